@@ -1,0 +1,24 @@
+cmake_minimum_required(VERSION 3.22)
+project(adtgw VERSION 0.1.0 LANGUAGES C)
+
+option(ADTGW_TESTS "Build the tests and the benchmark" ON)
+option(ADTGW_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(ADTGW_FUZZ "Link the fuzzers with libFuzzer (needs clang)" OFF)
+
+include(GNUInstallDirs)
+include(cmake/Compiler.cmake)
+include(cmake/Dependencies.cmake)
+include(cmake/Targets.cmake)
+
+foreach(part base scsi adt config gateway/bridge handlers/iscsi handlers/tcmu handlers/lio
+        gateway/daemon gateway/http gateway/client gateway/doctor gateway/trace gateway/cli
+        simulator packaging)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)
+    add_subdirectory(${part})
+  endif()
+endforeach()
+
+if(ADTGW_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,143 @@
+/* The configuration file, read and checked. docs/configuration.md describes every key. */
+#pragma once
+
+#include "base/error.h"
+
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/socket.h>
+
+#define CONFIG_DEFAULT_PATH "/etc/adtgw/adtgw.conf"
+
+enum {
+    CONFIG_LIBRARY_LIMIT = 64,
+    CONFIG_HOST_LIMIT = 1024,
+    CONFIG_LIST_LIMIT = 8,   /* names or addresses in one key */
+    CONFIG_LABEL_SIZE = 64,  /* a section's name: letters, digits, '.', '_' and '-' */
+    CONFIG_NAME_SIZE = 224,  /* an iSCSI name has at most 223 bytes */
+    CONFIG_PATH_SIZE = 1024, /* a socket's path is held to the kernel's shorter limit */
+};
+
+enum config_mode {
+    MODE_HOSTED,
+    MODE_PASSTHROUGH,
+};
+
+enum config_frontend {
+    FRONTEND_BUILTIN,
+    FRONTEND_LIO,
+};
+
+enum config_name_kind {
+    NAME_ISCSI,    /* lower case */
+    NAME_WWPN,     /* 16 lower-case hex digits */
+    NAME_LOOPBACK, /* the word "loopback": LIO's fabric for programs on this machine */
+};
+
+/* The name of a target or an initiator, in its one canonical spelling. */
+struct config_name {
+    enum config_name_kind kind;
+    char text[CONFIG_NAME_SIZE];
+};
+
+struct config_names {
+    struct config_name *items;
+    size_t count;
+};
+
+struct config_addresses {
+    struct sockaddr_storage items[CONFIG_LIST_LIMIT];
+    size_t count;
+};
+
+/* Seconds. */
+struct config_timeouts {
+    uint32_t command;
+    uint32_t motion;
+    uint32_t inventory;
+    uint32_t opcode[256]; /* 0 where the opcode's class decides */
+};
+
+struct config_library {
+    char name[CONFIG_LABEL_SIZE];
+    char port[CONFIG_PATH_SIZE];
+    uint32_t max_baud;
+    uint16_t max_payload; /* 0 for the port's default */
+    uint8_t ack_offset;   /* 0 for the port's default */
+    bool enabled;
+    enum config_mode mode;
+    bool mode_locked;
+    enum config_frontend frontend;
+    struct config_names targets; /* at least one; only LIO takes kinds other than iSCSI */
+    uint8_t lun;
+    uint8_t remote_lun;
+    bool inventory_cache;
+    struct config_timeouts timeouts;
+};
+
+/* Both NULL when CHAP is not asked for. */
+struct config_chap {
+    char *user;
+    char *secret;
+};
+
+struct config_host {
+    char name[CONFIG_LABEL_SIZE];
+    struct config_names initiators;
+    uint64_t libraries; /* bit N stands for config.libraries[N] */
+    bool read_only;
+    struct config_chap chap;        /* what the host proves to us */
+    struct config_chap mutual_chap; /* what we prove to the host */
+};
+
+enum config_fc_fabric {
+    FC_FABRIC_AUTO, /* by the driver of the local port that has the target's WWPN */
+    FC_FABRIC_TCM_FC,
+    FC_FABRIC_QLA2XXX,
+};
+
+struct config {
+    char control_socket[CONFIG_PATH_SIZE];
+    char handler_socket[CONFIG_PATH_SIZE]; /* by default handler.sock beside control_socket */
+    char state_dir[CONFIG_PATH_SIZE];
+    struct config_addresses http_listen; /* none or one */
+    struct config_addresses iscsi_listen;
+    struct config_addresses lio_listen;
+    enum config_fc_fabric fc_fabric;
+    struct config_library *libraries;
+    size_t library_count;
+    struct config_host *hosts;
+    size_t host_count;
+};
+
+/* NULL if anything is wrong; the error then names the file, line, key and allowed values. */
+struct config *config_load(const char *path, struct error *error);
+
+/* The same from a file's bytes. `path` is only for messages. */
+struct config *config_parse(const char *path, const void *content, size_t length,
+                            struct error *error);
+
+void config_free(struct config *config);
+
+/* These take canonical names, and return NULL if there is no match. */
+const struct config_library *config_find_library(const struct config *config, const char *name);
+const struct config_host *config_find_host(const struct config *config, const char *initiator);
+
+/* The position of `name` in `names`, from 1; 0 if it is not there. */
+size_t config_names_find(const struct config_names *names, const char *name);
+
+enum config_access {
+    ACCESS_NONE,
+    ACCESS_READ_ONLY,
+    ACCESS_READ_WRITE,
+};
+
+/* What `initiator` may do with one of the config's libraries. With no [host] section at all, a
+ * `local` peer (a loopback address, or the loopback fabric) may do everything, and others nothing.
+ * The loopback fabric needs no [host] section, but obeys one that names it. */
+enum config_access config_access(const struct config *config, const struct config_library *library,
+                                 const char *initiator, bool local);
+
+/* "hosted" or "passthrough"; "builtin" or "lio". */
+const char *config_mode_name(enum config_mode mode);
+const char *config_frontend_name(enum config_frontend frontend);

@@ -1,0 +1,96 @@
+/* The gateway's core as its owner sees it: one bridge for each library, with no I/O and no clock.
+ * The daemon owns one; so does the fault simulation. Hosts come in through frontend.h. */
+#pragma once
+
+#include "adt/port.h"
+#include "base/file.h"
+#include "config/config.h"
+
+#include <jansson.h>
+
+struct gateway;
+struct bridge;
+
+/* What a bridge keeps across restarts, each kind in a file of its own. */
+enum saved_kind {
+    SAVED_RESERVATIONS,
+    SAVED_IDENTITY,
+    SAVED_KIND_COUNT,
+};
+
+enum {
+    SAVED_SIZE_LIMIT = 4 * 1024 * 1024
+};
+
+/* The owner's services. Only `load` may block, and none may call back into the gateway. */
+struct gateway_services {
+    uint64_t (*now)(void *context);
+    /* gateway_deadline() has moved earlier. */
+    void (*wake)(void *context);
+    /* The library's port, which must last until `disconnect`. */
+    struct adt_port *(*connect)(void *context, const struct config_library *library);
+    /* The bridge has let go of the port: its library was removed, or its link settings changed. */
+    void (*disconnect)(void *context, struct adt_port *port);
+    /* As file_read(). It must see the result of every earlier `save`. */
+    enum file_outcome (*load)(void *context, const char *library, enum saved_kind kind,
+                              struct buffer *content, struct error *error);
+    /* Copies the bytes, stores them durably and in order, and later calls gateway_saved(). */
+    void (*save)(void *context, const char *library, enum saved_kind kind, const uint8_t *data,
+                 size_t length, uint64_t ticket);
+    /* Some library's bridge_is_enabled() has changed. May be NULL. */
+    void (*exports_changed)(void *context);
+};
+
+struct gateway *gateway_new(const struct gateway_services *services, void *context);
+
+/* Close every nexus first. Disconnects each library. */
+void gateway_free(struct gateway *gateway);
+
+/* Puts `config` in force, at start and at each reload; it cannot fail. A library whose settings are
+ * the same notices nothing. The gateway reads `config` until the next call has returned. */
+void gateway_configure(struct gateway *gateway, const struct config *config);
+
+/* Before a clean stop: ends every open command with an error, and refuses new ones. */
+void gateway_shut_down(struct gateway *gateway);
+
+/* `failure` is NULL if the bytes are durable, and otherwise the reason. */
+void gateway_saved(struct gateway *gateway, uint64_t ticket, const char *failure);
+
+/* When gateway_tick() is next due; TIME_NEVER if it is not. It may be early, but never late. */
+uint64_t gateway_deadline(const struct gateway *gateway);
+void gateway_tick(struct gateway *gateway);
+
+/* NULL if no library has that name. It lasts until the next gateway_configure(). */
+struct bridge *gateway_find(const struct gateway *gateway, const char *library);
+
+/* Whether hosts see the library now. The library itself can change this, through the ADC page. */
+bool bridge_is_enabled(const struct bridge *bridge);
+
+/* The host behind one of the gateway's open exchanges, for a trace; NULL if there is none. */
+const char *bridge_exchange_host(const struct bridge *bridge, uint8_t exchange);
+
+/* A new JSON object of the bridge's state, with only printable ASCII in its strings:
+ *
+ *   name, mode, enabled
+ *   problems[]     sentences, each with its cause and remedy
+ *   link           {up, baud, payload_limit, ack_offset, counters{as in struct adt_counters}}
+ *   identity       {vendor, product, revision, serial}, or null
+ *   nexuses[]      {initiator, host, target, access, bridging_id, prevents_removal,
+ *                   unit_attentions, commands}; host and bridging_id may be null
+ *   reservation    {kind: "reserve" or "persistent", type, holders[]}, or null
+ *   registrations[] {initiator, target, key}
+ *   cache          {hits, misses, invalidations}
+ *   inventory_cache {enabled, state, hits, misses, drops}
+ *   commands       {total, forwarded, failed, conflicts, timeouts, aborted}
+ *   in_flight[]    {initiator, command, state: "queued" or "sent", age_seconds}
+ *   moves          {good, failed, unknown}
+ *   recent_moves[] {initiator, host, command, source, destination, barcode, result: "good",
+ *                   "failed" or "unknown", detail, age_seconds, duration_seconds}, newest first */
+json_t *bridge_status(const struct bridge *bridge);
+
+/* A new JSON object of the elements as hosts last saw them; nothing is sent to make it:
+ *
+ *   age_seconds    of the oldest element's data, or null if no host has read any
+ *   stale          true if the library has reported a change since
+ *   elements[]     {type, address, full, barcode}, by address; barcode may be null */
+json_t *bridge_picture(const struct bridge *bridge);

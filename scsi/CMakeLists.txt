@@ -1,0 +1,1 @@
+adtgw_library(scsi USES base)
