@@ -1,0 +1,1 @@
+adtgw_library(config USES base PkgConfig::INIH)

@@ -1,0 +1,5 @@
+set(parts config)
+foreach(part daemon doctor trace lio client http)
+  list(APPEND parts $<TARGET_NAME_IF_EXISTS:${part}>)
+endforeach()
+adtgw_program(adtgw USES ${parts})

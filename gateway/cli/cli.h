@@ -1,0 +1,59 @@
+/* What the commands of adtgw share: exit codes, options and messages. */
+#pragma once
+
+#include "base/macros.h"
+#include "config/config.h"
+
+#include <stdbool.h>
+
+enum cli_exit {
+    CLI_DONE = 0,
+    CLI_FAILED = 1,      /* the work was tried, and failed or was refused */
+    CLI_USAGE = 2,       /* a wrong command line or config file; nothing was tried */
+    CLI_UNREACHABLE = 3, /* the daemon or the iSCSI target could not be reached */
+};
+
+/* Each command is given the arguments from its own name on, and returns an enum cli_exit. */
+int cli_check(int argc, char **argv);
+int cli_demo(int argc, char **argv);
+int cli_doctor(int argc, char **argv);
+int cli_inventory(int argc, char **argv);
+int cli_lio(int argc, char **argv);
+int cli_move(int argc, char **argv);
+int cli_reload(int argc, char **argv);
+int cli_serve(int argc, char **argv);
+int cli_status(int argc, char **argv);
+int cli_trace(int argc, char **argv);
+
+/* A switch sets `flag`. An option with an `argument`, such as "FILE", sets `value`. */
+struct cli_option {
+    const char *name; /* without its dashes */
+    char letter;      /* 0 for none */
+    const char *argument;
+    const char *help; /* at most 54 columns */
+    bool *flag;
+    const char **value;
+};
+
+/* The option -c FILE. It sets `*path` to the default at once. */
+struct cli_option cli_config_option(const char **path);
+
+struct cli_usage {
+    const char *operands; /* such as "URL FROM TO"; NULL for none */
+    size_t fewest_operands;
+    size_t most_operands;
+    const char *description; /* whole lines, shown above the options */
+    const char *notes;       /* whole lines, shown below them: examples, exit codes; may be NULL */
+    const struct cli_option *options;
+    size_t option_count;
+};
+
+/* Stores the options and returns the operands, which end with NULL. It ends the program after
+ * --help, and after a mistake, so call it before anything needs cleaning up. */
+char **cli_parse(const struct cli_usage *usage, int argc, char **argv);
+
+/* Prints "adtgw: MESSAGE" on standard error, as printable ASCII, and returns `code`. */
+PRINTF_LIKE(2) int cli_fail(enum cli_exit code, const char *format, ...);
+
+/* The config file, for config_free(). NULL, after a message, if it is wrong: return CLI_USAGE. */
+struct config *cli_load_config(const char *path);
