@@ -7,6 +7,8 @@ enum {
     LOW_FIVE_BITS = 0x1F,
     PREVENT_MASK = 0x03,
     PREVENT_BYTE = 4,
+    REPORT_SUPPORTED_OPCODES = 0x0C,
+    REPORT_SUPPORTED_FUNCTIONS = 0x0D,
 };
 
 /* Short names, so that a command fits on a line. */
@@ -77,7 +79,7 @@ static const struct cdb_info table[256] = {
     [OP_PERSISTENT_RESERVE_OUT] =
         {"PERSISTENT RESERVE OUT", 10, OUT(5, 4), PASSES_PERSISTENT, SHORT, KEEPS | LUN},
     [OP_READ_ATTRIBUTE] =
-        {"READ ATTRIBUTE", 16, IN(10, 4), PASSES_WRITE_EXCLUSIVE, MOTION, LOOKS},
+        {"READ ATTRIBUTE", 16, IN(10, 4), PASSES_NONE, MOTION, LOOKS},
     [OP_WRITE_ATTRIBUTE] =
         {"WRITE ATTRIBUTE", 16, OUT(10, 4), PASSES_NONE, MOTION, 0},
     [OP_REPORT_LUNS] =
@@ -152,11 +154,20 @@ bool cdb_prevents_removal(const uint8_t *cdb)
     return cdb[PREVENT_BYTE] & PREVENT_MASK;
 }
 
+void cdb_set_prevent(uint8_t *cdb)
+{
+    cdb[PREVENT_BYTE] = (uint8_t)((cdb[PREVENT_BYTE] & ~PREVENT_MASK) | 1);
+}
+
 enum cdb_reservation_class cdb_reservation_class(const uint8_t *cdb)
 {
     if ((cdb[0] == OP_READ_ELEMENT_STATUS && element_request_decode(cdb).curdata) ||
         (cdb[0] == OP_PREVENT_ALLOW_MEDIUM_REMOVAL && !cdb_prevents_removal(cdb))) {
         return PASSES_ALL;
+    }
+    if (cdb[0] == OP_MAINTENANCE_IN && (cdb_service_action(cdb) == REPORT_SUPPORTED_OPCODES ||
+                                        cdb_service_action(cdb) == REPORT_SUPPORTED_FUNCTIONS)) {
+        return PASSES_NONE;
     }
     return table[cdb[0]].reservation;
 }

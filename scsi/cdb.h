@@ -74,3 +74,4 @@ void cdb_clear_lun_bits(uint8_t *cdb);
 
 /* Whether a PREVENT ALLOW MEDIUM REMOVAL command prevents. */
 bool cdb_prevents_removal(const uint8_t *cdb);
+void cdb_set_prevent(uint8_t *cdb);

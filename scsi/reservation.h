@@ -75,6 +75,12 @@ struct scsi_outcome reservations_execute(struct reservations *state,
 void reservations_nexus_lost(struct reservations *state, const struct nexus_name *nexus);
 void reservations_reset(struct reservations *state);
 
+/* Whether `nexus` holds a RESERVE. */
+bool reservations_is_reserver(const struct reservations *state, const struct nexus_name *nexus);
+
+/* True of PREEMPT AND ABORT. */
+bool reservations_aborts_tasks(const uint8_t *cdb);
+
 /* Whether `registration` holds the persistent reservation. */
 bool reservations_is_holder(const struct reservations *state,
                             const struct registration *registration);

@@ -19,7 +19,7 @@ void unit_attention_raise(struct unit_attentions *queue, enum scsi_sense sense);
 /* Removes and returns the next one; SENSE_NONE if there is none. */
 enum scsi_sense unit_attention_take(struct unit_attentions *queue);
 
-/* Removes one particular condition, as REPORT LUNS does. */
+/* Removes one particular condition, if it waits. */
 void unit_attention_cancel(struct unit_attentions *queue, enum scsi_sense sense);
 
 /* Whether `sense` reports a power-on, a reset or a nexus loss. */

@@ -15,8 +15,12 @@ struct bridge;
 enum saved_kind {
     SAVED_RESERVATIONS,
     SAVED_IDENTITY,
+    SAVED_MOTION,
     SAVED_KIND_COUNT,
 };
+
+/* "reservations", "identity" or "motion": the file is LIBRARY.KIND in the state folder. */
+const char *saved_kind_name(enum saved_kind kind);
 
 enum {
     SAVED_SIZE_LIMIT = 4 * 1024 * 1024
@@ -47,7 +51,7 @@ struct gateway *gateway_new(const struct gateway_services *services, void *conte
 void gateway_free(struct gateway *gateway);
 
 /* Puts `config` in force, at start and at each reload; it cannot fail. A library whose settings are
- * the same notices nothing. The gateway reads `config` until the next call has returned. */
+ * the same notices nothing, unless it had itself chosen another mode. The gateway reads `config` until the next call has returned. */
 void gateway_configure(struct gateway *gateway, const struct config *config);
 
 /* Before a clean stop: ends every open command with an error, and refuses new ones. */
