@@ -1,7 +1,9 @@
 /* The configuration file, read and checked. docs/configuration.md describes every key. */
 #pragma once
 
+#include "base/buffer.h"
 #include "base/error.h"
+#include "base/log.h"
 
 #include <stddef.h>
 #include <stdint.h>
@@ -16,6 +18,8 @@ enum {
     CONFIG_LABEL_SIZE = 64,  /* a section's name: letters, digits, '.', '_' and '-' */
     CONFIG_NAME_SIZE = 224,  /* an iSCSI name has at most 223 bytes */
     CONFIG_PATH_SIZE = 1024, /* a socket's path is held to the kernel's shorter limit */
+    CONFIG_CHAP_LIMIT = 255, /* bytes in a CHAP name or secret */
+    CONFIG_WARNING_LIMIT = 32,
 };
 
 enum config_mode {
@@ -108,16 +112,25 @@ struct config {
     size_t library_count;
     struct config_host *hosts;
     size_t host_count;
+    enum log_level log_level;
+    /* What is allowed but probably not meant, each with its file and line. */
+    char *warnings[CONFIG_WARNING_LIMIT];
+    size_t warning_count;
 };
 
 /* NULL if anything is wrong; the error then names the file, line, key and allowed values. */
 struct config *config_load(const char *path, struct error *error);
 
-/* The same from a file's bytes. `path` is only for messages. */
+/* The same from a file's bytes. `path` is for messages, and is what ./ and ../ start from. */
 struct config *config_parse(const char *path, const void *content, size_t length,
                             struct error *error);
 
 void config_free(struct config *config);
+
+/* Appends every setting, defaults included, in the file's own syntax. Secrets are left out. */
+void config_show(const struct config *config, struct buffer *out);
+
+bool config_uses_frontend(const struct config *config, enum config_frontend frontend);
 
 /* These take canonical names, and return NULL if there is no match. */
 const struct config_library *config_find_library(const struct config *config, const char *name);

@@ -10,8 +10,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#pragma weak config_load
-
 enum {
     MESSAGE_SIZE = 2048,
     FIRST_LONG_CODE = 256, /* what getopt returns for options[0] when it has no letter */

@@ -1,0 +1,95 @@
+/* Settings that work, but probably not as the admin meant. */
+#include "base/address.h"
+#include "base/alloc.h"
+#include "config/checks.h"
+
+#include <string.h>
+
+#define SAMPLE_SECRET_PREFIX "change-this"
+
+enum {
+    SHORTEST_GOOD_SECRET = 12, /* RFC 7143, 9.2.1 */
+    BRIDGING_PAYLOAD = 515,    /* T10/03-077r3: the room that a Bridging Login needs */
+};
+
+/* The section whose keys are being looked at. */
+struct review {
+    const struct document *document;
+    struct config *config;
+    const char *kind;
+    const char *name;
+};
+
+static void warn(const struct review *review, const char *key, const char *message)
+{
+    struct config *config = review->config;
+    if (config->warning_count < CONFIG_WARNING_LIMIT) {
+        unsigned line = document_line(review->document, review->kind, review->name, key);
+        config->warnings[config->warning_count++] =
+            alloc_format("%s:%u: %s: %s", review->document->path, line, key, message);
+    }
+}
+
+static bool is_reachable(const struct config *config, const struct config_library *library)
+{
+    bool reachable = config_names_find(&library->targets, "loopback") ||
+                     (library->frontend == FRONTEND_BUILTIN && config->host_count == 0);
+    for (size_t i = 0; i < config->host_count; i++) {
+        reachable = reachable || (config->hosts[i].libraries >> (library - config->libraries) & 1);
+    }
+    return reachable;
+}
+
+static void review_library(const struct review *review, const struct config_library *library)
+{
+    if (library->mode == MODE_PASSTHROUGH && library->inventory_cache) {
+        warn(review, "inventory_cache", "the cache is idle while mode is passthrough");
+    }
+    if (library->mode == MODE_PASSTHROUGH && library->max_payload > 0 &&
+        library->max_payload < BRIDGING_PAYLOAD) {
+        warn(review, "max_payload",
+             "passthrough needs at least 515, so hosts will find the library not ready");
+    }
+    if (!is_reachable(review->config, library)) {
+        warn(review, "target", "no host may use this library; name it in a [host NAME] section");
+    }
+}
+
+static void review_secret(const struct review *review, const char *key, const char *secret)
+{
+    if (secret && strlen(secret) < SHORTEST_GOOD_SECRET) {
+        warn(review, key, "a secret of under 12 characters is weak, and some hosts refuse it");
+    }
+    if (secret && strncmp(secret, SAMPLE_SECRET_PREFIX, strlen(SAMPLE_SECRET_PREFIX)) == 0) {
+        warn(review, key, "this is the sample's secret, which anyone can read; choose your own");
+    }
+}
+
+static void review_listener(const struct review *review, const struct config *config)
+{
+    if (config->host_count > 0 || !config_uses_frontend(config, FRONTEND_BUILTIN)) {
+        return;
+    }
+    for (size_t i = 0; i < config->iscsi_listen.count; i++) {
+        if (!address_is_loopback(&config->iscsi_listen.items[i])) {
+            warn(review, "listen",
+                 "other machines will be refused until a [host NAME] section names them");
+            return;
+        }
+    }
+}
+
+void checks_add_warnings(const struct document *document, struct config *config)
+{
+    review_listener(&(struct review){document, config, "iscsi", ""}, config);
+    for (size_t i = 0; i < config->library_count; i++) {
+        const struct config_library *library = &config->libraries[i];
+        review_library(&(struct review){document, config, "library", library->name}, library);
+    }
+    for (size_t i = 0; i < config->host_count; i++) {
+        const struct config_host *host = &config->hosts[i];
+        struct review review = {document, config, "host", host->name};
+        review_secret(&review, "chap_secret", host->chap.secret);
+        review_secret(&review, "mutual_chap_secret", host->mutual_chap.secret);
+    }
+}

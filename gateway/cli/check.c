@@ -1,0 +1,41 @@
+/* adtgw check */
+#include "gateway/cli/cli.h"
+
+#include <stdio.h>
+
+int cli_check(int argc, char **argv)
+{
+    const char *path = NULL;
+    bool quiet = false;
+    const struct cli_option options[] = {
+        cli_config_option(&path),
+        {"quiet", 'q', .help = "Show only errors and warnings", .flag = &quiet},
+    };
+    const struct cli_usage usage = {
+        .description =
+            "Checks the config file, and shows the settings that it gives, with their\n"
+            "defaults and without secrets. It touches neither the library nor a running\n"
+            "gateway; 'adtgw doctor' does that.\n",
+        .notes = "Exit codes: 0 the file is good, even with warnings; 2 it is wrong.\n",
+        .options = options,
+        .option_count = ARRAY_LENGTH(options),
+    };
+    cli_parse(&usage, argc, argv);
+    struct config *config = cli_load_config(path);
+    if (!config) {
+        return CLI_USAGE;
+    }
+    if (!quiet) {
+        struct buffer settings = {0};
+        config_show(config, &settings);
+        printf("# The config file is good. It gives these settings.\n\n%s",
+               (const char *)settings.data);
+        fflush(stdout);
+        buffer_free(&settings);
+    }
+    for (size_t i = 0; i < config->warning_count; i++) {
+        cli_fail(CLI_DONE, "warning: %s", config->warnings[i]);
+    }
+    config_free(config);
+    return CLI_DONE;
+}
