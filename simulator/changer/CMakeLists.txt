@@ -1,0 +1,1 @@
+adtgw_library(changer USES adt scsi)

@@ -1,0 +1,117 @@
+#include "base/alloc.h"
+#include "base/clock.h"
+#include "base/text.h"
+#include "simulator/changer/internal.h"
+
+#include <stdlib.h>
+
+static void on_link_up(void *context)
+{
+    struct changer *changer = context;
+    OBSERVE(&changer->options.observer, link, true);
+}
+
+static void on_link_down(void *context, const char *reason)
+{
+    (void)reason;
+    struct changer *changer = context;
+    initiators_link_lost(changer);
+    OBSERVE(&changer->options.observer, link, false);
+}
+
+static const struct adt_events events = {
+    .link_up = on_link_up,
+    .link_down = on_link_down,
+    .done = requests_on_done,
+    .command = jobs_on_command,
+    .data_out = jobs_on_data_out,
+    .function = task_management_on_function,
+    .terminated = jobs_on_terminated,
+    .bridging_login = initiators_on_login,
+    .bridging_logout = initiators_on_logout,
+};
+
+struct changer *changer_new(struct adt_port *port, struct inventory *inventory,
+                            const struct changer_options *options)
+{
+    struct changer *changer = alloc_zeroed(1, sizeof *changer);
+    changer->port = port;
+    changer->inventory = inventory;
+    changer->options = *options;
+    changer->default_layout = inventory->layout;
+    text_copy(changer->serial, sizeof changer->serial,
+              options->serial ? options->serial : "SIM0000001");
+    text_copy(changer->revision, sizeof changer->revision, "0100");
+    list_init(&changer->jobs);
+    list_init(&changer->requests);
+    initiators_init(changer);
+    adt_port_set_events(port, &events, changer);
+    return changer;
+}
+
+void changer_free(struct changer *changer)
+{
+    adt_port_set_events(changer->port, NULL, NULL);
+    LIST_EACH (job, &changer->jobs, struct job, node) {
+        job_forget(job);
+    }
+    requests_free(changer);
+    initiators_free(changer);
+    reservations_free(&changer->reservations);
+    buffer_free(&changer->data_buffer);
+    changer->inventory->layout = changer->default_layout;
+    free(changer);
+}
+
+uint64_t changer_deadline(const struct changer *changer)
+{
+    return changer->robot.moving && !changer->robot.held ? changer->robot.deadline : TIME_NEVER;
+}
+
+void changer_tick(struct changer *changer)
+{
+    robot_advance(changer);
+}
+
+struct quirks *changer_quirks(struct changer *changer)
+{
+    return &changer->options.quirks;
+}
+
+void changer_set_move_time(struct changer *changer, uint64_t move_time)
+{
+    changer->options.move_time = move_time;
+}
+
+void changer_hold_robot(struct changer *changer, bool held)
+{
+    changer->robot.held = held;
+    robot_advance(changer);
+    if (changer->options.wake) {
+        changer->options.wake(changer->options.context);
+    }
+}
+
+struct changer_state changer_state(const struct changer *changer)
+{
+    struct changer_state state = {
+        .door_open = changer->door_open,
+        .removal_prevented = initiators_prevent_removal(changer),
+        .moving = changer->robot.moving,
+    };
+    for (int id = 1; id <= ADT_NEXUS_ID_LIMIT; id++) {
+        state.bridging_logins += changer->by_id[id] != NULL;
+    }
+    LIST_EACH (job, &changer->jobs, struct job, node) {
+        state.open_commands++;
+    }
+    return state;
+}
+
+void changer_inventory_changed(struct changer *changer)
+{
+    const struct observer *observer = &changer->options.observer;
+    if (observer->inventory_changed) {
+        observer->inventory_changed(observer->context);
+    }
+}

@@ -1,0 +1,78 @@
+/* The simulated library: an SMC-2 medium changer on an ADT port, with no I/O and no clock.
+ *
+ * It has one robot, so motions queue, while queries are answered at once. A motion that has begun
+ * always finishes, even if its command is aborted; until it has, READ ELEMENT STATUS without
+ * CURDATA waits, so that it reports where the tape ends up. operator.h has what a person can do to
+ * the library, and requests.h what the library can ask of the gateway. */
+#pragma once
+
+#include "simulator/changer/inventory.h"
+#include "simulator/changer/observer.h"
+
+enum {
+    SERIAL_LIMIT = 20,
+    REVISION_LIMIT = 4,
+    PADDING_LIMIT = 128,
+};
+
+/* Ways in which real libraries differ or fail. All zeros is a well-behaved library. */
+struct quirks {
+    bool refuse_passthrough; /* every Bridging Login is refused */
+    bool refuse_dvcid;       /* READ ELEMENT STATUS with DVCID gets 05/24/00 */
+    bool whole_descriptors;  /* a short allocation ends the report at a descriptor's boundary */
+    bool descriptor_sense;   /* autosense is in descriptor format */
+    bool no_attentions;      /* the door and the mail slot raise no unit attention */
+    bool ignore_commands;    /* commands are acknowledged, and never run or answered */
+    bool ignore_functions;   /* the same for task management */
+    uint32_t padding;        /* zero bytes after each element descriptor, up to PADDING_LIMIT */
+    uint32_t busy;           /* this many more commands get BUSY */
+    uint32_t task_set_full;  /* this many more commands get TASK SET FULL */
+    uint32_t failed_moves;   /* this many more moves end with 04/15/01, the tape unmoved */
+};
+
+struct changer_options {
+    uint8_t lun;
+    const char *serial; /* copied; NULL for the default */
+    uint64_t move_time; /* of every motion, in base/clock.h's units */
+    struct quirks quirks;
+    struct observer observer;
+
+    uint64_t (*now)(void *context);
+    /* changer_deadline() has moved earlier. May be NULL. It must only schedule. */
+    void (*wake)(void *context);
+    void *context;
+};
+
+struct changer;
+
+/* Becomes the user of `port`, which has the library's role and must outlive the changer.
+ * `inventory` stays the caller's: it must outlive the changer too, and may be read at any time. To
+ * model a power cut, free the changer and the port, and make new ones on the same inventory. */
+struct changer *changer_new(struct adt_port *port, struct inventory *inventory,
+                            const struct changer_options *options);
+
+/* A motion in progress is lost, with its tape unmoved. Calls no hook. Free the port next. */
+void changer_free(struct changer *changer);
+
+/* When changer_tick() is next due; TIME_NEVER if it is not. */
+uint64_t changer_deadline(const struct changer *changer);
+void changer_tick(struct changer *changer);
+
+/* The quirks in force, which the caller may change at any time. */
+struct quirks *changer_quirks(struct changer *changer);
+
+/* Applies to the motions that begin from now on. */
+void changer_set_move_time(struct changer *changer, uint64_t move_time);
+
+/* While the robot is held a motion can begin, but not end. */
+void changer_hold_robot(struct changer *changer, bool held);
+
+struct changer_state {
+    bool door_open;
+    bool removal_prevented;
+    bool moving;
+    size_t bridging_logins;
+    size_t open_commands;
+};
+
+struct changer_state changer_state(const struct changer *changer);

@@ -1,0 +1,174 @@
+/* The changer's state, and the calls between its files. */
+#pragma once
+
+#include "base/buffer.h"
+#include "base/list.h"
+#include "scsi/reservation.h"
+#include "scsi/unit_attention.h"
+#include "simulator/changer/changer.h"
+
+#define CHANGER_VENDOR "ADTGW"
+#define SENSE_POSITIONING_ERROR ((enum scsi_sense)0x041501)
+#define OUTCOME_BAD_CDB OUTCOME_CHECK(SENSE_INVALID_FIELD_IN_CDB)
+#define OUTCOME_BAD_PARAMETERS OUTCOME_CHECK(SENSE_INVALID_FIELD_IN_PARAMETERS)
+
+/* The last SEND VOLUME TAG of one nexus, and how much of its result has been read. */
+struct tag_search {
+    bool valid;
+    uint8_t action;
+    uint8_t type;
+    uint32_t next; /* the lowest address that is still to report */
+    uint32_t last;
+    char pattern[BARCODE_LENGTH + 1];
+};
+
+/* One I_T nexus. Id 0 is the gateway itself, and always exists. */
+struct initiator {
+    struct list node;
+    struct nexus_name name;
+    /* False once the link has taken its login away: the record then only keeps the unit attentions
+     * until the same name logs in again. */
+    bool logged_in;
+    bool prevents_removal;
+    struct unit_attentions attentions;
+    struct tag_search search;
+};
+
+enum job_state {
+    JOB_RUNNING,
+    JOB_RECEIVING, /* awaits its data-out */
+    JOB_QUEUED,    /* awaits the robot */
+    JOB_MOVING,
+    JOB_IGNORED,
+};
+
+/* One open command. */
+struct job {
+    struct list node;
+    struct changer *changer;
+    struct adt_task *task;
+    struct initiator *initiator;
+    uint64_t number;
+    struct adt_command command;
+    enum job_state state;
+    struct reader parameters; /* while it runs */
+};
+
+/* What the robot does for one command. A motion that carries no tape has no source. */
+struct motion {
+    struct place *source;
+    struct place *destination;
+    struct place *second_destination; /* of an exchange */
+};
+
+struct robot {
+    bool moving;
+    bool held;
+    struct motion motion;
+    uint64_t command;
+    uint64_t deadline;
+    struct job *job; /* NULL once the command has been aborted */
+    uint32_t moves;
+    uint32_t failures;
+};
+
+struct changer {
+    struct adt_port *port;
+    struct inventory *inventory;
+    struct changer_options options;
+
+    char serial[SERIAL_LIMIT + 1];
+    char revision[REVISION_LIMIT + 1];
+    struct layout default_layout;
+    bool rotate;
+    bool door_open;
+    struct buffer data_buffer; /* of READ BUFFER and WRITE BUFFER */
+
+    struct list initiators;
+    struct initiator *by_id[ADT_NEXUS_ID_LIMIT + 1];
+    struct reservations reservations;
+
+    struct list jobs; /* in order of arrival */
+    uint64_t commands_received;
+    struct robot robot;
+
+    struct list requests;
+    bool bridging_off;
+};
+
+/* Runs a command. What it writes to `out` is cut to the allocation length. */
+typedef struct scsi_outcome command_handler(struct job *job, struct writer *out);
+
+/* Checks a motion command against the inventory as the robot turns to it. */
+typedef struct scsi_outcome motion_planner(const struct job *job, struct motion *motion);
+
+struct command_entry {
+    command_handler *run; /* one of these two */
+    motion_planner *plan;
+    uint8_t usage[SCSI_CDB_SIZE]; /* the opcode, and the CDB bits that are read */
+    uint32_t service_actions;     /* a bit for each; 0 if the opcode has none */
+};
+
+/* command_table.c. NULL for an opcode that is not supported. */
+const struct command_entry *command_find(uint8_t opcode);
+
+/* jobs.c */
+void jobs_on_command(void *context, struct adt_task *task, const struct adt_command *command);
+void jobs_on_data_out(void *context, struct adt_task *task, const uint8_t *data, uint32_t length);
+void jobs_on_terminated(void *context, struct adt_task *task);
+void job_run(struct job *job);
+/* These free the job: with a status, with no further frame, and without telling the port. */
+void job_finish(struct job *job, struct scsi_outcome outcome);
+void job_abort(struct job *job);
+void job_forget(struct job *job);
+/* A reader of the CDB, from byte 1. */
+struct reader job_fields(const struct job *job);
+
+/* initiators.c */
+void initiators_init(struct changer *changer);
+void initiators_free(struct changer *changer);
+bool initiators_on_login(void *context, const struct adt_bridging_login *login);
+bool initiators_on_logout(void *context, uint8_t nexus_id);
+void initiators_link_lost(struct changer *changer);
+/* `except` may be NULL. */
+void initiators_raise(struct changer *changer, enum scsi_sense sense,
+                      const struct initiator *except);
+bool initiators_prevent_removal(const struct changer *changer);
+command_handler serve_reservation, serve_prevent_allow;
+
+/* task_management.c */
+void task_management_on_function(void *context, struct adt_task *task,
+                                 const struct adt_function *function);
+/* What every kind of reset does. `sense` is the unit attention that reports it. */
+void reset_logical_unit(struct changer *changer, enum scsi_sense sense);
+
+/* robot.c. Ends the motion that is due, and turns to the queued commands. */
+void robot_advance(struct changer *changer);
+motion_planner plan_move, plan_position, plan_scan, plan_range_scan;
+
+/* element_report.c */
+struct element_selection {
+    struct element_request request;
+    const struct tag_search *search; /* NULL to take every element */
+};
+/* Returns the address after the last element reported whole; 0 if there is none. */
+uint32_t element_report_write(const struct changer *changer,
+                              const struct element_selection *selection, struct writer *out);
+command_handler serve_read_element_status;
+
+/* volume_tags.c */
+bool tag_search_matches(const struct tag_search *search, const struct place *place,
+                        uint16_t address);
+command_handler serve_send_volume_tag, serve_request_volume_address;
+
+/* mode_pages.c, log_pages.c and primary_commands.c */
+command_handler serve_inquiry, serve_mode_sense, serve_mode_select, serve_log_sense;
+command_handler serve_test_unit_ready, serve_request_sense, serve_report_luns;
+command_handler serve_send_diagnostic, serve_read_buffer, serve_write_buffer;
+
+/* requests.c */
+void requests_on_done(void *context, void *tag, const struct adt_result *result);
+void requests_free(struct changer *changer);
+
+/* changer.c */
+void changer_inventory_changed(struct changer *changer);

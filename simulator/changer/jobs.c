@@ -1,0 +1,201 @@
+/* The life of a command: the checks that it must pass, its data, and its answer. */
+#include "base/alloc.h"
+#include "scsi/cdb.h"
+#include "simulator/changer/internal.h"
+
+#include <stdlib.h>
+
+enum {
+    CONTROL_NACA_OR_LINK = 0x05
+};
+
+struct reader job_fields(const struct job *job)
+{
+    return reader_of(job->command.cdb + 1, SCSI_CDB_SIZE - 1);
+}
+
+void job_forget(struct job *job)
+{
+    if (job->changer->robot.job == job) {
+        job->changer->robot.job = NULL;
+    }
+    list_remove(&job->node);
+    free(job);
+}
+
+void job_abort(struct job *job)
+{
+    adt_task_terminate(job->task);
+    job_forget(job);
+}
+
+static void answer(struct job *job, struct scsi_outcome outcome, const uint8_t *data, size_t length)
+{
+    uint8_t sense[SENSE_FIXED_SIZE];
+    struct writer out = writer_of(sense, sizeof sense);
+    if (outcome.status == STATUS_CHECK_CONDITION) {
+        if (job->changer->options.quirks.descriptor_sense) {
+            sense_write_descriptor(&out, outcome.sense);
+        } else {
+            sense_write_fixed(&out, outcome.sense);
+        }
+    }
+    struct adt_completion completion = {
+        .status = (uint8_t)outcome.status,
+        .sense = sense,
+        .sense_length = writer_stored(&out),
+        .data_in = data,
+        .data_in_length = (uint32_t)length,
+    };
+    OBSERVE(&job->changer->options.observer, answer, job->number, &completion);
+    adt_task_complete(job->task, &completion);
+    job_forget(job);
+}
+
+void job_finish(struct job *job, struct scsi_outcome outcome)
+{
+    answer(job, outcome, NULL, 0);
+}
+
+void job_run(struct job *job)
+{
+    const uint8_t *cdb = job->command.cdb;
+    size_t allocation = 0;
+    if (cdb_info(cdb[0])->direction == DIRECTION_IN) {
+        allocation = MIN(cdb_transfer_length(cdb), SCSI_DATA_IN_LIMIT);
+    }
+    uint8_t *data = alloc_resize(NULL, allocation, 1);
+    struct writer out = writer_of(data, allocation);
+    job->state = JOB_RUNNING;
+    struct scsi_outcome outcome = command_find(cdb[0])->run(job, &out);
+    answer(job, outcome, data, outcome.status == STATUS_GOOD ? writer_stored(&out) : 0);
+    free(data);
+}
+
+static bool take_one(uint32_t *count)
+{
+    if (*count == 0) {
+        return false;
+    }
+    --*count;
+    return true;
+}
+
+static bool conflicts(const struct job *job)
+{
+    return reservations_conflict(&job->changer->reservations, &job->initiator->name,
+                                 job->command.cdb);
+}
+
+/* In SAM-3's order of precedence. */
+static struct scsi_outcome admit(struct job *job)
+{
+    struct changer *changer = job->changer;
+    const uint8_t *cdb = job->command.cdb;
+    if (take_one(&changer->options.quirks.busy)) {
+        return (struct scsi_outcome){.status = STATUS_BUSY};
+    }
+    if (take_one(&changer->options.quirks.task_set_full)) {
+        return (struct scsi_outcome){.status = STATUS_TASK_SET_FULL};
+    }
+    if (cdb_has_flag(cdb, CDB_NO_ATTENTION)) {
+        return cdb_control(cdb) & CONTROL_NACA_OR_LINK ? OUTCOME_BAD_CDB : OUTCOME_GOOD;
+    }
+    if (job->command.lun != changer->options.lun) {
+        return OUTCOME_CHECK(SENSE_LUN_NOT_SUPPORTED);
+    }
+    enum scsi_sense attention = unit_attention_take(&job->initiator->attentions);
+    if (attention != SENSE_NONE) {
+        return OUTCOME_CHECK(attention);
+    }
+    if (!command_find(cdb[0])) {
+        return OUTCOME_CHECK(SENSE_INVALID_OPCODE);
+    }
+    if (conflicts(job)) {
+        return OUTCOME_CONFLICT;
+    }
+    return cdb_control(cdb) & CONTROL_NACA_OR_LINK ? OUTCOME_BAD_CDB : OUTCOME_GOOD;
+}
+
+/* Nobody will be told when an abandoned motion ends, so an inventory waits for its result. */
+static bool needs_robot(const struct job *job)
+{
+    const struct robot *robot = &job->changer->robot;
+    const uint8_t *cdb = job->command.cdb;
+    if (cdb[0] == OP_READ_ELEMENT_STATUS) {
+        return robot->moving && !robot->job && !element_request_decode(cdb).curdata;
+    }
+    return command_find(cdb[0])->plan;
+}
+
+static void start(struct job *job)
+{
+    const uint8_t *cdb = job->command.cdb;
+    uint32_t length = cdb_info(cdb[0])->direction == DIRECTION_OUT ? cdb_transfer_length(cdb) : 0;
+    if (length > SCSI_DATA_OUT_LIMIT) {
+        job_finish(job, OUTCOME_CHECK(SENSE_PARAMETER_LIST_LENGTH));
+    } else if (length > 0) {
+        job->state = JOB_RECEIVING;
+        adt_task_receive(job->task, length);
+    } else if (needs_robot(job)) {
+        job->state = JOB_QUEUED;
+        robot_advance(job->changer);
+    } else {
+        job_run(job);
+    }
+}
+
+void jobs_on_command(void *context, struct adt_task *task, const struct adt_command *command)
+{
+    struct changer *changer = context;
+    uint64_t number = ++changer->commands_received;
+    OBSERVE(&changer->options.observer, command, number, command);
+    struct initiator *initiator = changer->by_id[command->nexus_id];
+    if (!initiator) {
+        adt_task_fail(task);
+        return;
+    }
+    /* The gateway's admin has enabled bridging again. */
+    changer->bridging_off = false;
+
+    struct job *job = alloc_zeroed(1, sizeof *job);
+    *job = (struct job){.changer = changer,
+                        .task = task,
+                        .initiator = initiator,
+                        .number = number,
+                        .command = *command};
+    list_append(&changer->jobs, &job->node);
+    adt_task_set_context(task, job);
+    if (changer->options.quirks.ignore_commands) {
+        job->state = JOB_IGNORED;
+        return;
+    }
+    struct scsi_outcome outcome = admit(job);
+    if (outcome.status == STATUS_GOOD) {
+        start(job);
+    } else {
+        job_finish(job, outcome);
+    }
+}
+
+void jobs_on_data_out(void *context, struct adt_task *task, const uint8_t *data, uint32_t length)
+{
+    (void)context;
+    struct job *job = adt_task_context(task);
+    /* Another nexus may have reserved the library while the data was on its way. */
+    if (conflicts(job)) {
+        job_finish(job, OUTCOME_CONFLICT);
+        return;
+    }
+    job->parameters = reader_of(data, length);
+    job_run(job);
+}
+
+void jobs_on_terminated(void *context, struct adt_task *task)
+{
+    (void)context;
+    struct job *job = adt_task_context(task);
+    if (job) {
+        job_forget(job);
+    }
+}

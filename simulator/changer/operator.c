@@ -1,0 +1,144 @@
+#include "simulator/changer/operator.h"
+
+#include "base/text.h"
+#include "simulator/changer/internal.h"
+
+#include <string.h>
+
+void changer_raise_attention(struct changer *changer, enum scsi_sense sense)
+{
+    initiators_raise(changer, sense, NULL);
+}
+
+static void report_access(struct changer *changer, enum scsi_sense sense)
+{
+    if (!changer->options.quirks.no_attentions) {
+        changer_raise_attention(changer, sense);
+    }
+}
+
+bool changer_open_door(struct changer *changer, struct error *error)
+{
+    if (changer->robot.moving) {
+        return error_set(error, "the door is locked while the robot moves");
+    }
+    changer->door_open = true;
+    return true;
+}
+
+bool changer_close_door(struct changer *changer, struct error *error)
+{
+    if (!changer->door_open) {
+        return error_set(error, "the door is not open");
+    }
+    changer->door_open = false;
+    report_access(changer, SENSE_MEDIUM_MAY_HAVE_CHANGED);
+    return true;
+}
+
+static struct place *reach(struct changer *changer, uint16_t address, struct error *error)
+{
+    struct place *place = inventory_find(changer->inventory, address);
+    if (!place || place->type == ELEMENT_PICKER) {
+        error_set(error, "no slot, mail slot or drive has address %u", address);
+    } else if (changer->door_open) {
+        return place;
+    } else if (place->type != ELEMENT_MAIL_SLOT) {
+        error_set(error, "element %u is behind the door: open it first", address);
+    } else if (initiators_prevent_removal(changer)) {
+        error_set(error, "the mail slot is locked: a host prevents medium removal");
+    } else if (changer->robot.moving) {
+        error_set(error, "the mail slot is locked while the robot moves");
+    } else {
+        return place;
+    }
+    return NULL;
+}
+
+static void let_go(struct changer *changer)
+{
+    changer_inventory_changed(changer);
+    if (!changer->door_open) {
+        report_access(changer, SENSE_MAIL_SLOT_ACCESSED);
+    }
+}
+
+bool changer_insert_tape(struct changer *changer, uint16_t address, const char *label,
+                         struct error *error)
+{
+    if (!label_is_valid(label)) {
+        return error_set(error, "a label has at most %d printable characters, and no space, * or ?",
+                         BARCODE_LENGTH);
+    }
+    struct place *place = reach(changer, address, error);
+    if (!place) {
+        return false;
+    }
+    if (place->full) {
+        return error_set(error, "element %u already holds a tape", address);
+    }
+    place_fill(place, label);
+    place->imported = place->type == ELEMENT_MAIL_SLOT;
+    let_go(changer);
+    return true;
+}
+
+bool changer_remove_tape(struct changer *changer, uint16_t address, struct error *error)
+{
+    struct place *place = reach(changer, address, error);
+    if (!place) {
+        return false;
+    }
+    if (!place->full) {
+        return error_set(error, "element %u is empty", address);
+    }
+    place_empty(place);
+    let_go(changer);
+    return true;
+}
+
+void changer_reset(struct changer *changer)
+{
+    reset_logical_unit(changer, SENSE_POWER_ON_OR_RESET);
+    /* The changer refuses APTPL, so no registration outlives the power. */
+    reservations_free(&changer->reservations);
+    changer->reservations = (struct reservations){0};
+    adt_port_restart(changer->port, "the library was reset");
+}
+
+static bool set_text(char *field, size_t limit, const char *text, struct error *error)
+{
+    if (!text[0] || strlen(text) > limit || !label_is_valid(text)) {
+        return error_set(error, "give 1 to %zu printable characters, and no space, * or ?", limit);
+    }
+    return text_copy(field, limit + 1, text);
+}
+
+bool changer_set_serial(struct changer *changer, const char *serial, struct error *error)
+{
+    return set_text(changer->serial, SERIAL_LIMIT, serial, error);
+}
+
+bool changer_set_revision(struct changer *changer, const char *revision, struct error *error)
+{
+    return set_text(changer->revision, REVISION_LIMIT, revision, error);
+}
+
+bool changer_set_first_address(struct changer *changer, enum element_type type, uint16_t address,
+                               struct error *error)
+{
+    struct layout layout = changer->inventory->layout;
+    layout.first[type] = address;
+    if (!layout_is_valid(&layout)) {
+        return error_set(error, "from %u, the %s addresses would overlap others or pass 65535",
+                         address, element_type_name(type));
+    }
+    changer->inventory->layout = layout;
+    changer->default_layout = layout;
+    return true;
+}
+
+void changer_set_rotate(struct changer *changer, bool rotate)
+{
+    changer->rotate = rotate;
+}

@@ -1,0 +1,192 @@
+/* The one robot, and the commands that need it (SMC-2, 6.3 to 6.7). */
+#include "simulator/changer/internal.h"
+
+enum {
+    DEFAULT_PICKER = 0,
+    MOVE_INVERT_BYTE = 10,
+    POSITION_INVERT_BYTE = 8,
+    INVERT_BITS = 0x03,
+    RANGE = 0x01,
+};
+
+static bool is_picker(const struct inventory *inventory, uint16_t address)
+{
+    return address == DEFAULT_PICKER || address == inventory->layout.first[ELEMENT_PICKER];
+}
+
+/* The picker carries tapes but does not keep them, as the Device Capabilities page says. */
+static struct place *find_home(const struct inventory *inventory, uint16_t address)
+{
+    struct place *place = inventory_find(inventory, address);
+    return place && place->type != ELEMENT_PICKER ? place : NULL;
+}
+
+static bool can_invert(const struct job *job, size_t byte)
+{
+    return job->changer->rotate || !(job->command.cdb[byte] & INVERT_BITS);
+}
+
+struct scsi_outcome plan_move(const struct job *job, struct motion *motion)
+{
+    const struct inventory *inventory = job->changer->inventory;
+    struct medium_move move = medium_move_decode(job->command.cdb);
+    struct place *source = find_home(inventory, move.source);
+    struct place *destination = find_home(inventory, move.destination);
+    struct place *last =
+        move.exchange ? find_home(inventory, move.second_destination) : destination;
+    if (!can_invert(job, MOVE_INVERT_BYTE)) {
+        return OUTCOME_BAD_CDB;
+    }
+    if (!is_picker(inventory, move.picker) || !source || !destination || !last ||
+        (move.exchange && source == destination)) {
+        return OUTCOME_CHECK(SENSE_INVALID_ELEMENT);
+    }
+    if (!source->full || (move.exchange && !destination->full)) {
+        return OUTCOME_CHECK(SENSE_SOURCE_EMPTY);
+    }
+    if (last->full && last != source) {
+        return OUTCOME_CHECK(SENSE_DESTINATION_FULL);
+    }
+    *motion = (struct motion){source, destination, move.exchange ? last : NULL};
+    return OUTCOME_GOOD;
+}
+
+struct scsi_outcome plan_position(const struct job *job, struct motion *motion)
+{
+    (void)motion;
+    const struct inventory *inventory = job->changer->inventory;
+    struct reader in = job_fields(job);
+    read_skip(&in, 1);
+    uint16_t picker = read_u16(&in);
+    uint16_t destination = read_u16(&in);
+    if (!can_invert(job, POSITION_INVERT_BYTE)) {
+        return OUTCOME_BAD_CDB;
+    }
+    if (!is_picker(inventory, picker) || !inventory_find(inventory, destination)) {
+        return OUTCOME_CHECK(SENSE_INVALID_ELEMENT);
+    }
+    return OUTCOME_GOOD;
+}
+
+/* The inventory is always true, so a scan only takes the robot's time. */
+struct scsi_outcome plan_scan(const struct job *job, struct motion *motion)
+{
+    (void)job;
+    (void)motion;
+    return OUTCOME_GOOD;
+}
+
+struct scsi_outcome plan_range_scan(const struct job *job, struct motion *motion)
+{
+    (void)motion;
+    struct reader in = job_fields(job);
+    bool ranged = read_u8(&in) & RANGE;
+    if (ranged && !inventory_find(job->changer->inventory, read_u16(&in))) {
+        return OUTCOME_CHECK(SENSE_INVALID_ELEMENT);
+    }
+    return OUTCOME_GOOD;
+}
+
+/* `tape` is a copy of `from`, made before either tape of an exchange was lifted. */
+static void put_down(const struct place *tape, const struct place *from, struct place *to)
+{
+    place_fill(to, tape->label);
+    to->source = from->type == ELEMENT_DRIVE ? tape->source : from;
+}
+
+static void report_move(struct changer *changer, const struct place *from, const struct place *to)
+{
+    struct tape_move move = {
+        .command = changer->robot.command,
+        .source = inventory_address(changer->inventory, from),
+        .destination = inventory_address(changer->inventory, to),
+        .label = to->label,
+    };
+    changer->robot.moves++;
+    OBSERVE(&changer->options.observer, moved, &move);
+}
+
+static struct scsi_outcome carry(struct changer *changer, const struct motion *motion)
+{
+    if (changer->options.quirks.failed_moves > 0) {
+        changer->options.quirks.failed_moves--;
+        changer->robot.failures++;
+        return OUTCOME_CHECK(SENSE_POSITIONING_ERROR);
+    }
+    struct place first = *motion->source;
+    struct place second = *motion->destination;
+    place_empty(motion->source);
+    put_down(&first, motion->source, motion->destination);
+    if (motion->second_destination) {
+        put_down(&second, motion->destination, motion->second_destination);
+    }
+    changer_inventory_changed(changer);
+    report_move(changer, motion->source, motion->destination);
+    if (motion->second_destination) {
+        report_move(changer, motion->destination, motion->second_destination);
+    }
+    return OUTCOME_GOOD;
+}
+
+static void end_motion(struct changer *changer)
+{
+    struct robot *robot = &changer->robot;
+    struct scsi_outcome outcome =
+        robot->motion.source ? carry(changer, &robot->motion) : OUTCOME_GOOD;
+    robot->moving = false;
+    if (robot->job) {
+        job_finish(robot->job, outcome);
+    }
+}
+
+static void turn_to(struct job *job, uint64_t now)
+{
+    struct changer *changer = job->changer;
+    struct robot *robot = &changer->robot;
+    motion_planner *plan = command_find(job->command.cdb[0])->plan;
+    if (!plan) {
+        job_run(job);
+        return;
+    }
+    robot->motion = (struct motion){0};
+    struct scsi_outcome outcome =
+        changer->door_open ? OUTCOME_CHECK(SENSE_DOOR_OPEN) : plan(job, &robot->motion);
+    if (outcome.status != STATUS_GOOD) {
+        job_finish(job, outcome);
+        return;
+    }
+    job->state = JOB_MOVING;
+    robot->moving = true;
+    robot->job = job;
+    robot->command = job->number;
+    robot->deadline = now + changer->options.move_time;
+    OBSERVE(&changer->options.observer, motion_begun, job->number);
+    if (changer->options.wake) {
+        changer->options.wake(changer->options.context);
+    }
+}
+
+static struct job *first_queued(struct changer *changer)
+{
+    LIST_EACH (job, &changer->jobs, struct job, node) {
+        if (job->state == JOB_QUEUED) {
+            return job;
+        }
+    }
+    return NULL;
+}
+
+void robot_advance(struct changer *changer)
+{
+    uint64_t now = changer->options.now(changer->options.context);
+    for (;;) {
+        if (changer_deadline(changer) <= now) {
+            end_motion(changer);
+        }
+        struct job *job = changer->robot.moving ? NULL : first_queued(changer);
+        if (!job) {
+            return;
+        }
+        turn_to(job, now);
+    }
+}
