@@ -1,0 +1,1 @@
+adtgw_library(client USES base scsi PkgConfig::ISCSI PkgConfig::JANSSON)
