@@ -6,9 +6,10 @@ static const struct cli_usage usage = {
     .operands = "URL",
     .fewest_operands = 1,
     .most_operands = 1,
-    .description = "Logs in to a medium changer over iSCSI and lists its drives, slots and mail\n"
-                   "slots, with the barcode of each tape. As in mtx, drives count from 0 and slots\n"
-                   "from 1.\n",
+    .description =
+        "Logs in to a medium changer over iSCSI and lists its drives, slots and mail\n"
+        "slots, with the barcode of each tape. As in mtx, drives count from 0 and slots\n"
+        "from 1.\n",
     .notes = CLI_URL_NOTES
     "\nExample:\n"
     "  adtgw inventory iscsi://127.0.0.1/iqn.2026-12.local.adtgw:main/0\n"

@@ -144,8 +144,9 @@ const struct client_element *client_inventory_find(const struct client_inventory
             continue;
         }
         if (found) {
-            error_set(error, "the tapes at addresses %u and %u both have the barcode %s; name one "
-                             "by its place",
+            error_set(error,
+                      "the tapes at addresses %u and %u both have the barcode %s; name one "
+                      "by its place",
                       found->address, element->address, barcode);
             return NULL;
         }

@@ -20,7 +20,7 @@ bool client_layout_parse(const uint8_t *answer, size_t length, struct client_lay
                          struct error *error)
 {
     struct reader in = reader_of(answer, length);
-    read_skip(&in, 3); /* mode data length, medium type, device-specific parameter */
+    read_skip(&in, 3);            /* mode data length, medium type, device-specific parameter */
     read_skip(&in, read_u8(&in)); /* block descriptors */
     uint8_t code = read_u8(&in) & PAGE_CODE_MASK;
     read_skip(&in, 1);

@@ -40,7 +40,8 @@ void progress_tick(void)
     }
     progress.on_terminal = isatty(STDERR_FILENO);
     progress.due = now + (progress.on_terminal ? SECOND : LOG_INTERVAL);
-    fprintf(stderr, progress.on_terminal ? WIPE_LINE "%s ... %" PRIu64 " s" : "%s ... %" PRIu64 " s\n",
+    fprintf(stderr,
+            progress.on_terminal ? WIPE_LINE "%s ... %" PRIu64 " s" : "%s ... %" PRIu64 " s\n",
             progress.activity, (now - progress.began) / SECOND);
 }
 

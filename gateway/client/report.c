@@ -73,12 +73,13 @@ json_t *client_inventory_json(const struct client *client, const struct client_i
     json_t *elements = json_array();
     for (size_t i = 0; i < inventory->count; i++) {
         const struct client_element *element = &inventory->elements[i];
-        json_t *source = element->source_valid ? place_json(&client->layout, element->source) : NULL;
+        json_t *source =
+            element->source_valid ? place_json(&client->layout, element->source) : NULL;
         json_t *item = place_json(&client->layout, element->address);
-        json_object_update_new(item, json_pack("{s:s, s:b, s:o, s:o?, s:b}", "type",
-                                               element_type_name(element->type), "full",
-                                               element->full, "barcode", barcode_json(element->barcode),
-                                               "source", source, "fault", element->exception));
+        json_object_update_new(
+            item, json_pack("{s:s, s:b, s:o, s:o?, s:b}", "type", element_type_name(element->type),
+                            "full", element->full, "barcode", barcode_json(element->barcode),
+                            "source", source, "fault", element->exception));
         json_array_append_new(elements, item);
     }
     return json_pack("{s:{s:s, s:s, s:s}, s:o}", "identity", "vendor", client->vendor, "product",

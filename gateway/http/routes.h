@@ -1,0 +1,22 @@
+/* What each request gets. No I/O. docs/monitoring.md lists the routes. */
+#pragma once
+
+#include "base/buffer.h"
+#include "gateway/http/http.h"
+
+struct http_request {
+    const char *method;
+    const char *path;
+    const char *host;    /* the Host header, or NULL */
+    const char *library; /* the query's `library`, or NULL */
+    bool loopback_only;  /* the server listens on a loopback address */
+};
+
+struct http_answer {
+    unsigned status;
+    const char *content_type;
+    struct buffer body; /* for the caller to free */
+};
+
+struct http_answer http_route(const struct http_request *request, const struct http_source *source,
+                              void *context);
