@@ -12,6 +12,7 @@
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
 
 #define URL_SCHEME "iscsi://"
 #define LOGIN_TIMEOUT (30 * SECOND)
@@ -85,6 +86,23 @@ static bool ping(struct client_session *session, struct error *error)
            report_libiscsi_error(session, error);
 }
 
+static bool serve_connection(struct client_session *session, struct error *error)
+{
+    struct pollfd wanted = {.fd = iscsi_get_fd(session->iscsi),
+                            .events = (short)iscsi_which_events(session->iscsi)};
+    if (poll(&wanted, 1, POLL_MILLISECONDS) <= 0) {
+        return true;
+    }
+    /* libiscsi replaces the cause of a failed connection with a remark about reconnecting. */
+    int cause = 0;
+    socklen_t length = sizeof cause;
+    if (getsockopt(wanted.fd, SOL_SOCKET, SO_ERROR, &cause, &length) == 0 && cause != 0) {
+        return error_set(error, "%s", strerror(cause));
+    }
+    return iscsi_service(session->iscsi, wanted.revents) == 0 || session->answered ||
+           error_set(error, "the connection was lost");
+}
+
 /* Serves the connection until on_answer() is called. */
 static bool await_answer(struct client_session *session, uint64_t timeout, struct error *error)
 {
@@ -103,11 +121,8 @@ static bool await_answer(struct client_session *session, uint64_t timeout, struc
                 return false;
             }
         }
-        struct pollfd wanted = {.fd = iscsi_get_fd(session->iscsi),
-                                .events = (short)iscsi_which_events(session->iscsi)};
-        if (poll(&wanted, 1, POLL_MILLISECONDS) > 0 &&
-            iscsi_service(session->iscsi, wanted.revents) < 0 && !session->answered) {
-            return error_set(error, "the connection was lost");
+        if (!serve_connection(session, error)) {
+            return false;
         }
     }
     return true;

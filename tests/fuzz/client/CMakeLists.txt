@@ -1,0 +1,1 @@
+adtgw_fuzzer(client_answers USES client)
