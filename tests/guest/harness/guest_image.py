@@ -18,6 +18,7 @@ PACKAGES = """
     tcmu-runner targetcli-fb open-iscsi mtx sg3-utils lsscsi libiscsi-bin
     libinih1 libisal2 libiscsi7 libjansson4 libmicrohttpd12 libnettle8 libserialport0 libuv1
     bacula-director bacula-director-sqlite3 dbconfig-sqlite3 bacula-sd bacula-fd bacula-console
+    tgt mt-st
 """.split()
 
 # An initial RAM disk with only the root disk's drivers unpacks quickly under emulation.
