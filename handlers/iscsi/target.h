@@ -1,4 +1,4 @@
-/* The built-in iSCSI target on a libuv loop: all that its owner sees. The owner ignores SIGPIPE. */
+/* The built-in iSCSI target on a libuv loop: all that its owner sees. */
 #pragma once
 
 #include "base/error.h"
