@@ -10,8 +10,10 @@
 #include <sys/socket.h>
 
 #define CONFIG_DEFAULT_PATH "/etc/adtgw/adtgw.conf"
+#define CONFIG_DEFAULT_SOCKET "/run/adtgw/control.sock"
 
 enum {
+    CONFIG_FILE_LIMIT = 4 * 1024 * 1024,
     CONFIG_LIBRARY_LIMIT = 64,
     CONFIG_HOST_LIMIT = 1024,
     CONFIG_LIST_LIMIT = 8,   /* names or addresses in one key */
@@ -124,6 +126,9 @@ struct config *config_load(const char *path, struct error *error);
 /* The same from a file's bytes. `path` is for messages, and is what ./ and ../ start from. */
 struct config *config_parse(const char *path, const void *content, size_t length,
                             struct error *error);
+
+/* Finds a good control_socket in a file that is otherwise wrong. */
+bool config_salvage_socket(const char *path, char socket[CONFIG_PATH_SIZE]);
 
 void config_free(struct config *config);
 

@@ -8,8 +8,7 @@
 #define HOST(member) FIELD(struct config_host, member)
 
 static const struct key gateway_keys[] = {
-    {"control_socket", &value_socket, GLOBAL(control_socket),
-     .fallback = "/run/adtgw/control.sock"},
+    {"control_socket", &value_socket, GLOBAL(control_socket), .fallback = CONFIG_DEFAULT_SOCKET},
     {"handler_socket", &value_socket, GLOBAL(handler_socket)},
     {"state_dir", &value_folder, GLOBAL(state_dir), .fallback = "/var/lib/adtgw"},
     {"http_listen", &value_http_address, GLOBAL(http_listen)},

@@ -10,7 +10,6 @@
 #include <string.h>
 
 enum {
-    FILE_LIMIT = 4 * 1024 * 1024,
     QUOTED_LIMIT = 80, /* bytes of a wrong word that a message repeats */
 };
 
@@ -285,10 +284,26 @@ struct config *config_parse(const char *path, const void *content, size_t length
 struct config *config_load(const char *path, struct error *error)
 {
     struct buffer content = {0};
-    if (file_read(path, FILE_LIMIT, &content, error) != FILE_OK) {
+    if (file_read(path, CONFIG_FILE_LIMIT, &content, error) != FILE_OK) {
         return NULL;
     }
     struct config *config = config_parse(path, content.data, content.length, error);
     buffer_free(&content);
     return config;
+}
+
+bool config_salvage_socket(const char *path, char socket[CONFIG_PATH_SIZE])
+{
+    struct error ignored;
+    struct buffer content = {0};
+    struct document document;
+    file_read(path, CONFIG_FILE_LIMIT, &content, &ignored);
+    document_parse(&document, path, content.data, content.length, &ignored);
+    const struct section *section = document_section(&document, "gateway", "");
+    const struct entry *entry = section ? section_entry(section, "control_socket") : NULL;
+    struct value value = {.type = &value_socket, .field = socket, .file = path};
+    bool found = entry && value_socket.parse(&value, entry->value);
+    document_free(&document);
+    buffer_free(&content);
+    return found;
 }

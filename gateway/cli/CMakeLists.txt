@@ -1,4 +1,4 @@
-set(parts config)
+set(parts config control)
 foreach(part daemon doctor trace lio client http)
   list(APPEND parts $<TARGET_NAME_IF_EXISTS:${part}>)
 endforeach()

@@ -11,9 +11,6 @@
     "in a URL; --chap-secret-file hides it. For mutual CHAP, set\n"                                \
     "LIBISCSI_CHAP_TARGET_USERNAME and LIBISCSI_CHAP_TARGET_PASSWORD.\n"
 
-/* The exit code of a move that may or may not have happened. */
-#define CLI_UNKNOWN ((enum cli_exit)4)
-
 struct changer_options {
     struct client_login login;
     bool json;

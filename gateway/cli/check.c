@@ -33,9 +33,7 @@ int cli_check(int argc, char **argv)
         fflush(stdout);
         buffer_free(&settings);
     }
-    for (size_t i = 0; i < config->warning_count; i++) {
-        cli_fail(CLI_DONE, "warning: %s", config->warnings[i]);
-    }
+    cli_show_warnings(config);
     config_free(config);
     return CLI_DONE;
 }

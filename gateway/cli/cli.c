@@ -51,6 +51,45 @@ struct config *cli_load_config(const char *path)
     return config;
 }
 
+void cli_show_warnings(const struct config *config)
+{
+    for (size_t i = 0; i < config->warning_count; i++) {
+        cli_fail(CLI_DONE, "warning: %s", config->warnings[i]);
+    }
+}
+
+bool cli_find_socket(const char *path, char socket[CONFIG_PATH_SIZE])
+{
+    struct error error;
+    struct config *config = config_load(path, &error);
+    if (config) {
+        text_copy(socket, CONFIG_PATH_SIZE, config->control_socket);
+        config_free(config);
+        return true;
+    }
+    bool found = config_salvage_socket(path, socket) ||
+                 (strcmp(path, CONFIG_DEFAULT_PATH) == 0 &&
+                  text_copy(socket, CONFIG_PATH_SIZE, CONFIG_DEFAULT_SOCKET));
+    cli_fail(CLI_USAGE, "%s%s", found ? "warning: " : "", error.text);
+    return found;
+}
+
+int cli_control_exit(enum control_outcome outcome, const struct error *error)
+{
+    switch (outcome) {
+    case CONTROL_DONE:
+        return CLI_DONE;
+    case CONTROL_NO_DAEMON:
+        return cli_fail(CLI_UNREACHABLE, "%s", error->text);
+    case CONTROL_BAD_CONFIG:
+        return cli_fail(CLI_USAGE, "%s", error->text);
+    case CONTROL_DENIED:
+    case CONTROL_FAILED:
+        break;
+    }
+    return cli_fail(CLI_FAILED, "%s", error->text);
+}
+
 /* The command's own options, and then --help. */
 static const struct cli_option *option_at(const struct cli_usage *usage, size_t index)
 {

@@ -3,6 +3,7 @@
 
 #include "base/macros.h"
 #include "config/config.h"
+#include "gateway/daemon/control_protocol.h"
 
 #include <stdbool.h>
 
@@ -11,6 +12,7 @@ enum cli_exit {
     CLI_FAILED = 1,      /* the work was tried, and failed or was refused */
     CLI_USAGE = 2,       /* a wrong command line or config file; nothing was tried */
     CLI_UNREACHABLE = 3, /* the daemon or the iSCSI target could not be reached */
+    CLI_UNKNOWN = 4,     /* a move may or may not have happened */
 };
 
 /* Each command is given the arguments from its own name on, and returns an enum cli_exit. */
@@ -57,3 +59,11 @@ PRINTF_LIKE(2) int cli_fail(enum cli_exit code, const char *format, ...);
 
 /* The config file, for config_free(). NULL, after a message, if it is wrong: return CLI_USAGE. */
 struct config *cli_load_config(const char *path);
+void cli_show_warnings(const struct config *config);
+
+/* The control socket that the config file names. A gateway goes on running with a file that has
+ * since been spoiled, so a fault elsewhere in it is only a warning. False after a message. */
+bool cli_find_socket(const char *path, char socket[CONFIG_PATH_SIZE]);
+
+/* The exit code for a control call's outcome, after printing the error if there is one. */
+int cli_control_exit(enum control_outcome outcome, const struct error *error);

@@ -8,12 +8,7 @@
 
 #pragma weak cli_demo
 #pragma weak cli_doctor
-#pragma weak cli_inventory
 #pragma weak cli_lio
-#pragma weak cli_move
-#pragma weak cli_reload
-#pragma weak cli_serve
-#pragma weak cli_status
 #pragma weak cli_trace
 
 static const struct command {
@@ -47,7 +42,8 @@ static void print_help(FILE *out)
           "  0  Done\n"
           "  1  The work failed or was refused\n"
           "  2  The command line or the config file is wrong\n"
-          "  3  The gateway or the iSCSI target could not be reached\n",
+          "  3  The gateway or the iSCSI target could not be reached\n"
+          "  4  A move may or may not have happened\n",
           out);
 }
 

@@ -11,5 +11,5 @@ struct daemon;
  *   listen       {iscsi[], http[]}: the bound addresses, as ADDRESS:PORT
  *   problems[]   sentences about the daemon itself, each with its cause and remedy
  *   libraries[]  each as bridge_status(), whose `problems` also hold the port's, and with
- *                port, frontend, targets[] and lun */
+ *                port, frontend, targets[], lun and link.diagnosis */
 json_t *daemon_status(const struct daemon *daemon);

@@ -1,0 +1,14 @@
+# What the commands that talk to a running daemon need.
+set(control_sources control_client.c control_protocol.c)
+adtgw_library(control SOURCES ${control_sources} USES base PkgConfig::JANSSON)
+
+foreach(part adt gateway/bridge handlers/iscsi handlers/tcmu gateway/trace)
+  if(NOT EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)
+    return()
+  endif()
+endforeach()
+file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.c)
+list(REMOVE_ITEM sources ${control_sources})
+adtgw_library(daemon SOURCES ${sources}
+              USES control config bridge adt_io iscsi_target tcmu_server http trace_capture
+                   PkgConfig::SYSTEMD PkgConfig::UV)

@@ -1,0 +1,129 @@
+#include "gateway/daemon/control_client.h"
+
+#include "base/text.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+enum {
+    ANSWER_SECONDS = 30,
+    RELOAD_SECONDS = 90, /* the daemon gives `adtgw lio` up to a minute */
+};
+
+/* 0 waits for ever. */
+static void set_patience(int connection, time_t seconds)
+{
+    const struct timeval limit = {.tv_sec = seconds};
+    setsockopt(connection, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof limit);
+    setsockopt(connection, SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof limit);
+}
+
+static enum control_outcome connect_to(int connection, const char *path, struct error *error)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    text_copy(address.sun_path, sizeof address.sun_path, path);
+    if (connect(connection, (const struct sockaddr *)&address, sizeof address) == 0) {
+        return CONTROL_DONE;
+    }
+    if (errno == ENOENT || errno == ECONNREFUSED) {
+        error_set(error,
+                  "no gateway is listening on %s; start it with 'systemctl start adtgw' or 'adtgw "
+                  "serve', or name its config file with -c",
+                  path);
+        return CONTROL_NO_DAEMON;
+    }
+    if (errno == EACCES) {
+        error_set(error, "this user may not open %s; use sudo, or join the gateway's group", path);
+        return CONTROL_DENIED;
+    }
+    error_set(error, "cannot connect to %s: %s", path, strerror(errno));
+    return CONTROL_FAILED;
+}
+
+/* Takes nothing past the line's end, where a capture may follow. */
+static bool receive_line(int connection, struct buffer *line, struct error *error)
+{
+    while (line->length <= CONTROL_REPLY_LIMIT) {
+        char chunk[16384];
+        ssize_t count = recv(connection, chunk, sizeof chunk, MSG_PEEK);
+        if (count < 0 && errno == EAGAIN) {
+            return error_set(error, "the gateway does not answer; see its log");
+        }
+        if (count <= 0) {
+            return error_set(error, "the gateway did not answer: %s",
+                             count == 0 ? "it closed the connection" : strerror(errno));
+        }
+        const char *end = memchr(chunk, '\n', (size_t)count);
+        count = recv(connection, chunk, end ? (size_t)(end - chunk) + 1 : (size_t)count, 0);
+        buffer_append(line, chunk, (size_t)MAX(count, 0));
+        if (end) {
+            return true;
+        }
+    }
+    return error_set(error, "the gateway's reply is longer than %d bytes", CONTROL_REPLY_LIMIT);
+}
+
+static enum control_outcome converse(int connection, const struct control_request *request,
+                                     json_t **result, struct error *error)
+{
+    struct buffer line = {0};
+    control_write_request(&line, request);
+    /* A daemon that refuses us may already have closed; its reason is still there to read. */
+    send(connection, line.data, line.length, MSG_NOSIGNAL);
+    line.length = 0;
+    enum control_outcome outcome = receive_line(connection, &line, error)
+                                       ? control_read_reply(line.data, line.length, result, error)
+                                       : CONTROL_FAILED;
+    buffer_free(&line);
+    return outcome;
+}
+
+/* On CONTROL_DONE, hands over the result and the connection where they are asked for. */
+static enum control_outcome call(const char *path, const struct control_request *request,
+                                 json_t **result, int *stream, struct error *error)
+{
+    int connection = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (connection < 0) {
+        error_set(error, "cannot make a socket: %s", strerror(errno));
+        return CONTROL_FAILED;
+    }
+    set_patience(connection, request->verb == CONTROL_RELOAD ? RELOAD_SECONDS : ANSWER_SECONDS);
+    json_t *unwanted = NULL;
+    enum control_outcome outcome = connect_to(connection, path, error);
+    if (outcome == CONTROL_DONE) {
+        outcome = converse(connection, request, result ? result : &unwanted, error);
+    }
+    json_decref(unwanted);
+    if (outcome == CONTROL_DONE && stream) {
+        set_patience(connection, 0);
+        *stream = connection;
+    } else {
+        close(connection);
+    }
+    return outcome;
+}
+
+enum control_outcome control_status(const char *socket_path, json_t **status, struct error *error)
+{
+    return call(socket_path, &(struct control_request){.verb = CONTROL_STATUS}, status, NULL,
+                error);
+}
+
+enum control_outcome control_reload(const char *socket_path, struct error *error)
+{
+    return call(socket_path, &(struct control_request){.verb = CONTROL_RELOAD}, NULL, NULL, error);
+}
+
+enum control_outcome control_trace(const char *socket_path, const char *library, int *stream,
+                                   struct error *error)
+{
+    struct control_request request = {.verb = CONTROL_TRACE};
+    if (library && !text_copy(request.library, sizeof request.library, library)) {
+        error_set(error, "no library has a name as long as '%s'", library);
+        return CONTROL_FAILED;
+    }
+    return call(socket_path, &request, NULL, stream, error);
+}

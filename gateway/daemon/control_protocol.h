@@ -1,0 +1,55 @@
+/* The control socket's messages, with no I/O. A client sends one line of JSON and gets one back:
+ *
+ *   {"version":1,"request":"status" or "reload" or "trace","library":NAME}
+ *   {"version":1,"outcome":"done","result":{...}}
+ *   {"version":1,"outcome":"denied" or "bad-config" or "failed","error":SENTENCE}
+ *
+ * `library` is optional, and unknown fields are ignored. After a trace's "done" comes a capture;
+ * after any other reply the daemon closes the connection. */
+#pragma once
+
+#include "base/buffer.h"
+#include "base/error.h"
+#include "config/config.h"
+
+#include <jansson.h>
+
+enum {
+    CONTROL_VERSION = 1,
+    CONTROL_REQUEST_LIMIT = 1024,
+    CONTROL_REPLY_LIMIT = 256 * 1024 * 1024,
+};
+
+enum control_outcome {
+    CONTROL_DONE,
+    CONTROL_NO_DAEMON,  /* nothing listens on the socket */
+    CONTROL_DENIED,     /* this user may not use the socket */
+    CONTROL_BAD_CONFIG, /* a reload was refused because the file is wrong */
+    CONTROL_FAILED,
+};
+
+enum control_verb {
+    CONTROL_STATUS,
+    CONTROL_RELOAD,
+    CONTROL_TRACE,
+};
+
+struct control_request {
+    enum control_verb verb;
+    char library[CONFIG_LABEL_SIZE]; /* lower case once read; "" if none is named */
+};
+
+void control_write_request(struct buffer *out, const struct control_request *request);
+bool control_read_request(const void *line, size_t length, struct control_request *request,
+                          struct error *error);
+
+/* Takes over the reference to `result`, which may be NULL. */
+void control_write_result(struct buffer *out, json_t *result);
+void control_write_refusal(struct buffer *out, enum control_outcome outcome, const char *reason);
+
+/* On CONTROL_DONE, `*result` is a new object. */
+enum control_outcome control_read_reply(const void *line, size_t length, json_t **result,
+                                        struct error *error);
+
+/* A new JSON string of any bytes, as printable ASCII. */
+json_t *control_text(const char *text);

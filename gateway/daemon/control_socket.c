@@ -1,0 +1,96 @@
+#include "gateway/daemon/control_socket.h"
+
+#include "base/alloc.h"
+#include "base/text.h"
+#include "gateway/daemon/folder.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#define REMEDY "set control_socket in [gateway] to another path"
+
+static int new_socket(void)
+{
+    return socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+}
+
+static bool remove_stale(const struct sockaddr_un *address, struct error *error)
+{
+    const char *path = address->sun_path;
+    struct stat status;
+    if (lstat(path, &status) != 0) {
+        return true; /* if it is not just missing, bind() says why */
+    }
+    if (!S_ISSOCK(status.st_mode)) {
+        return error_set(error, "%s is in the way of the control socket; move it, or " REMEDY,
+                         path);
+    }
+    int probe = new_socket();
+    bool stale = connect(probe, (const struct sockaddr *)address, sizeof *address) != 0 &&
+                 errno == ECONNREFUSED;
+    close(probe);
+    if (!stale) {
+        return error_set(error, "another gateway is using %s; stop it, or " REMEDY, path);
+    }
+    return unlink(path) == 0 ||
+           error_set(error, "cannot replace the old socket %s: %s; remove it, or " REMEDY, path,
+                     strerror(errno));
+}
+
+int control_socket_listen(const char *path, struct error *error)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    text_copy(address.sun_path, sizeof address.sun_path, path);
+    if (!remove_stale(&address, error)) {
+        return -1;
+    }
+    int listener = new_socket();
+    if (listener >= 0 && folder_make_for(path) &&
+        bind(listener, (const struct sockaddr *)&address, sizeof address) == 0 &&
+        listen(listener, SOMAXCONN) == 0 && chmod(path, 0660) == 0) {
+        return listener;
+    }
+    error_set(
+        error,
+        "cannot make the control socket %s: %s; run as a user who may write there, or " REMEDY,
+        path, strerror(errno));
+    if (listener >= 0) {
+        close(listener);
+    }
+    return -1;
+}
+
+static bool peer_is_in_group(int connection, gid_t group)
+{
+    /* Given no room, the kernel says how much it needs. */
+    socklen_t size = 0;
+    getsockopt(connection, SOL_SOCKET, SO_PEERGROUPS, NULL, &size);
+    gid_t *groups = alloc_zeroed(size, 1);
+    bool member = false;
+    if (getsockopt(connection, SOL_SOCKET, SO_PEERGROUPS, groups, &size) == 0) {
+        for (size_t i = 0; i < size / sizeof *groups; i++) {
+            member = member || groups[i] == group;
+        }
+    }
+    free(groups);
+    return member;
+}
+
+enum control_rights control_socket_rights(int connection)
+{
+    struct ucred peer;
+    socklen_t size = sizeof peer;
+    if (getsockopt(connection, SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0) {
+        return RIGHTS_NONE;
+    }
+    if (peer.uid == 0 || peer.uid == geteuid()) {
+        return RIGHTS_ALL;
+    }
+    return peer.gid == getegid() || peer_is_in_group(connection, getegid()) ? RIGHTS_LOOK
+                                                                            : RIGHTS_NONE;
+}

@@ -1,0 +1,50 @@
+#include "gateway/daemon/links.h"
+
+#include "base/alloc.h"
+#include "base/text.h"
+#include "gateway/daemon/tracers.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+struct link *link_open(struct list *links, uv_loop_t *loop, const struct config_library *library)
+{
+    struct link *link = alloc_zeroed(1, sizeof *link);
+    text_copy(link->library, sizeof link->library, library->name);
+    list_init(&link->tracers);
+    link->port = adt_port_new(ADT_ROLE_GATEWAY,
+                              (struct adt_parameters){.baud = library->max_baud,
+                                                      .payload_limit = library->max_payload,
+                                                      .ack_offset = library->ack_offset});
+    char *label = alloc_format("library %s", library->name);
+    const struct adt_driver_options options = {
+        .kind = ADT_MEDIUM_PORT, .address = library->port, .label = label};
+    struct error never; /* the driver retries a port that it cannot open */
+    link->driver = adt_driver_new(loop, link->port, &options, &never);
+    free(label);
+    list_append(links, &link->node);
+    return link;
+}
+
+void link_close(struct list *links, struct adt_port *port)
+{
+    LIST_EACH (link, links, struct link, node) {
+        if (link->port == port) {
+            tracers_end(link);
+            adt_driver_free(link->driver);
+            adt_port_free(link->port);
+            list_remove(&link->node);
+            free(link);
+        }
+    }
+}
+
+struct link *link_find(const struct list *links, const char *library)
+{
+    LIST_EACH (link, links, struct link, node) {
+        if (strcmp(link->library, library) == 0) {
+            return link;
+        }
+    }
+    return NULL;
+}

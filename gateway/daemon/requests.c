@@ -1,0 +1,66 @@
+/* What the control socket's requests do. */
+#include "gateway/daemon/instance.h"
+#include "gateway/daemon/status.h"
+#include "gateway/daemon/tracers.h"
+#include "handlers/tcmu/server.h"
+
+static void on_lio_followed(void *call, const char *failure)
+{
+    if (!failure) {
+        control_call_finish(call, NULL);
+        return;
+    }
+    struct error error;
+    error_set(&error, "the gateway has the new settings, but LIO does not: %s", failure);
+    control_call_refuse(call, CONTROL_FAILED, error.text);
+}
+
+static void answer_reload(struct daemon *daemon, struct control_call *call)
+{
+    struct error error;
+    enum daemon_outcome outcome = daemon_reload(daemon, &error);
+    if (outcome == DAEMON_DONE) {
+        tcmu_server_await_lio(daemon->tcmu, on_lio_followed, call);
+    } else {
+        control_call_refuse(call,
+                            outcome == DAEMON_BAD_CONFIG ? CONTROL_BAD_CONFIG : CONTROL_FAILED,
+                            daemon->reload_failure);
+    }
+}
+
+static void answer_trace(struct daemon *daemon, struct control_call *call, const char *library)
+{
+    const struct config *config = daemon->settings.config;
+    bool implied = library[0] == '\0' && config->library_count == 1;
+    struct link *link = link_find(&daemon->links, implied ? config->libraries[0].name : library);
+    if (link) {
+        tracers_add(link, daemon->gateway, call);
+        return;
+    }
+    struct buffer reason = {0};
+    if (library[0] != '\0') {
+        buffer_format(&reason, "the gateway has no library '%s'; ", library);
+    }
+    buffer_format(&reason, "name one of these libraries:");
+    for (size_t i = 0; i < config->library_count; i++) {
+        buffer_format(&reason, "%s %s", i > 0 ? "," : "", config->libraries[i].name);
+    }
+    control_call_refuse(call, CONTROL_FAILED, (const char *)reason.data);
+    buffer_free(&reason);
+}
+
+void daemon_answer(void *context, struct control_call *call, const struct control_request *request)
+{
+    struct daemon *daemon = context;
+    switch (request->verb) {
+    case CONTROL_STATUS:
+        control_call_finish(call, daemon_status(daemon));
+        break;
+    case CONTROL_RELOAD:
+        answer_reload(daemon, call);
+        break;
+    case CONTROL_TRACE:
+        answer_trace(daemon, call, request->library);
+        break;
+    }
+}

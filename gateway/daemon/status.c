@@ -1,0 +1,96 @@
+#include "gateway/daemon/status.h"
+
+#include "base/address.h"
+#include "base/alloc.h"
+#include "base/clock.h"
+#include "gateway/daemon/instance.h"
+#include "gateway/daemon/links.h"
+#include "gateway/daemon/state_store.h"
+#include "gateway/http/http.h"
+#include "handlers/iscsi/target.h"
+#include "handlers/tcmu/server.h"
+
+#include <stdlib.h>
+#include <unistd.h>
+
+/* False if there is no address. */
+static bool add_address(json_t *list, const struct sockaddr_storage *address)
+{
+    if (address) {
+        char text[ADDRESS_TEXT_SIZE];
+        address_format(address, text);
+        json_array_append_new(list, json_string(text));
+    }
+    return address != NULL;
+}
+
+static json_t *listen_status(const struct daemon *daemon)
+{
+    json_t *iscsi = json_array();
+    size_t index = 0;
+    while (add_address(iscsi, iscsi_target_address(daemon->iscsi, index))) {
+        index++;
+    }
+    json_t *http = json_array();
+    add_address(http, http_server_address(daemon->http));
+    return json_pack("{so so}", "iscsi", iscsi, "http", http);
+}
+
+static json_t *own_problems(const struct daemon *daemon)
+{
+    const char *problems[] = {daemon->reload_failure, state_store_problem(daemon->store),
+                              tcmu_server_problem(daemon->tcmu)};
+    json_t *list = json_array();
+    for (size_t i = 0; i < ARRAY_LENGTH(problems); i++) {
+        if (problems[i]) {
+            json_array_append_new(list, control_text(problems[i]));
+        }
+    }
+    return list;
+}
+
+static json_t *library_status(const struct daemon *daemon, const struct config_library *library)
+{
+    json_t *status = bridge_status(gateway_find(daemon->gateway, library->name));
+    json_t *targets = json_array();
+    for (size_t i = 0; i < library->targets.count; i++) {
+        json_array_append_new(targets, json_string(library->targets.items[i].text));
+    }
+    json_object_update_new(status, json_pack("{so ss so si}", "port", control_text(library->port),
+                                             "frontend", config_frontend_name(library->frontend),
+                                             "targets", targets, "lun", library->lun));
+
+    const struct link *link = link_find(&daemon->links, library->name);
+    json_object_set_new(json_object_get(status, "link"), "diagnosis",
+                        json_string(adt_diagnosis_name(adt_port_diagnosis(link->port))));
+    const char *problem = adt_driver_problem(link->driver);
+    if (problem) {
+        json_array_insert_new(json_object_get(status, "problems"), 0, control_text(problem));
+    }
+    return status;
+}
+
+/* In full, since the reader has another working folder. */
+static json_t *config_file(const char *path)
+{
+    char *folder = path[0] == '/' ? NULL : getcwd(NULL, 0);
+    char *full = alloc_format("%s%s%s", folder ? folder : "", folder ? "/" : "", path);
+    json_t *text = control_text(full);
+    free(full);
+    free(folder);
+    return text;
+}
+
+json_t *daemon_status(const struct daemon *daemon)
+{
+    const struct config *config = daemon->settings.config;
+    json_t *libraries = json_array();
+    for (size_t i = 0; i < config->library_count; i++) {
+        json_array_append_new(libraries, library_status(daemon, &config->libraries[i]));
+    }
+    return json_pack("{ss si sI so so so so}", "version", ADTGW_VERSION, "pid", (int)getpid(),
+                     "uptime_seconds", (json_int_t)((clock_now() - daemon->started) / SECOND),
+                     "config_file", config_file(daemon->config_path), "listen",
+                     listen_status(daemon), "problems", own_problems(daemon), "libraries",
+                     libraries);
+}
