@@ -1,1 +1,8 @@
 add_subdirectory(changer)
+add_subdirectory(line)
+
+file(GLOB sources CONFIGURE_DEPENDS *.c backend/*.c control/*.c)
+list(FILTER sources EXCLUDE REGEX "/main\\.c$")
+adtgw_library(simulator SOURCES ${sources}
+              USES changer line_shaper adt_io PkgConfig::ISCSI PkgConfig::JANSSON PkgConfig::UV)
+adtgw_program(adtsim SOURCES main.c USES simulator)

@@ -8,15 +8,14 @@
 static void on_link_up(void *context)
 {
     struct changer *changer = context;
-    OBSERVE(&changer->options.observer, link, true);
+    OBSERVE(&changer->options.observer, link, true, NULL);
 }
 
 static void on_link_down(void *context, const char *reason)
 {
-    (void)reason;
     struct changer *changer = context;
     initiators_link_lost(changer);
-    OBSERVE(&changer->options.observer, link, false);
+    OBSERVE(&changer->options.observer, link, false, reason);
 }
 
 static const struct adt_events events = {
@@ -110,8 +109,7 @@ struct changer_state changer_state(const struct changer *changer)
 
 void changer_inventory_changed(struct changer *changer)
 {
-    const struct observer *observer = &changer->options.observer;
-    if (observer->inventory_changed) {
-        observer->inventory_changed(observer->context);
+    if (changer->options.inventory_changed) {
+        changer->options.inventory_changed(changer->options.context);
     }
 }

@@ -13,6 +13,7 @@ enum {
     SERIAL_LIMIT = 20,
     REVISION_LIMIT = 4,
     PADDING_LIMIT = 128,
+    MODE_PAGE_GEOMETRY = 0x1E,
 };
 
 /* Ways in which real libraries differ or fail. All zeros is a well-behaved library. */
@@ -40,6 +41,8 @@ struct changer_options {
     uint64_t (*now)(void *context);
     /* changer_deadline() has moved earlier. May be NULL. It must only schedule. */
     void (*wake)(void *context);
+    /* A tape or a label has changed. This comes before the answer that reports it. May be NULL. */
+    void (*inventory_changed)(void *context);
     void *context;
 };
 

@@ -6,7 +6,6 @@
 #include <string.h>
 
 enum {
-    PAGE_GEOMETRY = 0x1E,
     PAGE_CAPABILITIES = 0x1F,
     SAVE_PAGES = 0x01,
     PAGE_HEADER_SIZE = 2,
@@ -48,14 +47,14 @@ static bool is_page(uint8_t page)
 static void write_page(const struct changer *changer, uint8_t page, enum mode_values values,
                        struct writer *out)
 {
-    uint8_t length = page == PAGE_GEOMETRY ? GEOMETRY_LENGTH : LONG_PAGE_LENGTH;
+    uint8_t length = page == MODE_PAGE_GEOMETRY ? GEOMETRY_LENGTH : LONG_PAGE_LENGTH;
     write_u8(out, page);
     write_u8(out, length);
     if (page == MODE_PAGE_ELEMENT_ADDRESSES) {
         write_addresses(changer, values, out);
     } else if (values == MODE_VALUES_CHANGEABLE) {
         write_zeros(out, length);
-    } else if (page == PAGE_GEOMETRY) {
+    } else if (page == MODE_PAGE_GEOMETRY) {
         write_u8(out, changer->rotate);
         write_u8(out, 0);
     } else {

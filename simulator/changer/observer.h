@@ -14,7 +14,7 @@ struct tape_move {
 /* Commands are numbered from 1, in order of arrival. Any hook may be NULL. A hook may read the
  * inventory, but must not otherwise call the library. */
 struct observer {
-    void (*link)(void *context, bool up);
+    void (*link)(void *context, bool up, const char *reason); /* NULL when it comes up */
     void (*login)(void *context, uint8_t nexus_id, const char *initiator, bool accepted);
     void (*logout)(void *context, uint8_t nexus_id);
     void (*command)(void *context, uint64_t number, const struct adt_command *command);
@@ -24,8 +24,6 @@ struct observer {
     /* The robot has set off, and will finish whatever becomes of the command. */
     void (*motion_begun)(void *context, uint64_t number);
     void (*moved)(void *context, const struct tape_move *move);
-    /* A tape or a label has changed. This comes before the answer that reports it. */
-    void (*inventory_changed)(void *context);
     void *context;
 };
 

@@ -106,22 +106,23 @@ void changer_reset(struct changer *changer)
     adt_port_restart(changer->port, "the library was reset");
 }
 
-static bool set_text(char *field, size_t limit, const char *text, struct error *error)
+bool identity_check(const char *what, const char *text, size_t limit, struct error *error)
 {
-    if (!text[0] || strlen(text) > limit || !label_is_valid(text)) {
-        return error_set(error, "give 1 to %zu printable characters, and no space, * or ?", limit);
-    }
-    return text_copy(field, limit + 1, text);
+    return (text[0] && strlen(text) <= limit && label_is_valid(text)) ||
+           error_set(error, "%s has 1 to %zu printable characters, and no space, * or ?", what,
+                     limit);
 }
 
 bool changer_set_serial(struct changer *changer, const char *serial, struct error *error)
 {
-    return set_text(changer->serial, SERIAL_LIMIT, serial, error);
+    return identity_check("a serial number", serial, SERIAL_LIMIT, error) &&
+           text_copy(changer->serial, sizeof changer->serial, serial);
 }
 
 bool changer_set_revision(struct changer *changer, const char *revision, struct error *error)
 {
-    return set_text(changer->revision, REVISION_LIMIT, revision, error);
+    return identity_check("a revision", revision, REVISION_LIMIT, error) &&
+           text_copy(changer->revision, sizeof changer->revision, revision);
 }
 
 bool changer_set_first_address(struct changer *changer, enum element_type type, uint16_t address,

@@ -23,6 +23,9 @@ void changer_raise_attention(struct changer *changer, enum scsi_sense sense);
  * gets 06/29/00. A motion that has begun still finishes. */
 void changer_reset(struct changer *changer);
 
+/* Whether `text` will do as a serial number or a revision. `what` starts the error. */
+bool identity_check(const char *what, const char *text, size_t limit, struct error *error);
+
 /* These change what pages say, and tell nobody: see requests.h and changer_raise_attention(). */
 
 /* VPD pages 80h and 83h. */

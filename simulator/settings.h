@@ -1,0 +1,30 @@
+/* What adtsim was asked to be, from its command line. */
+#pragma once
+
+#include "simulator/changer/changer.h"
+#include "simulator/line/shaper.h"
+
+#include <stdio.h>
+
+/* The strings are the command line's own. Those that were not given are NULL. */
+struct settings {
+    enum adt_medium_kind medium;
+    const char *address;
+    struct adt_parameters link;
+    struct line_options line;
+
+    struct layout layout;
+    uint16_t tapes;
+    struct changer_options changer;
+    bool power_on_attention;
+    const char *inventory_path;
+
+    const char *backend_url;
+    const char *backend_initiator;
+
+    const char *control_path;
+    const char *journal_path;
+};
+
+bool settings_parse(int count, char **arguments, struct settings *settings, struct error *error);
+void settings_print_help(FILE *out);
