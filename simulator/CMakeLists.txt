@@ -1,5 +1,7 @@
 add_subdirectory(changer)
-add_subdirectory(line)
+if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/line/CMakeLists.txt)
+  add_subdirectory(line)
+endif()
 
 file(GLOB sources CONFIGURE_DEPENDS *.c backend/*.c control/*.c)
 list(FILTER sources EXCLUDE REGEX "/main\\.c$")

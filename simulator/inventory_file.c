@@ -103,7 +103,8 @@ static bool decode_root(struct inventory *inventory, json_t *root, struct error 
     const uint16_t *count = inventory->layout.count;
     if (slots != count[ELEMENT_SLOT] || drives != count[ELEMENT_DRIVE] ||
         mail_slots != count[ELEMENT_MAIL_SLOT]) {
-        return error_set(error, "it is of a library with --slots %lld --drives %lld --mailslots %lld",
+        return error_set(error,
+                         "it is of a library with --slots %lld --drives %lld --mailslots %lld",
                          slots, drives, mail_slots);
     }
     for (size_t i = 0; i < json_array_size(tapes); i++) {

@@ -267,7 +267,8 @@ bool remote_check_url(const char *url, struct error *error)
     }
     iscsi_destroy_context(iscsi);
     /* libiscsi's own message repeats the URL, which may hold a secret. */
-    return valid || error_set(error, "--backend takes iscsi://[USER%%SECRET@]HOST[:PORT]/TARGET/LUN");
+    return valid ||
+           error_set(error, "--backend takes iscsi://[USER%%SECRET@]HOST[:PORT]/TARGET/LUN");
 }
 
 struct remote *remote_open(const struct remote_options *options, uint64_t identity)

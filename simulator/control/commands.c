@@ -38,11 +38,11 @@ static bool order_status(struct order *order)
                                "payload_limit", link.payload_limit, "ack_offset", link.ack_offset);
     if (target->changer) {
         struct changer_state state = changer_state(target->changer);
-        json_object_update_new(
-            status, json_pack("{s:b, s:b, s:b, s:i, s:i}", "door_open", state.door_open,
-                              "removal_prevented", state.removal_prevented, "moving", state.moving,
-                              "bridging_logins", (int)state.bridging_logins, "open_commands",
-                              (int)state.open_commands));
+        json_object_update_new(status, json_pack("{s:b, s:b, s:b, s:i, s:i}", "door_open",
+                                                 state.door_open, "removal_prevented",
+                                                 state.removal_prevented, "moving", state.moving,
+                                                 "bridging_logins", (int)state.bridging_logins,
+                                                 "open_commands", (int)state.open_commands));
     }
     char *text = json_dumps(status, 0);
     json_decref(status);
@@ -57,8 +57,8 @@ static bool order_inventory(struct order *order)
 static bool order_door(struct order *order)
 {
     int choice = order_choose(order, order->words[0], (const char *[]){"open", "close", NULL});
-    return choice >= 0 && (choice == 0 ? changer_open_door : changer_close_door)(
-                              order->target->changer, &order->error);
+    return choice >= 0 && (choice == 0 ? changer_open_door
+                                       : changer_close_door)(order->target->changer, &order->error);
 }
 
 static bool read_address(struct order *order, uint16_t *address)

@@ -160,7 +160,8 @@ static bool change(struct order *order, enum setting setting, const char *text)
         return true;
     default:
         return number_parse(order->words[0], text, 1, UINT16_MAX, &value, error) &&
-               changer_set_first_address(changer, (enum element_type)(ELEMENT_PICKER + (int)setting),
+               changer_set_first_address(changer,
+                                         (enum element_type)(ELEMENT_PICKER + (int)setting),
                                          (uint16_t)value, error);
     }
 }
@@ -200,8 +201,8 @@ static bool announce(struct order *order, enum setting setting, enum notice noti
         changer_raise_attention(changer, inquiry ? SENSE_INQUIRY_DATA_CHANGED
                                                  : SENSE_MODE_PARAMETERS_CHANGED);
     }
-    return told || error_set(&order->error, "the page has changed, but the gateway was not told: %s",
-                             reason.text);
+    return told || error_set(&order->error,
+                             "the page has changed, but the gateway was not told: %s", reason.text);
 }
 
 bool order_set(struct order *order)

@@ -57,7 +57,8 @@ static void finish(struct control_call *call, bool succeeded, const char *text)
     connection->awaits_result = false;
     connection->reply = alloc_format("%s\n%s", succeeded ? "ok" : "error", text);
     uv_buf_t bytes = uv_buf_init(connection->reply, (unsigned)strlen(connection->reply));
-    if (uv_write(&connection->write, (uv_stream_t *)&connection->pipe, &bytes, 1, on_written) != 0) {
+    if (uv_write(&connection->write, (uv_stream_t *)&connection->pipe, &bytes, 1, on_written) !=
+        0) {
         hang_up(connection);
     }
 }
