@@ -1,0 +1,1 @@
+adtgw_fuzzer(config USES config)

@@ -1,0 +1,1 @@
+adtgw_fuzzer(control USES control)
