@@ -34,6 +34,10 @@ struct adt_output {
 /* False when there is nothing to send now. */
 bool adt_line_transmit(struct adt_port *port, struct adt_output *output, uint64_t now);
 
+/* The driver is going away: `wake` is forgotten, and no handler is called. True if there is a Port
+ * Logout to send. The link goes down when the port is next opened. */
+bool adt_line_leave(struct adt_port *port, struct adt_output *logout);
+
 /* The rate that the device must run at now. It changes only once the frames handed out at the old
  * rate have had time to leave the wire; the driver checks it before each transmit. */
 uint32_t adt_line_baud(const struct adt_port *port);

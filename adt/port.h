@@ -67,7 +67,8 @@ enum adt_outcome {
 struct adt_result {
     enum adt_outcome outcome;
 
-    /* Of a command. */
+    /* Of a command. An aborted one has the status and sense of a Response that crossed the abort,
+     * so that no unit attention is lost; a status of 0 then says nothing. */
     uint8_t status;
     const uint8_t *sense;
     size_t sense_length;
@@ -100,7 +101,8 @@ struct adt_bridging_login {
 /* Whether a command or a bridging request would be taken now. */
 bool adt_can_send(const struct adt_port *port);
 
-/* Returns the exchange id, from 1 to 7, or 0 if the command was not taken. */
+/* Returns the exchange id, from 1 to 7, or 0 if the command was not taken. `transfer` may be NULL.
+ * Requests are sent in the order in which they were taken. */
 uint8_t adt_send_command(struct adt_port *port, const struct adt_command *command,
                          const struct adt_transfer *transfer, void *tag);
 
@@ -109,7 +111,8 @@ uint8_t adt_send_command(struct adt_port *port, const struct adt_command *comman
  *
  * ABORT TASK stops the command's data transfers at once (Terminate Data Transfer). The command's
  * own Response may cross it and looks just like its answer, so the command always ends as
- * ADT_ABORTED, unless the peer refuses the function: then it goes on to its own end.
+ * ADT_ABORTED, unless the peer refuses the function: then it goes on to its own end. A command
+ * that has not been sent yet is withdrawn, and the peer sees neither.
  *
  * QUERY TASK's "no such task" looks just like GOOD. The port never mistakes one for the other: a
  * command that the peer no longer knows ends as ADT_ABORTED. */
@@ -121,7 +124,8 @@ bool adt_send_task_function(struct adt_port *port, uint8_t exchange, enum scsi_t
 bool adt_send_unit_function(struct adt_port *port, uint16_t lun, uint8_t nexus_id,
                             enum scsi_tmf function, void *tag);
 
-/* Gateway only. The reply to a logout ends that nexus's open commands as ADT_ABORTED first. */
+/* Gateway only. The reply to a logout ends that nexus's open commands and unit functions as
+ * ADT_ABORTED first. A login that does not fit in the payload limit is never taken. */
 bool adt_send_bridging_login(struct adt_port *port, const struct adt_bridging_login *login,
                              void *tag);
 bool adt_send_bridging_logout(struct adt_port *port, uint8_t nexus_id, void *tag);
@@ -175,6 +179,7 @@ void adt_task_terminate(struct adt_task *task);
  * nothing more for the completed commands in its scope; the user terminates the others first. */
 void adt_task_function_done(struct adt_task *task, enum scsi_tmf_response response);
 
+/* The port itself answers an ABORT TASK or QUERY TASK whose command has had its Response. */
 struct adt_function {
     enum scsi_tmf function;
     uint16_t lun;
@@ -231,6 +236,27 @@ bool adt_port_is_up(const struct adt_port *port);
 /* The agreed values while the link is up, and the defaults otherwise. */
 struct adt_parameters adt_port_parameters(const struct adt_port *port);
 const struct adt_counters *adt_port_counters(const struct adt_port *port);
+
+/* Why no login succeeds, from the weakest evidence to the strongest. */
+enum adt_diagnosis {
+    ADT_DIAGNOSIS_NONE, /* the link is up, or has been trying for less than three seconds */
+    ADT_DIAGNOSIS_SILENCE,
+    ADT_DIAGNOSIS_NOISE,
+    ADT_DIAGNOSIS_LDI,
+    ADT_DIAGNOSIS_STALLED,
+    ADT_DIAGNOSIS_REFUSED,
+    ADT_DIAGNOSIS_ECHO,
+};
+
+enum adt_diagnosis adt_port_diagnosis(const struct adt_port *port);
+/* One lower-case word, such as "silence". */
+const char *adt_diagnosis_name(enum adt_diagnosis diagnosis);
+/* What was heard and what to try; NULL for ADT_DIAGNOSIS_NONE. */
+const char *adt_diagnosis_advice(enum adt_diagnosis diagnosis);
+
+/* Library only. Sends Pause and then holds this end's own frames, since any of them would end the
+ * pause. `false`, or a new login, ends it. */
+void adt_port_pause(struct adt_port *port, bool paused);
 
 /* Gives up on every exchange: at the driver's next call the link goes down, and a login with AOE
  * follows. For a peer that acknowledges frames but no longer answers requests. */

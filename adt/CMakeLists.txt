@@ -1,0 +1,1 @@
+adtgw_library(adt USES base scsi)

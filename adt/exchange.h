@@ -1,0 +1,112 @@
+/* Inside a port: the exchanges that this end began. */
+#pragma once
+
+#include "adt/link.h"
+
+enum exchange_kind {
+    EXCHANGE_FREE,
+    EXCHANGE_RESTING, /* a Response may still be on its way */
+    EXCHANGE_COMMAND,
+    EXCHANGE_UNIT_FUNCTION,
+    EXCHANGE_BARRIER, /* the port's own request, whose answer shows that earlier ones are in */
+    EXCHANGE_BRIDGING_LOGIN,
+    EXCHANGE_BRIDGING_LOGOUT,
+    EXCHANGE_AER,
+};
+
+struct request {
+    enum {
+        REQUEST_CLOSED,
+        REQUEST_QUEUED,
+        REQUEST_SENT,
+    } stage;
+    bool awaited; /* the user is owed a `done` */
+    void *tag;
+    uint64_t order; /* once sent */
+};
+
+struct transfer {
+    struct buffer in;
+    uint32_t in_limit;
+    uint32_t in_received;
+    bool more_due; /* a Transfer Ready for all the rest is to be sent */
+    bool more_granted;
+    struct buffer out;
+    uint32_t out_sent;
+    uint32_t out_asked;
+};
+
+struct exchange {
+    struct turn turn;
+    enum exchange_kind kind;
+    struct request request;
+    enum adt_kind request_kind;
+    struct buffer payload;
+    struct adt_command command; /* of other requests, only the LUN and the nexus id */
+    struct transfer transfer;
+
+    /* The unit function itself, or the ABORT TASK or QUERY TASK that `task_function` tracks. */
+    enum scsi_tmf function;
+    struct request task_function;
+    bool abort_tried;
+
+    /* A Response that may be the command's or the task function's. */
+    bool holding;
+    struct adt_response held;
+
+    bool must_rest;
+    uint64_t mark; /* resting or holding lasts until a request after this order is answered */
+};
+
+/* ---- exchange.c: ids, and the life of a request -------------------------------------------- */
+
+/* NULL if no id can be had. The caller fills in the payload. */
+struct exchange *exchange_open(struct adt_port *port, enum exchange_kind kind,
+                               enum adt_kind request_kind, void *tag);
+
+/* The exchange that a frame answers; NULL unless its request has been sent. */
+struct exchange *exchange_answered_by(struct adt_port *port, struct adt_address address);
+
+/* Closes the request, the task function or both, as the results are given, and tells the user. */
+void exchange_end(struct adt_port *port, struct exchange *exchange,
+                  const struct adt_result *of_request, const struct adt_result *of_function);
+
+/* Tells the user at once. The id stays taken until the peer has let go of a command. */
+void exchange_abandon(struct adt_port *port, struct exchange *exchange, enum adt_outcome outcome);
+
+/* A SCSI request of this order was answered, so every Response to earlier ones is in. */
+void exchanges_pass_barrier(struct adt_port *port, uint64_t order);
+
+struct adt_result result_of(enum adt_outcome outcome);
+bool exchange_has_frame(const struct exchange *exchange);
+enum adt_kind exchange_write_frame(struct exchange *exchange, struct writer *out, uint64_t order);
+void exchange_frame_acknowledged(struct adt_port *port, const struct sent_frame *frame);
+void exchange_frame_refused(struct adt_port *port, const struct sent_frame *frame);
+void exchange_release_memory(struct exchange *exchange);
+void exchanges_lose(struct adt_port *port);
+void exchanges_service(struct adt_port *port);
+uint64_t exchanges_deadline(const struct adt_port *port);
+
+/* ---- initiator.c: commands and their data -------------------------------------------------- */
+
+void initiator_receive(struct adt_port *port, const struct adt_frame *frame);
+bool initiator_has_transfer_frame(const struct exchange *exchange);
+enum adt_kind initiator_write_transfer_frame(struct exchange *exchange, struct writer *out);
+/* The result points into `response`. */
+struct adt_result initiator_result(const struct adt_response *response);
+
+/* ---- initiator_function.c: task management ------------------------------------------------- */
+
+void function_write_request(struct writer *out, const struct exchange *exchange);
+void function_queue(struct adt_port *port, struct exchange *exchange, enum scsi_tmf function);
+bool function_is_aborting(const struct exchange *exchange);
+/* Ends a command that the peer does not have, and its task function, if it has one. */
+void function_end_task(struct adt_port *port, struct exchange *exchange,
+                       const struct adt_result *of_command);
+void function_receive_in_task(struct adt_port *port, struct exchange *exchange,
+                              const struct adt_response *response);
+void function_receive_for_unit(struct adt_port *port, struct exchange *exchange,
+                               const struct adt_response *response);
+/* No second Response followed the held one. */
+void function_settle_held(struct adt_port *port, struct exchange *exchange);
+void function_refused(struct adt_port *port, struct exchange *exchange);

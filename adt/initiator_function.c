@@ -1,0 +1,200 @@
+/* Task management that this end sends (T10/03-286r0 8.3).
+ *
+ * ABORT TASK and QUERY TASK share the exchange of their command, and "function complete" has the
+ * same bytes as GOOD. A Response that could be either's is held until a second one, or the answer
+ * to a later request, shows whose it was. */
+#include "adt/state.h"
+
+void function_queue(struct adt_port *port, struct exchange *exchange, enum scsi_tmf function)
+{
+    exchange->function = function;
+    exchange->task_function.stage = REQUEST_QUEUED;
+    exchange->abort_tried |= function == TMF_ABORT_TASK;
+    sender_enlist(port, &exchange->turn);
+}
+
+bool adt_send_task_function(struct adt_port *port, uint8_t exchange, enum scsi_tmf function,
+                            void *tag)
+{
+    if (port->state != LINK_UP || exchange >= ADT_EXCHANGE_COUNT ||
+        (function != TMF_ABORT_TASK && function != TMF_QUERY_TASK)) {
+        return false;
+    }
+    struct exchange *subject = &port->exchanges[exchange];
+    if (subject->kind != EXCHANGE_COMMAND || !subject->request.awaited ||
+        subject->task_function.stage != REQUEST_CLOSED) {
+        return false;
+    }
+    subject->task_function = (struct request){.awaited = true, .tag = tag};
+    function_queue(port, subject, function);
+    return true;
+}
+
+bool adt_send_unit_function(struct adt_port *port, uint16_t lun, uint8_t nexus_id,
+                            enum scsi_tmf function, void *tag)
+{
+    struct exchange *exchange = exchange_open(port, EXCHANGE_UNIT_FUNCTION, ADT_REQUEST, tag);
+    if (exchange) {
+        exchange->function = function;
+        exchange->command = (struct adt_command){.lun = lun, .nexus_id = nexus_id};
+    }
+    return exchange != NULL;
+}
+
+void function_write_request(struct writer *out, const struct exchange *exchange)
+{
+    const struct adt_request request = {
+        .function = adt_function_code(exchange->function),
+        .command = {.lun = exchange->command.lun, .nexus_id = exchange->command.nexus_id},
+    };
+    adt_write_request(out, &request);
+}
+
+bool function_is_aborting(const struct exchange *exchange)
+{
+    return exchange->task_function.stage != REQUEST_CLOSED && exchange->function == TMF_ABORT_TASK;
+}
+
+static struct adt_result function_result(enum scsi_tmf function, enum adt_response_code code)
+{
+    struct adt_result result = result_of(ADT_ANSWERED);
+    switch (code) {
+    case ADT_CODE_COMPLETE:
+        result.response = TMF_COMPLETE;
+        break;
+    case ADT_CODE_FUNCTION_SUCCEEDED:
+        result.response = function == TMF_QUERY_TASK ? TMF_SUCCEEDED : TMF_COMPLETE;
+        break;
+    case ADT_CODE_NOT_SUPPORTED:
+        result.response = TMF_NOT_SUPPORTED;
+        break;
+    case ADT_CODE_INVALID_FIELD:
+    case ADT_CODE_FUNCTION_FAILED:
+        break;
+    default:
+        result.outcome = ADT_FAILED;
+        break;
+    }
+    return result;
+}
+
+void function_end_task(struct adt_port *port, struct exchange *exchange,
+                       const struct adt_result *of_command)
+{
+    struct adt_result result = *of_command;
+    if (function_is_aborting(exchange)) {
+        result.outcome = ADT_ABORTED;
+    }
+    struct adt_result complete = function_result(exchange->function, ADT_CODE_COMPLETE);
+    exchange->must_rest |= exchange->task_function.stage == REQUEST_SENT;
+    exchange_end(port, exchange, &result, &complete);
+}
+
+static bool only_for_functions(enum adt_response_code code)
+{
+    return code == ADT_CODE_NOT_SUPPORTED || code == ADT_CODE_FUNCTION_FAILED ||
+           code == ADT_CODE_FUNCTION_SUCCEEDED;
+}
+
+static bool only_for_commands(const struct adt_response *response)
+{
+    return response->code == ADT_CODE_COMPLETE &&
+           (response->status != STATUS_GOOD || response->sense_length > 0);
+}
+
+/* The function's own Response is known. Its command goes on unless the peer no longer has it. */
+static void take_function_response(struct adt_port *port, struct exchange *exchange,
+                                   enum adt_response_code code)
+{
+    struct adt_result result = function_result(exchange->function, code);
+    if (result.response == TMF_COMPLETE) {
+        struct adt_result aborted = result_of(ADT_ABORTED);
+        function_end_task(port, exchange, &aborted);
+    } else {
+        exchange->must_rest = true;
+        exchange_end(port, exchange, NULL, &result);
+    }
+}
+
+/* Both have been answered. Unless the second is plainly the function's, the command gets whichever
+ * is not GOOD, so that no order of the two turns a failure into a success. */
+static void take_second_response(struct adt_port *port, struct exchange *exchange,
+                                 const struct adt_response *second)
+{
+    struct adt_response first = exchange->held;
+    bool first_is_good = first.code == ADT_CODE_COMPLETE && !only_for_commands(&first);
+    bool use_second = first_is_good && !only_for_functions(second->code);
+    struct adt_result result = initiator_result(use_second ? second : &first);
+    function_end_task(port, exchange, &result);
+}
+
+void function_receive_in_task(struct adt_port *port, struct exchange *exchange,
+                              const struct adt_response *response)
+{
+    if (exchange->holding) {
+        take_second_response(port, exchange, response);
+    } else if (exchange->task_function.stage == REQUEST_QUEUED ||
+               (response->code == ADT_CODE_COMPLETE && function_is_aborting(exchange))) {
+        struct adt_result result = initiator_result(response);
+        function_end_task(port, exchange, &result);
+    } else if (only_for_functions(response->code) || exchange->request.stage == REQUEST_CLOSED) {
+        take_function_response(port, exchange, response->code);
+    } else {
+        exchange->holding = true;
+        exchange->held = *response;
+        exchange->mark = port->order;
+    }
+}
+
+void function_settle_held(struct adt_port *port, struct exchange *exchange)
+{
+    struct adt_response held = exchange->held;
+    if (only_for_commands(&held)) {
+        struct adt_result result = initiator_result(&held);
+        function_end_task(port, exchange, &result);
+    } else {
+        take_function_response(port, exchange, held.code);
+    }
+}
+
+void function_refused(struct adt_port *port, struct exchange *exchange)
+{
+    struct adt_response held = exchange->held;
+    struct adt_result of_command = initiator_result(&held);
+    struct adt_result failed = result_of(ADT_FAILED);
+    exchange_end(port, exchange, exchange->holding ? &of_command : NULL, &failed);
+}
+
+static void end_covered_commands(struct adt_port *port, const struct exchange *function)
+{
+    struct adt_result aborted = result_of(ADT_ABORTED);
+    for (size_t id = 0; id < ADT_EXCHANGE_COUNT; id++) {
+        struct exchange *exchange = &port->exchanges[id];
+        if (exchange->kind != EXCHANGE_COMMAND || exchange->request.stage != REQUEST_SENT ||
+            exchange->request.order > function->request.order ||
+            !adt_function_covers(function->function, &function->command, &exchange->command)) {
+            continue;
+        }
+        exchange->must_rest = true;
+        if (exchange->holding) {
+            struct adt_response held = exchange->held;
+            struct adt_result result = initiator_result(&held);
+            result.outcome = ADT_ABORTED;
+            function_end_task(port, exchange, &result);
+        } else if (exchange->task_function.stage == REQUEST_SENT) {
+            exchange_end(port, exchange, &aborted, NULL); /* the function's Response is to come */
+        } else {
+            function_end_task(port, exchange, &aborted);
+        }
+    }
+}
+
+void function_receive_for_unit(struct adt_port *port, struct exchange *exchange,
+                               const struct adt_response *response)
+{
+    struct adt_result result = function_result(exchange->function, response->code);
+    if (result.response == TMF_COMPLETE) {
+        end_covered_commands(port, exchange);
+    }
+    exchange_end(port, exchange, &result, NULL);
+}
