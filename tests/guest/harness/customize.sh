@@ -35,7 +35,7 @@ StandardOutput=journal+console
 WantedBy=multi-user.target
 END
 chroot "$root" systemctl enable guest-agent
-chroot "$root" systemctl disable bacula-director bacula-sd bacula-fd tgt
+chroot "$root" systemctl disable bacula-director bacula-sd bacula-fd exim4 tgt
 # Housekeeping only steals time from an emulated processor, and the console needs no login.
 chroot "$root" systemctl mask apt-daily.timer apt-daily-upgrade.timer dpkg-db-backup.timer \
     e2scrub_all.timer e2scrub_reap.service fstrim.timer serial-getty@ttyS0.service getty.target
