@@ -1,0 +1,26 @@
+/* What the plug-in and `adtgw lio` must agree on about our TCMU devices. */
+#pragma once
+
+#include "base/error.h"
+
+#define TARGET_CONFIGFS "/sys/kernel/config/target"
+
+/* A backstore is ours if its name starts so. */
+#define DEVICE_PREFIX "adtgw-"
+
+/* A device's dev_config is DEVICE_SUBTYPE, a slash, its name, and the daemon's socket's absolute
+ * path: adt/adtgw-main-0123456789abcdef/run/adtgw/handler.sock */
+#define DEVICE_SUBTYPE "adt"
+
+enum {
+    DEVICE_NAME_SIZE = 96
+};
+
+/* For the plug-in as it is loaded: marks it as present until its process ends, and fails whatever
+ * the last one left in the rings. tcmu-runner would end those commands with BUSY, to which hosts
+ * respond by sending them again, moves included. */
+bool devices_take_charge(struct error *error);
+
+/* Whether a plug-in is present. If none is, fails the commands in the rings, which nothing else
+ * would ever end. Either way they end with LIO's own sense, 02/08/00. */
+bool devices_check_served(void);

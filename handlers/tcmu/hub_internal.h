@@ -1,0 +1,67 @@
+/* What hub.c, which knows peers and `adtgw lio`, shares with hub_device.c, which knows nexuses. */
+#pragma once
+
+#include "base/list.h"
+#include "handlers/tcmu/exports.h"
+#include "handlers/tcmu/hub.h"
+#include "handlers/tcmu/protocol.h"
+
+enum peer_role {
+    PEER_NEW,
+    PEER_PLUG_IN,
+    PEER_FOLLOWER,
+    PEER_CLOSING,
+};
+
+struct hub_peer {
+    struct hub *hub;
+    void *connection;
+    enum peer_role role;
+    struct buffer input;
+    struct hub_device *device; /* of a PEER_PLUG_IN */
+};
+
+/* One host's path to one library. It outlasts the plug-in's connection, since a host stays logged
+ * in, and keeps its reservation, while tcmu-runner restarts. */
+struct hub_device {
+    struct list node;
+    struct hub *hub;
+    char name[DEVICE_NAME_SIZE];
+    struct hub_peer *peer; /* may be NULL */
+    struct nexus *nexus;   /* NULL until the host's first command */
+    struct list tasks;
+    uint64_t last_request; /* the hub's request_count when the host was last heard */
+};
+
+struct hub {
+    struct gateway *gateway;
+    const struct hub_services *services;
+    struct lio_exports exports;
+    struct list devices;
+    uint64_t request_count;
+
+    bool lio_needed;
+    struct buffer config_file;
+    uint64_t enabled;
+    uint64_t generation; /* of config_file and enabled */
+    struct hub_peer *follower;
+    uint64_t applied_generation;
+    struct error lio_failure; /* empty if there is none */
+};
+
+void peer_send(struct hub_peer *peer, const struct handler_message *message);
+
+/* Nothing more is read from the peer or sent to it. */
+void peer_close(struct hub_peer *peer);
+
+struct hub_device *device_new(struct hub *hub, const char *name);
+void device_free(struct hub_device *device);
+
+/* False if the message is not one that a plug-in sends. */
+bool device_receive(struct hub_device *device, const struct handler_message *message);
+
+/* The plug-in is gone, and with it every host's wait for the device's open commands. */
+void device_detach(struct hub_device *device);
+
+/* I_T nexus loss. Open commands are completed with an error, since LIO waits for them. */
+void device_lose_nexus(struct hub_device *device);

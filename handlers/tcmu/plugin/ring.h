@@ -1,0 +1,61 @@
+/* A TCMU device's shared memory (<linux/target_core_user.h>): the kernel adds commands and task
+ * management at the ring's head, and takes responses, in any order, from its tail. */
+#pragma once
+
+#include "base/buffer.h"
+#include "base/error.h"
+#include "scsi/scsi.h"
+
+#include <sys/uio.h>
+
+struct ring {
+    uint8_t *memory;
+    size_t size;
+    uint32_t next; /* entries from the tail up to here have been taken */
+};
+
+/* It outlives its entry, which may be used for another command's response. */
+struct ring_command {
+    uint16_t id;
+    uint8_t cdb[SCSI_CDB_SIZE];
+    bool cdb_was_cut;
+    struct iovec *parts; /* of its one buffer, whose direction the kernel does not tell */
+    size_t part_count;
+    size_t buffer_size;
+};
+
+/* LIO has accepted a function, and waits until the listed commands are completed. */
+struct ring_function {
+    bool known; /* false for a function that the gateway need not hear of */
+    enum scsi_tmf function;
+    const uint16_t *aborted_ids;
+    size_t aborted_count;
+};
+
+struct ring_response {
+    uint8_t status;
+    const uint8_t *sense; /* cut to the ring's 96 bytes */
+    size_t sense_length;
+    const uint8_t *data;
+    size_t length;
+};
+
+/* Each command must later be given to ring_complete(), once; a handler may do that at once. */
+struct ring_handlers {
+    void (*command)(void *context, const struct ring_command *command);
+    void (*function)(void *context, const struct ring_function *function);
+};
+
+/* False if the kernel lacks a feature that we need. */
+bool ring_attach(struct ring *ring, void *memory, size_t size, struct error *error);
+
+/* Takes every new entry. False if one points outside the memory; the ring is then unusable. */
+bool ring_take(struct ring *ring, const struct ring_handlers *handlers, void *context);
+
+/* Appends the first `length` bytes of the command's buffer. */
+void ring_read_buffer(const struct ring_command *command, size_t length, struct buffer *out);
+
+/* Fills the command's buffer, zeroes the rest of it, and frees `parts`. The caller then wakes the
+ * kernel. */
+void ring_complete(struct ring *ring, const struct ring_command *command,
+                   const struct ring_response *response);
