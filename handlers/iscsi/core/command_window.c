@@ -40,7 +40,8 @@ bool command_window_skip(struct iscsi_connection *connection, uint32_t cmd_sn,
                          uint32_t function_cmd_sn)
 {
     uint32_t place = cmd_sn - connection->exp_cmd_sn;
-    if (place >= ISCSI_COMMAND_WINDOW || !comes_before(cmd_sn, function_cmd_sn)) {
+    uint32_t function_place = function_cmd_sn - connection->exp_cmd_sn;
+    if (function_place > ISCSI_COMMAND_WINDOW || place >= function_place) {
         return false;
     }
     mark_taken(connection, place);

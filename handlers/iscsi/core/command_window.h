@@ -8,7 +8,7 @@
 bool command_window_take(struct iscsi_connection *connection, const struct pdu_request *request);
 
 /* Counts a command that the host numbered, but aborted before sending it, as received. False unless
- * `cmd_sn` is in the window and comes before `function_cmd_sn`. */
+ * `cmd_sn` comes before `function_cmd_sn`, and the window holds both. */
 bool command_window_skip(struct iscsi_connection *connection, uint32_t cmd_sn,
                          uint32_t function_cmd_sn);
 

@@ -143,6 +143,16 @@ static void a_reset_closes_the_gap_that_unsent_commands_leave(void **state)
     assert_int_equal(wire->nexus->command_count, 1);
 }
 
+static void a_reset_numbered_far_ahead_does_not_move_the_window(void **state)
+{
+    (void)state;
+    struct wire *wire = LOG_IN("");
+    manage(wire, LUN_RESET, NO_TAG, INT32_MAX);
+    rig_finish_function(wire, TMF_COMPLETE);
+    struct reply reply = expect(wire, 0x22);
+    assert_int_equal(field(&reply, AT_EXP_CMD_SN), 1);
+}
+
 static void open_functions_are_limited(void **state)
 {
     (void)state;
@@ -164,6 +174,7 @@ int main(void)
         RIG_TEST(a_refused_reset_loses_no_command),
         RIG_TEST(a_command_aborted_before_it_came_never_runs),
         RIG_TEST(a_reset_closes_the_gap_that_unsent_commands_leave),
+        RIG_TEST(a_reset_numbered_far_ahead_does_not_move_the_window),
         RIG_TEST(open_functions_are_limited),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
