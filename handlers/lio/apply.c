@@ -1,0 +1,205 @@
+#include "handlers/lio/apply.h"
+
+#include "base/alloc.h"
+#include "base/file.h"
+#include "handlers/lio/machine.h"
+#include "handlers/lio/scan.h"
+#include "handlers/tcmu/device.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+struct change {
+    struct list found;
+    struct list wanted;
+    struct lio_plan plan;
+};
+
+static bool change_work_out(struct change *change, const struct lio_wish *wish, struct error *error)
+{
+    *change = (struct change){0};
+    list_init(&change->found);
+    list_init(&change->wanted);
+    if (!lio_scan(&change->found, error) ||
+        !lio_lay_out(wish, &change->found, &change->wanted, error)) {
+        return false;
+    }
+    change->plan = lio_plan(&change->found, &change->wanted);
+    return true;
+}
+
+static void change_free(struct change *change)
+{
+    plan_free(&change->plan);
+    tree_free(&change->found);
+    tree_free(&change->wanted);
+}
+
+static void tell(const struct lio_step *step, lio_narrator *narrate)
+{
+    struct buffer text = {0};
+    step_describe(step, &text);
+    narrate((const char *)text.data);
+    buffer_free(&text);
+}
+
+static bool write_value(const char *path, const char *value)
+{
+    int file = open(path, O_WRONLY | O_CLOEXEC);
+    if (file < 0) {
+        return false;
+    }
+    const char *text = value[0] ? value : "NULL";
+    bool good = file_write_all(file, text, strlen(text));
+    int cause = errno;
+    close(file);
+    errno = cause;
+    return good;
+}
+
+/* Returns 0, or the errno. */
+static int take(const struct lio_step *step)
+{
+    const struct lio_object *object = step->object;
+    const char *file = step->action == STEP_WRITE ? attributes[step->attribute].file
+                       : step->action == STEP_LINK || step->action == STEP_UNLINK
+                           ? object->link_name
+                           : "";
+    char *path = alloc_format(TARGET_CONFIGFS "/%s/%s", object->path, file);
+    char *link = alloc_format(TARGET_CONFIGFS "/%s", object->link ? object->link : "");
+    bool good = false;
+    switch (step->action) {
+    case STEP_UNLINK:
+        good = unlink(path) == 0;
+        break;
+    case STEP_REMOVE:
+        good = rmdir(path) == 0;
+        break;
+    case STEP_MAKE:
+        good = mkdir(path, S_IRWXU) == 0;
+        break;
+    case STEP_LINK:
+        good = symlink(link, path) == 0;
+        break;
+    case STEP_WRITE:
+        good = write_value(path, object->values[step->attribute]);
+        break;
+    }
+    int cause = good ? 0 : errno;
+    free(link);
+    free(path);
+    return cause;
+}
+
+static const char *remedy_for(const struct lio_step *step, int cause)
+{
+    if (step->action == STEP_WRITE && step->attribute == DEVICE_ENABLE) {
+        return "tcmu-runner did not take the device; see its log (journalctl -u tcmu-runner)";
+    }
+    if (step->action == STEP_WRITE && cause == ENOENT) {
+        return "this kernel's LIO is too old; use Linux 6.1 or later";
+    }
+    if (step->action == STEP_MAKE && step->object->kind == OBJECT_PORTAL) {
+        return "check that the port is free and that this machine has the address, or change "
+               "listen in [lio]";
+    }
+    if (step->action == STEP_MAKE && step->object->kind == OBJECT_TARGET &&
+        step->object->fabric == FABRIC_QLA2XXX) {
+        return "check that a QLogic port has that WWPN, and that qla2xxx was loaded with "
+               "qlini_mode=disabled";
+    }
+    return "the kernel's log (dmesg) should say why";
+}
+
+static bool follow_plan(const struct lio_plan *plan, lio_narrator *narrate, struct error *error)
+{
+    for (size_t i = 0; i < plan->count; i++) {
+        const struct lio_step *step = &plan->steps[i];
+        /* A removal waits for open commands, which need ending if tcmu-runner is dead. */
+        if (i == 0 || step->object->kind != step[-1].object->kind) {
+            devices_check_served();
+        }
+        tell(step, narrate);
+        int cause = take(step);
+        if (cause != 0) {
+            struct buffer text = {0};
+            step_describe(step, &text);
+            error_set(error, "cannot %s: %s; %s", (const char *)text.data, strerror(cause),
+                      remedy_for(step, cause));
+            buffer_free(&text);
+            return false;
+        }
+    }
+    return true;
+}
+
+/* Plans the way back from what is there now to what was found at first. */
+static bool undo(const struct change *change, lio_narrator *narrate, struct error *error)
+{
+    struct list now;
+    list_init(&now);
+    bool good = lio_scan(&now, error);
+    /* A half-made object may not have got its mark yet, and a half-removed one may have lost it. */
+    TREE_EACH (object, &now) {
+        const struct lio_object *before = tree_find(&change->found, object->path);
+        object->ours = before ? before->ours : tree_find(&change->wanted, object->path) != NULL;
+    }
+    struct lio_plan plan = lio_plan(&now, &change->found);
+    good = good && follow_plan(&plan, narrate, error);
+    plan_free(&plan);
+    tree_free(&now);
+    return good;
+}
+
+static enum lio_outcome carry_out(const struct change *change, lio_narrator *narrate,
+                                  struct error *error)
+{
+    if (follow_plan(&change->plan, narrate, error)) {
+        return LIO_IN_LINE;
+    }
+    struct error second;
+    if (undo(change, narrate, &second)) {
+        error_set(error, "%s. LIO was put back as it had been", error->text);
+    } else {
+        error_set(error, "%s. Undoing the change failed too: %s", error->text, second.text);
+    }
+    return LIO_FAILED;
+}
+
+enum lio_outcome lio_apply(const struct lio_wish *wish, lio_narrator *narrate, size_t *step_count,
+                           struct error *error)
+{
+    struct change change;
+    enum lio_outcome outcome = LIO_REFUSED;
+    if (change_work_out(&change, wish, error) &&
+        machine_prepare(&change.found, &change.wanted, &change.plan, error)) {
+        /* Neither Ctrl-C nor a closed pipe may leave a change half made. */
+        sigset_t all;
+        sigset_t before;
+        sigfillset(&all);
+        sigprocmask(SIG_BLOCK, &all, &before);
+        outcome = carry_out(&change, narrate, error);
+        sigprocmask(SIG_SETMASK, &before, NULL);
+    }
+    *step_count = change.plan.count;
+    change_free(&change);
+    return outcome;
+}
+
+bool lio_rehearse(const struct lio_wish *wish, lio_narrator *narrate, size_t *step_count,
+                  struct error *error)
+{
+    struct change change;
+    bool good = change_work_out(&change, wish, error);
+    for (size_t i = 0; i < change.plan.count; i++) {
+        tell(&change.plan.steps[i], narrate);
+    }
+    *step_count = change.plan.count;
+    change_free(&change);
+    return good;
+}

@@ -1,0 +1,16 @@
+/* What LIO needs of the machine: modules, ports and the plug-in. Each error names its remedy. */
+#pragma once
+
+#include "base/error.h"
+#include "handlers/lio/plan.h"
+
+/* As struct lio_wish's find_port. */
+bool machine_find_port(const char *wwpn, enum fabric *fabric, struct error *error);
+
+/* Loads the modules that `wanted` needs, and checks what can be checked before the plan's first
+ * step. */
+bool machine_prepare(const struct list *found, const struct list *wanted,
+                     const struct lio_plan *plan, struct error *error);
+
+/* Keeps any other `adtgw lio` from changing configfs until this process ends. */
+bool machine_lock(struct error *error);

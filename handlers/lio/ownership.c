@@ -1,0 +1,96 @@
+#include "handlers/lio/ownership.h"
+
+#include "handlers/tcmu/device.h"
+
+#include <string.h>
+
+static bool starts_with(const char *text, const char *prefix)
+{
+    return text && strncmp(text, prefix, strlen(prefix)) == 0;
+}
+
+static bool links_to_ours(const struct list *tree, const struct lio_object *object)
+{
+    const struct lio_object *linked = tree_find(tree, object->link);
+    return linked && linked->ours;
+}
+
+static bool group_is_ours(const struct list *tree, const struct lio_object *group)
+{
+    if (group->fabric == FABRIC_ISCSI) {
+        return strcmp(object_name(group), OUR_ISCSI_GROUP) == 0;
+    }
+    if (group->fabric == FABRIC_LOOPBACK) {
+        return object_is_inside(group, "loopback/" OUR_LOOPBACK_TARGET);
+    }
+    TREE_EACH (lun, tree) {
+        if (object_is_inside(lun, group->path) &&
+            starts_with(lun->link_name, OUR_LINK_IN_OUR_GROUP)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool target_is_ours(const struct list *tree, const struct lio_object *target)
+{
+    TREE_EACH (group, tree) {
+        if (group->kind == OBJECT_GROUP && group->ours && object_is_inside(group, target->path)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* A LUN or mapping with no link is what a crash leaves between two steps. */
+static bool is_empty_in_ours(const struct list *tree, const struct lio_object *object,
+                             enum object_kind parent_kind)
+{
+    TREE_EACH (parent, tree) {
+        if (!object->link && parent->kind == parent_kind &&
+            object_is_inside(object, parent->path)) {
+            return parent->ours;
+        }
+    }
+    return false;
+}
+
+static bool is_ours(const struct list *tree, const struct lio_object *object)
+{
+    switch (object->kind) {
+    case OBJECT_HBA:
+        return strcmp(object->path, OUR_HBA) == 0;
+    case OBJECT_DEVICE:
+        return starts_with(object_name(object), DEVICE_PREFIX);
+    case OBJECT_TARGET:
+        return target_is_ours(tree, object);
+    case OBJECT_GROUP:
+        return group_is_ours(tree, object);
+    case OBJECT_LUN:
+        return links_to_ours(tree, object) || is_empty_in_ours(tree, object, OBJECT_GROUP);
+    case OBJECT_ACL:
+        return starts_with(object->values[ACL_TAG], OUR_ACL_TAG_PREFIX);
+    case OBJECT_MAPPING:
+        return links_to_ours(tree, object) || is_empty_in_ours(tree, object, OBJECT_ACL);
+    case OBJECT_PORTAL:
+        return tree_group_of(tree, object)->ours;
+    case OBJECT_KIND_COUNT:
+        break;
+    }
+    return false;
+}
+
+void ownership_mark(struct list *found)
+{
+    /* Each kind is judged by kinds that come before it here. */
+    static const enum object_kind order[] = {OBJECT_HBA,     OBJECT_DEVICE, OBJECT_GROUP,
+                                             OBJECT_TARGET,  OBJECT_LUN,    OBJECT_ACL,
+                                             OBJECT_MAPPING, OBJECT_PORTAL};
+    for (size_t i = 0; i < ARRAY_LENGTH(order); i++) {
+        TREE_EACH (object, found) {
+            if (object->kind == order[i]) {
+                object->ours = is_ours(found, object);
+            }
+        }
+    }
+}

@@ -1,0 +1,146 @@
+#include "handlers/lio/tree.h"
+
+#include "base/alloc.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+const struct fabric_info fabrics[FABRIC_COUNT] = {
+    [FABRIC_NONE] = {"core", "target_core_user"}, [FABRIC_ISCSI] = {"iscsi", "iscsi_target_mod"},
+    [FABRIC_TCM_FC] = {"fc", "tcm_fc"},           [FABRIC_QLA2XXX] = {"qla2xxx", "tcm_qla2xxx"},
+    [FABRIC_LOOPBACK] = {"loopback", "tcm_loop"},
+};
+
+const struct attribute_info attributes[ATTRIBUTE_COUNT] = {
+    /* A changer has no size, but tcmu-runner wants one. The data area holds two of the largest
+     * transfers, and is only filled on demand; the ring is not, and is 8 MB by default. */
+    [DEVICE_CONTROL] = {OBJECT_DEVICE, "control",
+                        "dev_size=1048576,max_data_area_mb=32,cmd_ring_size_mb=1",
+                        .write_only = true},
+    [DEVICE_CONFIG] = {OBJECT_DEVICE, "attrib/dev_config"},
+    /* Reservations and port groups are passed to us, not served by the kernel. */
+    [DEVICE_PGR_SUPPORT] = {OBJECT_DEVICE, "attrib/pgr_support", "0"},
+    [DEVICE_ALUA_SUPPORT] = {OBJECT_DEVICE, "attrib/alua_support", "0"},
+    [DEVICE_TMR_NOTIFICATION] = {OBJECT_DEVICE, "attrib/tmr_notification", "1"},
+    /* The kernel's 30 seconds are shorter than a move. The gateway has time limits of its own. */
+    [DEVICE_CMD_TIME_OUT] = {OBJECT_DEVICE, "attrib/cmd_time_out", "0"},
+    [DEVICE_ENABLE] = {OBJECT_DEVICE, "enable", "1"},
+
+    [GROUP_NEXUS] = {OBJECT_GROUP, "nexus"},
+    [GROUP_GENERATE_ACLS] = {OBJECT_GROUP, "attrib/generate_node_acls"},
+    [GROUP_DEMO_DISCOVERY] = {OBJECT_GROUP, "attrib/demo_mode_discovery"},
+    [GROUP_AUTHENTICATION] = {OBJECT_GROUP, "attrib/authentication"},
+    [GROUP_ENABLE] = {OBJECT_GROUP, "enable", .late = true},
+    [GROUP_AUTH_METHOD] = {OBJECT_GROUP, "param/AuthMethod", .late = true},
+
+    [ACL_TAG] = {OBJECT_ACL, "tag"},
+    [ACL_USER] = {OBJECT_ACL, "auth/userid", .cleared_by_null = true},
+    [ACL_SECRET] = {OBJECT_ACL, "auth/password", .secret = true, .cleared_by_null = true},
+    [ACL_MUTUAL_USER] = {OBJECT_ACL, "auth/userid_mutual", .cleared_by_null = true},
+    [ACL_MUTUAL_SECRET] = {OBJECT_ACL, "auth/password_mutual", .secret = true,
+                           .cleared_by_null = true},
+    [ACL_AUTHENTICATION] = {OBJECT_ACL, "attrib/authentication"},
+};
+
+void tree_free(struct list *tree)
+{
+    TREE_EACH (object, tree) {
+        for (size_t i = 0; i < ATTRIBUTE_COUNT; i++) {
+            free(object->values[i]);
+        }
+        free(object->path);
+        free(object->link_name);
+        free(object->link);
+        free(object);
+    }
+    list_init(tree);
+}
+
+struct lio_object *tree_add(struct list *tree, enum object_kind kind, enum fabric fabric,
+                            char *path)
+{
+    struct lio_object *object = alloc_zeroed(1, sizeof *object);
+    object->kind = kind;
+    object->fabric = fabric;
+    object->path = path;
+    list_append(tree, &object->node);
+    return object;
+}
+
+struct lio_object *tree_find(const struct list *tree, const char *path)
+{
+    TREE_EACH (object, tree) {
+        if (path && strcmp(object->path, path) == 0) {
+            return object;
+        }
+    }
+    return NULL;
+}
+
+bool tree_has_foreign_inside(const struct list *tree, const char *folder)
+{
+    TREE_EACH (object, tree) {
+        if (!object->ours && object_is_inside(object, folder)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+struct lio_object *tree_group_of(const struct list *tree, const struct lio_object *object)
+{
+    TREE_EACH (group, tree) {
+        if (group->kind == OBJECT_GROUP && object_is_inside(object, group->path)) {
+            return group;
+        }
+    }
+    return NULL;
+}
+
+struct lio_object *tree_find_device(const struct list *tree, const char *name)
+{
+    TREE_EACH (device, tree) {
+        if (device->kind == OBJECT_DEVICE && strcmp(object_name(device), name) == 0) {
+            return device;
+        }
+    }
+    return NULL;
+}
+
+static void replace(char **text, const char *value)
+{
+    free(*text);
+    *text = alloc_string(value);
+}
+
+void object_set(struct lio_object *object, enum attribute attribute, const char *value)
+{
+    replace(&object->values[attribute], value);
+}
+
+void object_link(struct lio_object *object, const char *name, const char *path)
+{
+    replace(&object->link_name, name);
+    replace(&object->link, path);
+}
+
+bool object_has(const struct lio_object *object, enum attribute attribute, const char *value)
+{
+    return object->values[attribute] && strcmp(object->values[attribute], value) == 0;
+}
+
+bool object_links_to(const struct lio_object *object, const char *path)
+{
+    return object->link && strcmp(object->link, path) == 0;
+}
+
+bool object_is_inside(const struct lio_object *object, const char *folder)
+{
+    size_t length = strlen(folder);
+    return strncmp(object->path, folder, length) == 0 && object->path[length] == '/';
+}
+
+const char *object_name(const struct lio_object *object)
+{
+    return strrchr(object->path, '/') + 1;
+}
