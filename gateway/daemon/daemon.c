@@ -156,7 +156,7 @@ static bool serve(struct daemon *daemon, struct settings *settings, struct error
     list_init(&daemon->links);
     bool started = start(daemon, settings, error);
     if (started) {
-        log_info("adtgw " ADTGW_VERSION " is ready");
+        log_info("ready: adtgw " ADTGW_VERSION);
         supervisor_ready();
     } else {
         stop(daemon);
