@@ -174,3 +174,20 @@ void reservations_reset(struct reservations *state)
 {
     state->reserved = false;
 }
+
+bool reservations_are_consistent(const struct reservations *state)
+{
+    size_t holders = 0;
+    for (size_t i = 0; i < state->registration_count; i++) {
+        const struct registration *registration = &state->registrations[i];
+        if (registration_find(state, &registration->nexus) != registration) {
+            return false;
+        }
+        holders += registration->holder;
+    }
+    if (state->type == RESERVATION_NONE) {
+        return holders == 0;
+    }
+    return reservation_type_name(state->type) && state->registration_count > 0 &&
+           holders == (type_is_all_registrants(state->type) ? 0 : 1);
+}

@@ -87,3 +87,7 @@ bool reservations_is_holder(const struct reservations *state,
 
 /* "write exclusive, all registrants" and so on; NULL for a number that is not a type. */
 const char *reservation_type_name(unsigned type);
+
+/* For a state read from a file: a known type, no nexus twice, and the holder that the type needs.
+ */
+bool reservations_are_consistent(const struct reservations *state);

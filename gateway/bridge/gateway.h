@@ -51,7 +51,8 @@ struct gateway *gateway_new(const struct gateway_services *services, void *conte
 void gateway_free(struct gateway *gateway);
 
 /* Puts `config` in force, at start and at each reload; it cannot fail. A library whose settings are
- * the same notices nothing, unless it had itself chosen another mode. The gateway reads `config` until the next call has returned. */
+ * the same notices nothing, unless it had itself chosen another mode. The gateway reads `config`
+ * until the next call has returned. */
 void gateway_configure(struct gateway *gateway, const struct config *config);
 
 /* Before a clean stop: ends every open command with an error, and refuses new ones. */

@@ -1,0 +1,252 @@
+/* One library's bridge: its life, its mode, and the events of its port. */
+#include "gateway/bridge/bridge.h"
+
+#include "base/alloc.h"
+#include "base/log.h"
+#include "gateway/bridge/nexus.h"
+#include "gateway/bridge/notice.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+void bridge_settle(struct bridge *bridge)
+{
+    prevent_reconcile(bridge);
+    identity_settle(bridge);
+    requests_send(bridge);
+    robot_settle(bridge);
+}
+
+void bridge_tick(struct bridge *bridge)
+{
+    requests_tick(bridge);
+    reserve_tick(bridge);
+    bridge_settle(bridge);
+}
+
+/* Nothing that the library knew of us, or we of it, outlives a Port Login. */
+static void forget_link(struct bridge *bridge)
+{
+    requests_end_all(bridge);
+    passthrough_forget_logins(bridge);
+    bridge->reset = (struct reported_reset){0};
+    prevent_doubt(bridge);
+    notice_everything(bridge);
+}
+
+static void on_link_up(void *context)
+{
+    struct bridge *bridge = context;
+    struct adt_parameters agreed = adt_port_parameters(bridge->port);
+    log_info("library %s: link up at %u baud, payload limit %u, ack offset %u", bridge_name(bridge),
+             agreed.baud, agreed.payload_limit, agreed.ack_offset);
+    forget_link(bridge);
+    inventory_reconsider(bridge);
+    identity_refresh(bridge);
+    bridge_settle(bridge);
+}
+
+static void on_link_down(void *context, const char *reason)
+{
+    struct bridge *bridge = context;
+    log_warning("library %s: link down: %s; hosts are told \"not ready\" until it is back",
+                bridge_name(bridge), reason);
+    forget_link(bridge);
+    bridge_settle(bridge);
+}
+
+static void on_ready(void *context)
+{
+    bridge_settle(context);
+}
+
+static void on_done(void *context, void *tag, const struct adt_result *result)
+{
+    request_finish(tag, result);
+    bridge_settle(context);
+}
+
+static void on_command(void *context, struct adt_task *task, const struct adt_command *command)
+{
+    adc_command(context, task, command);
+    bridge_settle(context);
+}
+
+static void on_data_out(void *context, struct adt_task *task, const uint8_t *data, uint32_t length)
+{
+    adc_data_out(context, task, data, length);
+    bridge_settle(context);
+}
+
+static void on_function(void *context, struct adt_task *task, const struct adt_function *function)
+{
+    adc_function(context, task, function);
+}
+
+static void on_terminated(void *context, struct adt_task *task)
+{
+    adc_terminated(context, task);
+}
+
+static void on_aer(void *context, const struct adt_aer *aer)
+{
+    notice_aer(context, aer);
+    bridge_settle(context);
+}
+
+static void connect_port(struct bridge *bridge)
+{
+    static const struct adt_events events = {
+        .link_up = on_link_up,
+        .link_down = on_link_down,
+        .ready = on_ready,
+        .done = on_done,
+        .command = on_command,
+        .data_out = on_data_out,
+        .function = on_function,
+        .terminated = on_terminated,
+        .aer = on_aer,
+    };
+    bridge->port = bridge->gateway->services->connect(bridge->gateway->context, bridge->settings);
+    adt_port_set_events(bridge->port, &events, bridge);
+}
+
+static void disconnect_port(struct bridge *bridge)
+{
+    adt_port_set_events(bridge->port, NULL, NULL);
+    forget_link(bridge);
+    adc_forget_tasks(bridge);
+    bridge->gateway->services->disconnect(bridge->gateway->context, bridge->port);
+    bridge->port = NULL;
+}
+
+bool bridge_is_enabled(const struct bridge *bridge)
+{
+    return bridge->enabled;
+}
+
+uint8_t bridge_configured_flags(const struct bridge *bridge)
+{
+    return (
+        uint8_t)((bridge->settings->enabled ? BRIDGING_ENABLED : 0) |
+                 (bridge->settings->mode == MODE_HOSTED ? BRIDGING_HOSTED : BRIDGING_PASSTHROUGH));
+}
+
+/* T10/03-077r3, table 29: abort every command, and end every bridging login. */
+static void disable(struct bridge *bridge)
+{
+    if (!bridge->enabled) {
+        return;
+    }
+    LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
+        path_lose(path, SENSE_ABORTED_BY_NEXUS_LOSS);
+        nexus_luns_changed(path->nexus, path);
+    }
+    bridge->enabled = false;
+    notice_everything(bridge);
+}
+
+static void enable(struct bridge *bridge)
+{
+    bridge->enabled = true;
+    LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
+        nexus_luns_changed(path->nexus, path);
+    }
+}
+
+void bridge_set_flags(struct bridge *bridge, uint8_t flags, const char *cause)
+{
+    bool names_mode = flags & (BRIDGING_HOSTED | BRIDGING_PASSTHROUGH);
+    bool enabled = names_mode && (flags & BRIDGING_ENABLED);
+    enum config_mode mode = bridge->mode;
+    if (names_mode) {
+        mode = flags & BRIDGING_HOSTED ? MODE_HOSTED : MODE_PASSTHROUGH;
+    }
+    bool was_enabled = bridge->enabled;
+    bridge->flags = flags;
+    if (enabled == was_enabled && mode == bridge->mode) {
+        return;
+    }
+    disable(bridge);
+    bridge->mode = mode;
+    if (enabled) {
+        enable(bridge);
+    }
+    log_info("library %s: %s, %s mode, as %s asks", bridge_name(bridge),
+             enabled ? "enabled" : "disabled", config_mode_name(mode), cause);
+    const struct gateway *gateway = bridge->gateway;
+    if (enabled != was_enabled && gateway->services->exports_changed) {
+        gateway->services->exports_changed(gateway->context);
+    }
+}
+
+/* Also at each reload, which is how an admin says that a damaged file has been dealt with. */
+static void load_state(struct bridge *bridge)
+{
+    if (saved_file_needs_loading(bridge, SAVED_RESERVATIONS)) {
+        reserve_load(bridge);
+    }
+    if (saved_file_needs_loading(bridge, SAVED_IDENTITY)) {
+        identity_load(bridge);
+    }
+    if (saved_file_needs_loading(bridge, SAVED_MOTION)) {
+        robot_load(bridge);
+    }
+}
+
+struct bridge *bridge_new(struct gateway *gateway, const struct config_library *settings)
+{
+    struct bridge *bridge = alloc_zeroed(1, sizeof *bridge);
+    bridge->gateway = gateway;
+    bridge->settings = settings;
+    bridge->flags = bridge_configured_flags(bridge);
+    bridge->enabled = settings->enabled;
+    bridge->mode = settings->mode;
+    list_init(&bridge->paths);
+    requests_init(&bridge->requests);
+    page_cache_init(&bridge->pages);
+    reserve_init(&bridge->reservations);
+    list_append(&gateway->bridges, &bridge->node);
+    load_state(bridge);
+    connect_port(bridge);
+    return bridge;
+}
+
+static bool same_link(const struct config_library *a, const struct config_library *b)
+{
+    return strcmp(a->port, b->port) == 0 && a->max_baud == b->max_baud &&
+           a->max_payload == b->max_payload && a->ack_offset == b->ack_offset &&
+           a->remote_lun == b->remote_lun;
+}
+
+void bridge_reconfigure(struct bridge *bridge, const struct config_library *settings)
+{
+    const struct config_library *old = bridge->settings;
+    bridge->settings = settings;
+    if (!same_link(old, settings)) {
+        log_info("library %s: its link settings changed, so the link starts again",
+                 bridge_name(bridge));
+        disconnect_port(bridge);
+        connect_port(bridge);
+    }
+    if (old->inventory_cache != settings->inventory_cache) {
+        inventory_reconsider(bridge);
+    }
+    load_state(bridge);
+    bridge_set_flags(bridge, bridge_configured_flags(bridge), "the configuration");
+}
+
+void bridge_free(struct bridge *bridge)
+{
+    disable(bridge);
+    LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
+        path_free(path);
+    }
+    disconnect_port(bridge);
+    reserve_free(&bridge->reservations);
+    passthrough_free(&bridge->passthrough);
+    page_cache_free(&bridge->pages);
+    picture_clear(&bridge->picture);
+    list_remove(&bridge->node);
+    free(bridge);
+}

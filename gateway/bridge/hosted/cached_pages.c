@@ -1,0 +1,45 @@
+#include "gateway/bridge/hosted/cached_pages.h"
+
+#include "gateway/bridge/bridge.h"
+#include "gateway/bridge/forward.h"
+#include "gateway/bridge/path.h"
+#include "gateway/bridge/task.h"
+#include "scsi/cdb.h"
+
+#include <string.h>
+
+enum {
+    WHOLE_LONG_PAGE_ALLOCATION = 4096
+};
+
+static void on_fetched(struct request *request, const struct adt_result *result)
+{
+    identity_store_page(request, result);
+    struct adt_result as_asked = *result;
+    as_asked.data_in_length = MIN(result->data_in_length, cdb_transfer_length(request->task->cdb));
+    as_asked.data_in_overflow = 0;
+    task_relay(request->task, &as_asked);
+}
+
+void cached_pages_serve(struct task *task)
+{
+    struct page_cache *cache = &task->path->bridge->pages;
+    if (cdb_control(task->cdb) != 0) {
+        forward_task(task);
+        return;
+    }
+    uint32_t allocation = cdb_transfer_length(task->cdb);
+    const struct cached_page *page = page_cache_find(cache, task->cdb);
+    if (page && page->fresh && (page->whole || allocation <= page->length)) {
+        cache->hits++;
+        task_answer_data(task, page->data, page->length);
+        return;
+    }
+    cache->misses++;
+    allocation = MAX(allocation, task->cdb[0] == OP_MODE_SENSE_10 ? WHOLE_LONG_PAGE_ALLOCATION
+                                                                  : WHOLE_PAGE_ALLOCATION);
+    uint8_t cdb[SCSI_CDB_SIZE];
+    memcpy(cdb, task->cdb, sizeof cdb);
+    cdb_set_transfer_length(cdb, allocation);
+    request_for_task(task, cdb, allocation, on_fetched);
+}

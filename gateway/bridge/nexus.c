@@ -1,0 +1,177 @@
+#include "gateway/bridge/nexus.h"
+
+#include "base/alloc.h"
+#include "base/text.h"
+#include "gateway/bridge/bridge.h"
+#include "gateway/bridge/command.h"
+#include "gateway/bridge/task.h"
+#include "gateway/bridge/task_management.h"
+#include "scsi/primary.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    ISID_SIZE = 6
+};
+
+const char *nexus_label(const struct nexus *nexus)
+{
+    return nexus->host[0] ? nexus->host : nexus->initiator;
+}
+
+struct path *nexus_path_at(const struct nexus *nexus, uint16_t lun)
+{
+    LIST_EACH (path, &nexus->paths, struct path, in_nexus) {
+        if (path->bridge->enabled && (nexus->library[0] || path->lun == lun)) {
+            return path;
+        }
+    }
+    return NULL;
+}
+
+void nexus_luns_changed(struct nexus *nexus, const struct path *changed)
+{
+    LIST_EACH (path, &nexus->paths, struct path, in_nexus) {
+        if (path != changed && path->bridge->enabled) {
+            unit_attention_raise(&path->attentions, SENSE_REPORTED_LUNS_CHANGED);
+        }
+    }
+}
+
+static enum config_access access_to(const struct nexus *nexus, const struct bridge *bridge)
+{
+    const struct config_library *library = bridge->settings;
+    bool routed = nexus->library[0] ? library->frontend == FRONTEND_LIO &&
+                                          strcmp(library->name, nexus->library) == 0
+                                    : library->frontend == FRONTEND_BUILTIN;
+    if (!routed || !config_names_find(&library->targets, nexus->name.target)) {
+        return ACCESS_NONE;
+    }
+    return config_access(nexus->gateway->config, library, nexus->initiator, nexus->local);
+}
+
+static struct path *path_to(const struct nexus *nexus, const struct bridge *bridge)
+{
+    LIST_EACH (path, &nexus->paths, struct path, in_nexus) {
+        if (path->bridge == bridge) {
+            return path;
+        }
+    }
+    return NULL;
+}
+
+/* Returns whether the LUNs that the host sees have changed. */
+static bool route_to(struct nexus *nexus, struct bridge *bridge)
+{
+    enum config_access access = access_to(nexus, bridge);
+    struct path *path = path_to(nexus, bridge);
+    bool changed = false;
+    if (path && (access == ACCESS_NONE || path->lun != bridge->settings->lun)) {
+        path_free(path);
+        path = NULL;
+        changed = true;
+    }
+    if (access == ACCESS_NONE) {
+        return changed && bridge->enabled;
+    }
+    if (!path) {
+        path = path_new(nexus, bridge);
+        changed = true;
+    } else if (access == ACCESS_READ_ONLY && !path->read_only) {
+        /* The host could no longer release what it holds. */
+        path_lose(path, SENSE_ABORTED_BY_NEXUS_LOSS);
+    }
+    path->read_only = access == ACCESS_READ_ONLY;
+    nexus->name.relative_port =
+        (uint16_t)config_names_find(&bridge->settings->targets, nexus->name.target);
+    return changed && bridge->enabled;
+}
+
+void nexus_reroute(struct nexus *nexus)
+{
+    const struct config_host *host = config_find_host(nexus->gateway->config, nexus->initiator);
+    text_copy(nexus->host, sizeof nexus->host, host ? host->name : "");
+    bool changed = false;
+    LIST_EACH (bridge, &nexus->gateway->bridges, struct bridge, node) {
+        changed |= route_to(nexus, bridge);
+    }
+    LIST_EACH (path, &nexus->paths, struct path, in_nexus) {
+        if (changed && !path->is_new && path->bridge->enabled) {
+            unit_attention_raise(&path->attentions, SENSE_REPORTED_LUNS_CHANGED);
+        }
+        path->is_new = false;
+    }
+}
+
+struct nexus *nexus_open(struct gateway *gateway, const struct nexus_origin *origin,
+                         const struct nexus_events *events, void *context)
+{
+    struct nexus *nexus = alloc_zeroed(1, sizeof *nexus);
+    nexus->gateway = gateway;
+    nexus->events = events;
+    nexus->context = context;
+    nexus->local = origin->local;
+    text_copy(nexus->initiator, sizeof nexus->initiator, origin->initiator);
+    text_copy(nexus->library, sizeof nexus->library, origin->library ? origin->library : "");
+
+    nexus->name.protocol = origin->protocol;
+    text_copy(nexus->name.target, sizeof nexus->name.target, origin->target);
+    char isid[2 * ISID_SIZE + 1];
+    text_to_hex(isid, sizeof isid, origin->isid, origin->isid ? ISID_SIZE : 0);
+    snprintf(nexus->name.initiator, sizeof nexus->name.initiator, "%s%s%s", nexus->initiator,
+             origin->isid ? ",i,0x" : "", isid);
+
+    list_init(&nexus->paths);
+    list_append(&gateway->nexuses, &nexus->node);
+    nexus_reroute(nexus);
+    return nexus;
+}
+
+void nexus_close(struct nexus *nexus)
+{
+    nexus->events = NULL;
+    task_management_forget_nexus(nexus);
+    LIST_EACH (path, &nexus->paths, struct path, in_nexus) {
+        struct bridge *bridge = path->bridge;
+        path_free(path);
+        bridge_settle(bridge);
+    }
+    list_remove(&nexus->node);
+    free(nexus);
+}
+
+static struct scsi_outcome report_luns(const struct task *task, struct writer *out)
+{
+    bool present[UINT8_MAX + 1] = {false};
+    LIST_EACH (path, &task->nexus->paths, struct path, in_nexus) {
+        present[path->lun] |= path->bridge->enabled;
+    }
+    uint8_t luns[ARRAY_LENGTH(present)];
+    size_t count = 0;
+    for (size_t lun = 0; lun < ARRAY_LENGTH(present); lun++) {
+        if (present[lun]) {
+            luns[count++] = (uint8_t)lun;
+        }
+    }
+    return report_luns_answer(task->cdb, luns, count, out);
+}
+
+void nexus_submit(struct nexus *nexus, const struct nexus_command *command)
+{
+    struct path *path = nexus_path_at(nexus, command->lun);
+    struct task *task = task_new(nexus, path, command);
+    if (task->cdb[0] == OP_REPORT_LUNS || !path) {
+        struct writer out = task_writer(task);
+        struct scsi_outcome outcome = task->cdb[0] == OP_REPORT_LUNS
+                                          ? report_luns(task, &out)
+                                          : absent_unit_answer(task->cdb, &out);
+        task_answer(task, outcome, &out);
+        return;
+    }
+    if (task_take_room(task, command)) {
+        command_execute(task);
+    }
+    bridge_settle(path->bridge);
+}

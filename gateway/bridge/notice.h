@@ -1,0 +1,16 @@
+/* Signs that the library has changed, and which cached data each one puts in doubt. */
+#pragma once
+
+#include "adt/port.h"
+#include "scsi/sense.h"
+
+struct bridge;
+
+void notice_everything(struct bridge *bridge);
+void notice_mode_pages(struct bridge *bridge);
+void notice_inquiry_data(struct bridge *bridge);
+void notice_elements(struct bridge *bridge);
+void notice_unit_attention(struct bridge *bridge, enum scsi_sense sense);
+
+/* `aer` is NULL if it could not be read. */
+void notice_aer(struct bridge *bridge, const struct adt_aer *aer);

@@ -1,0 +1,247 @@
+#include "gateway/bridge/passthrough.h"
+
+#include "base/log.h"
+#include "gateway/bridge/bridge.h"
+#include "gateway/bridge/nexus.h"
+#include "gateway/bridge/task.h"
+#include "scsi/cdb.h"
+
+static const char refused_by_library[] =
+    "the library refused the Bridging Login, so it probably lacks passthrough; set mode = hosted";
+static const char payload_too_small[] =
+    "the link's payload limit is under the 515 bytes that a Bridging Login needs; set mode = "
+    "hosted, or raise the limit at the end that sets it";
+static const char ids_exhausted[] =
+    "all 255 bridging ids are in use; log another host out, or set mode = hosted";
+
+void passthrough_free(struct passthrough *passthrough)
+{
+    reservations_free(&passthrough->observed);
+}
+
+static struct bridging_login *login_of(struct bridge *bridge, uint8_t id)
+{
+    return &bridge->passthrough.logins[id];
+}
+
+bool passthrough_is_ready(const struct path *path)
+{
+    return bridge_is_hosted(path->bridge) ||
+           login_of(path->bridge, path->bridging_id)->state == BRIDGING_LOGGED_IN;
+}
+
+/* Each new command tries again, but the log says it only once. */
+static void note_refusal(struct path *path, const char *reason)
+{
+    if (path->refusal != reason) {
+        log_warning("library %s: host %s is told \"not ready\": %s", bridge_name(path->bridge),
+                    nexus_label(path->nexus), reason);
+    }
+    path->refusal = reason;
+}
+
+static void fail_waiting_work(struct path *path)
+{
+    path_fail_tasks(path, SENSE_NOT_READY);
+    requests_forget_path(path);
+}
+
+static void release_id(struct bridge *bridge, uint8_t id)
+{
+    struct bridging_login *login = login_of(bridge, id);
+    if (login->path) {
+        login->path->bridging_id = 0;
+    }
+    *login = (struct bridging_login){BRIDGING_FREE, NULL};
+}
+
+static void admit_waiting_paths(struct bridge *bridge)
+{
+    LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
+        if (path->awaits_id && !passthrough_log_in(path)) {
+            fail_waiting_work(path);
+        }
+    }
+}
+
+static void on_logged_out(struct request *request, const struct adt_result *result)
+{
+    release_id(request->bridge, request->command.nexus_id);
+    if (result->outcome == ADT_LINK_LOST) {
+        return;
+    }
+    if (result->outcome != ADT_ANSWERED) {
+        requests_abort_uncovered(request->bridge);
+    }
+    admit_waiting_paths(request->bridge);
+}
+
+static void start_logout(struct bridge *bridge, uint8_t id)
+{
+    login_of(bridge, id)->state = BRIDGING_LOGGING_OUT;
+    request_bridging(bridge, REQUEST_BRIDGING_LOGOUT, id, on_logged_out);
+}
+
+static void on_login_answered(struct request *request, const struct adt_result *result)
+{
+    struct bridge *bridge = request->bridge;
+    uint8_t id = request->command.nexus_id;
+    struct path *path = login_of(bridge, id)->path;
+    if (result->outcome == ADT_ANSWERED && result->accepted) {
+        if (!path) {
+            start_logout(bridge, id);
+            return;
+        }
+        login_of(bridge, id)->state = BRIDGING_LOGGED_IN;
+        path->refusal = NULL;
+        log_debug("library %s: host %s has bridging id %u", bridge_name(bridge),
+                  nexus_label(path->nexus), id);
+        return;
+    }
+    release_id(bridge, id);
+    if (result->outcome == ADT_LINK_LOST) {
+        return;
+    }
+    if (path) {
+        note_refusal(path, refused_by_library);
+        fail_waiting_work(path);
+    }
+    admit_waiting_paths(bridge);
+}
+
+bool passthrough_log_in(struct path *path)
+{
+    struct bridge *bridge = path->bridge;
+    path->awaits_id = false;
+    if (path->bridging_id != 0) {
+        return true;
+    }
+    if (adt_port_parameters(bridge->port).payload_limit < ADT_BRIDGING_PAYLOAD) {
+        note_refusal(path, payload_too_small);
+        return false;
+    }
+    bool one_is_ending = false;
+    for (unsigned id = 1; id <= ADT_NEXUS_ID_LIMIT; id++) {
+        struct bridging_login *login = login_of(bridge, (uint8_t)id);
+        if (login->state == BRIDGING_FREE) {
+            *login = (struct bridging_login){BRIDGING_LOGGING_IN, path};
+            path->bridging_id = (uint8_t)id;
+            request_bridging(bridge, REQUEST_BRIDGING_LOGIN, path->bridging_id, on_login_answered)
+                ->path = path;
+            return true;
+        }
+        one_is_ending |= !login->path;
+    }
+    path->awaits_id = one_is_ending;
+    if (!one_is_ending) {
+        note_refusal(path, ids_exhausted);
+    }
+    return one_is_ending;
+}
+
+bool passthrough_send_login(struct request *request)
+{
+    const struct nexus_name *nexus = &request->path->nexus->name;
+    uint8_t name[UINT8_MAX];
+    struct writer out = writer_of(name, sizeof name);
+    nexus_name_write_initiator(&out, nexus);
+    uint8_t length = (uint8_t)writer_stored(&out);
+    /* Fibre Channel's identifier is the port's fabric address, which LIO does not tell us. */
+    struct adt_bridging_login login = {
+        .nexus_id = request->command.nexus_id,
+        .relative_port = (uint8_t)nexus->relative_port,
+        .identifier = name,
+        .identifier_length = length,
+        .name = name,
+        .name_length = length,
+    };
+    return adt_send_bridging_login(request->bridge->port, &login, request);
+}
+
+void passthrough_log_out(struct path *path)
+{
+    struct bridge *bridge = path->bridge;
+    uint8_t id = path->bridging_id;
+    path->awaits_id = false;
+    path->reset = (struct reported_reset){0};
+    path->refusal = NULL;
+    if (id == 0) {
+        return;
+    }
+    path->bridging_id = 0;
+    login_of(bridge, id)->path = NULL;
+    if (login_of(bridge, id)->state != BRIDGING_LOGGED_IN) {
+        return;
+    }
+    start_logout(bridge, id);
+    /* The logout ends the nexus's commands, unless they hold the exchange ids that it needs. */
+    LIST_EACH (request, &bridge->requests.sent, struct request, node) {
+        if (request->path == path) {
+            request->covered = adt_can_send(bridge->port);
+        }
+    }
+}
+
+void passthrough_forget_logins(struct bridge *bridge)
+{
+    LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
+        if (path->bridging_id != 0) {
+            path_lose_holdings(path);
+        }
+        path->awaits_id = false;
+        path->reset = (struct reported_reset){0};
+        path->refusal = NULL;
+    }
+    for (unsigned id = 1; id <= ADT_NEXUS_ID_LIMIT; id++) {
+        release_id(bridge, (uint8_t)id);
+    }
+}
+
+/* A library need not answer the commands that PREEMPT AND ABORT ended. Asking after each one makes
+ * the port end those, so that their hosts are not left waiting. */
+static void query_open_commands(struct bridge *bridge)
+{
+    LIST_EACH (request, &bridge->requests.sent, struct request, node) {
+        if (request->task) {
+            request_task_function(request, TMF_QUERY_TASK);
+        }
+    }
+}
+
+static void follow_accepted_command(const struct task *task)
+{
+    struct bridge *bridge = task->path->bridge;
+    if (task->cdb[0] == OP_PREVENT_ALLOW_MEDIUM_REMOVAL) {
+        prevent_set(task->path, cdb_prevents_removal(task->cdb));
+    } else if (reservations_serve(task->cdb[0])) {
+        struct writer unused = writer_of(NULL, 0);
+        struct reservation_command command = {&task->nexus->name, task->cdb, task->data_out,
+                                              task->data_out_length};
+        bridge->passthrough.observed.can_persist = true;
+        reservations_execute(&bridge->passthrough.observed, &command, NULL, &unused);
+    }
+    if (reservations_aborts_tasks(task->cdb)) {
+        query_open_commands(bridge);
+    }
+}
+
+bool passthrough_observe(const struct request *request, const struct adt_result *result)
+{
+    struct path *path = request->path;
+    if (!path) {
+        return false;
+    }
+    if (request->task && result_is_good(result)) {
+        follow_accepted_command(request->task);
+    }
+    if (attention_is_echo_of_reset(&path->reset, request, result)) {
+        return true;
+    }
+    /* The library counts a unit attention as told, even if it crossed the command's abort. */
+    enum scsi_sense sense = result_sense(result);
+    if (sense_key(sense) == KEY_UNIT_ATTENTION &&
+        (!request->task || result->outcome != ADT_ANSWERED)) {
+        unit_attention_raise(&path->attentions, sense);
+    }
+    return false;
+}

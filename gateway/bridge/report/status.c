@@ -1,0 +1,270 @@
+/* A bridge's state as JSON, for `adtgw status`, the status page and the metrics. */
+#include "base/text.h"
+#include "gateway/bridge/bridge.h"
+#include "gateway/bridge/nexus.h"
+#include "gateway/bridge/task.h"
+#include "scsi/cdb.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+static json_t *text(const char *value)
+{
+    char printable[4 * sizeof(struct error)];
+    text_escape(printable, sizeof printable, value, strlen(value));
+    return json_string(printable);
+}
+
+static json_t *text_or_null(const char *value)
+{
+    return value[0] ? text(value) : json_null();
+}
+
+static json_t *number(uint64_t value)
+{
+    return json_integer((json_int_t)value);
+}
+
+static json_t *seconds(uint64_t duration)
+{
+    uint64_t milliseconds = duration / MILLISECOND;
+    return json_real((double)milliseconds / 1000);
+}
+
+static json_t *age(const struct bridge *bridge, uint64_t since)
+{
+    return seconds(gateway_now(bridge->gateway) - since);
+}
+
+/* An object from a list of {name, new value} pairs. */
+struct field {
+    const char *name;
+    json_t *value;
+};
+
+#define OBJECT(...) object_of((struct field[]){__VA_ARGS__, {NULL, NULL}})
+
+static json_t *object_of(const struct field *fields)
+{
+    json_t *object = json_object();
+    for (; fields->name; fields++) {
+        json_object_set_new(object, fields->name, fields->value);
+    }
+    return object;
+}
+
+static json_t *problems(const struct bridge *bridge)
+{
+    json_t *list = json_array();
+    for (enum saved_kind kind = 0; kind < SAVED_KIND_COUNT; kind++) {
+        if (saved_file_is_damaged(bridge, kind) || saved_file_write_failed(bridge, kind)) {
+            json_array_append_new(list, text(bridge->files[kind].problem.text));
+        }
+    }
+    LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
+        if (path->refusal) {
+            struct error problem;
+            error_set(&problem, "host %s is told \"not ready\": %s", nexus_label(path->nexus),
+                      path->refusal);
+            json_array_append_new(list, text(problem.text));
+        }
+    }
+    if (!bridge_is_hosted(bridge) && bridge->reservations.state.type != RESERVATION_NONE) {
+        json_array_append_new(list, text("a persistent reservation from hosted mode is kept, but "
+                                         "is not enforced in passthrough mode; hosts must reserve "
+                                         "again"));
+    }
+    return list;
+}
+
+static json_t *link_status(const struct bridge *bridge)
+{
+    struct adt_parameters agreed = adt_port_parameters(bridge->port);
+    const struct adt_counters *count = adt_port_counters(bridge->port);
+    json_t *counters =
+        OBJECT({"frames_sent", number(count->frames_sent)},
+               {"frames_received", number(count->frames_received)},
+               {"bytes_sent", number(count->bytes_sent)},
+               {"bytes_received", number(count->bytes_received)},
+               {"bad_frames", number(count->bad_frames)}, {"naks_sent", number(count->naks_sent)},
+               {"naks_received", number(count->naks_received)},
+               {"recoveries", number(count->recoveries)}, {"logins", number(count->logins)});
+    return OBJECT({"up", json_boolean(bridge_link_is_up(bridge))}, {"baud", number(agreed.baud)},
+                  {"payload_limit", number(agreed.payload_limit)},
+                  {"ack_offset", number(agreed.ack_offset)}, {"counters", counters});
+}
+
+static json_t *identity(const struct bridge *bridge)
+{
+    const struct cached_page *page = identity_page(bridge, (struct inquiry_request){0});
+    if (!page) {
+        return json_null();
+    }
+    struct inquiry_names names = inquiry_names_decode(page->data, page->length);
+    char serial[IDENTITY_TEXT_SIZE] = "";
+    page = identity_page(bridge, (struct inquiry_request){true, VPD_SERIAL_NUMBER});
+    if (page) {
+        struct reader body = vpd_page_body(page->data, page->length);
+        text_from_field(serial, sizeof serial, body.data, body.left);
+    }
+    return OBJECT({"vendor", text(names.vendor)}, {"product", text(names.product)},
+                  {"revision", text(names.revision)},
+                  {"serial", text(serial + strspn(serial, " "))});
+}
+
+static json_t *nexuses(const struct bridge *bridge)
+{
+    json_t *list = json_array();
+    LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
+        const struct nexus *nexus = path->nexus;
+        size_t commands = 0;
+        LIST_EACH (task, &path->tasks, struct task, node) {
+            commands++;
+        }
+        json_array_append_new(
+            list,
+            OBJECT({"initiator", text(nexus->name.initiator)}, {"host", text_or_null(nexus->host)},
+                   {"target", text(nexus->name.target)},
+                   {"access", text(path->read_only ? "read-only" : "read-write")},
+                   {"bridging_id", path->bridging_id ? number(path->bridging_id) : json_null()},
+                   {"prevents_removal", json_boolean(path->prevents_removal)},
+                   {"unit_attentions", number(path->attentions.count)},
+                   {"commands", number(commands)}));
+    }
+    return list;
+}
+
+static json_t *reservation(const struct reservations *state)
+{
+    if (!state->reserved && state->type == RESERVATION_NONE) {
+        return json_null();
+    }
+    json_t *holders = json_array();
+    if (state->reserved) {
+        json_array_append_new(holders, text(state->reserver.initiator));
+        return OBJECT({"kind", text("reserve")}, {"type", text("whole library")},
+                      {"holders", holders});
+    }
+    for (size_t i = 0; i < state->registration_count; i++) {
+        if (reservations_is_holder(state, &state->registrations[i])) {
+            json_array_append_new(holders, text(state->registrations[i].nexus.initiator));
+        }
+    }
+    return OBJECT({"kind", text("persistent")}, {"type", text(reservation_type_name(state->type))},
+                  {"holders", holders});
+}
+
+static json_t *registrations(const struct reservations *state)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < state->registration_count; i++) {
+        const struct registration *entry = &state->registrations[i];
+        json_array_append_new(list, OBJECT({"initiator", text(entry->nexus.initiator)},
+                                           {"target", text(entry->nexus.target)},
+                                           {"key", json_sprintf("0x%016" PRIx64, entry->key)}));
+    }
+    return list;
+}
+
+static json_t *in_flight(const struct bridge *bridge)
+{
+    json_t *list = json_array();
+    LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
+        LIST_EACH (task, &path->tasks, struct task, node) {
+            bool sent = task->request && task->request->sent;
+            json_array_append_new(list, OBJECT({"initiator", text(path->nexus->name.initiator)},
+                                               {"command", text(cdb_name(task->cdb))},
+                                               {"state", text(sent ? "sent" : "queued")},
+                                               {"age_seconds", age(bridge, task->arrived)}));
+        }
+    }
+    return list;
+}
+
+static json_t *recent_moves(const struct bridge *bridge)
+{
+    json_t *list = json_array();
+    const struct move_log *log = &bridge->moves;
+    for (uint64_t back = 1; back <= MIN(log->total, MOVE_LOG_LIMIT); back++) {
+        const struct move_record *record = &log->recent[(log->total - back) % MOVE_LOG_LIMIT];
+        json_array_append_new(
+            list,
+            OBJECT({"initiator", text(record->initiator)}, {"host", text_or_null(record->host)},
+                   {"command", text(record->command)}, {"source", number(record->move.source)},
+                   {"destination", number(record->move.destination)},
+                   {"barcode", text_or_null(record->barcode)},
+                   {"result", text(move_result_name(record->result))},
+                   {"detail", text(record->detail)}, {"age_seconds", age(bridge, record->ended_at)},
+                   {"duration_seconds", seconds(record->duration)}));
+    }
+    return list;
+}
+
+static json_t *command_counts(const struct command_counters *count)
+{
+    return OBJECT({"total", number(count->total)}, {"forwarded", number(count->forwarded)},
+                  {"failed", number(count->failed)}, {"conflicts", number(count->conflicts)},
+                  {"timeouts", number(count->timeouts)}, {"aborted", number(count->aborted)});
+}
+
+static json_t *move_counts(const struct move_log *log)
+{
+    json_t *counts = json_object();
+    for (enum move_result result = 0; result < MOVE_RESULT_COUNT; result++) {
+        json_object_set_new(counts, move_result_name(result), number(log->by_result[result]));
+    }
+    return counts;
+}
+
+json_t *bridge_status(const struct bridge *bridge)
+{
+    const struct reservations *held =
+        bridge_is_hosted(bridge) ? &bridge->reservations.state : &bridge->passthrough.observed;
+    const struct page_cache *pages = &bridge->pages;
+    const struct inventory_cache *inventory = &bridge->inventory;
+    json_t *page_counts = OBJECT({"hits", number(pages->hits)}, {"misses", number(pages->misses)},
+                                 {"invalidations", number(pages->invalidations)});
+    json_t *inventory_counts =
+        OBJECT({"enabled", json_boolean(bridge->settings->inventory_cache)},
+               {"state", text(inventory_state_name(bridge))}, {"hits", number(inventory->hits)},
+               {"misses", number(inventory->misses)}, {"drops", number(inventory->drops)});
+    return OBJECT(
+        {"name", text(bridge_name(bridge))}, {"mode", text(config_mode_name(bridge->mode))},
+        {"enabled", json_boolean(bridge->enabled)}, {"problems", problems(bridge)},
+        {"link", link_status(bridge)}, {"identity", identity(bridge)}, {"nexuses", nexuses(bridge)},
+        {"reservation", reservation(held)}, {"registrations", registrations(held)},
+        {"cache", page_counts}, {"inventory_cache", inventory_counts},
+        {"commands", command_counts(&bridge->counters)}, {"in_flight", in_flight(bridge)},
+        {"moves", move_counts(&bridge->moves)}, {"recent_moves", recent_moves(bridge)});
+}
+
+json_t *bridge_picture(const struct bridge *bridge)
+{
+    const struct picture *picture = &bridge->picture;
+    json_t *elements = json_array();
+    uint64_t oldest = TIME_NEVER;
+    bool stale = false;
+    for (size_t i = 0; i < picture->count; i++) {
+        const struct picture_element *element = &picture->elements[i];
+        char barcode[BARCODE_TEXT_SIZE];
+        picture_barcode(picture, element->address, barcode);
+        oldest = MIN(oldest, element->seen_at);
+        stale |= element->doubted;
+        json_array_append_new(elements, OBJECT({"type", text(element_type_name(element->type))},
+                                               {"address", number(element->address)},
+                                               {"full", json_boolean(element->content.full)},
+                                               {"barcode", text_or_null(barcode)}));
+    }
+    return OBJECT({"age_seconds", picture->count > 0 ? age(bridge, oldest) : json_null()},
+                  {"stale", json_boolean(stale)}, {"elements", elements});
+}
+
+const char *bridge_exchange_host(const struct bridge *bridge, uint8_t exchange)
+{
+    LIST_EACH (request, &bridge->requests.sent, struct request, node) {
+        if (request->path && exchange != 0 && request->exchange == exchange) {
+            return nexus_label(request->path->nexus);
+        }
+    }
+    return NULL;
+}

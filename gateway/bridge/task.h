@@ -1,0 +1,56 @@
+/* A task is one host command, from its arrival to its one ending. Each way of ending it frees it,
+ * and abandons its request on the link. */
+#pragma once
+
+#include "adt/port.h"
+#include "base/list.h"
+#include "gateway/bridge/frontend.h"
+#include "scsi/outcome.h"
+
+enum {
+    BRIDGE_TASK_LIMIT = 4096,                 /* open commands on one library */
+    GATEWAY_DATA_OUT_LIMIT = 32 * 1024 * 1024 /* bytes held for all open commands */
+};
+
+struct task {
+    struct list node;    /* in its path */
+    struct list waiting; /* in the queue of reservation commands */
+    struct nexus *nexus;
+    struct path *path; /* NULL at a LUN with no library */
+    void *tag;
+
+    uint8_t cdb[SCSI_CDB_SIZE];
+    uint8_t crn;
+    uint32_t data_in_size;
+    uint8_t *data_out;
+    uint32_t data_out_length;
+
+    uint64_t arrived;
+    uint64_t deadline;
+    struct request *request; /* queued or on the link for this task; or NULL */
+    bool reached_link;       /* the library may have run it */
+    uint8_t inventory_steps;
+};
+
+struct task *task_new(struct nexus *nexus, struct path *path, const struct nexus_command *command);
+
+/* Keeps the command's data-out. Past a limit it ends the task instead, and returns false. */
+bool task_take_room(struct task *task, const struct nexus_command *command);
+
+/* For composing an answer: it cuts at the allocation length, and lasts until the task ends. */
+struct writer task_writer(const struct task *task);
+
+/* Ends it with the gateway's own answer. `data` may be NULL. */
+void task_answer(struct task *task, struct scsi_outcome outcome, const struct writer *data);
+
+/* Ends it with GOOD and `data`, cut to the allocation length. */
+void task_answer_data(struct task *task, const uint8_t *data, size_t length);
+
+/* Ends it with CHECK CONDITION. */
+void task_fail(struct task *task, enum scsi_sense sense);
+
+/* Ends it with the library's answer, or with the error that stands for the lack of one. */
+void task_relay(struct task *task, const struct adt_result *result);
+
+/* Ends it with no status, as its own host asked. */
+void task_abort(struct task *task);
