@@ -1,1 +1,2 @@
 adtgw_library(adt USES base scsi)
+add_subdirectory(io)

@@ -32,8 +32,7 @@ struct adt_filter {
     void (*put)(void *context, enum adt_direction direction, const uint8_t *bytes, size_t length,
                 struct adt_rates rates, uint64_t now);
     /* Appends the bytes that have come through by `now`. */
-    void (*take)(void *context, enum adt_direction direction, struct buffer *out,
-                 struct adt_rates rates, uint64_t now);
+    void (*take)(void *context, enum adt_direction direction, struct buffer *out, uint64_t now);
     /* When `take` next has something; TIME_NEVER if nothing is held. */
     uint64_t (*deadline)(void *context);
 };
@@ -48,8 +47,12 @@ struct adt_driver_options {
 
 struct adt_driver;
 
-/* The port must outlive the driver. ADT_MEDIUM_PORT never fails: see adt_driver_problem(). The
- * other kinds are ready for a peer on return, or else return NULL. Calls no handler of the port. */
+/* Whether ADT_MEDIUM_PORT takes the address for TCP, and not for a device. */
+bool adt_address_is_tcp(const char *address);
+
+/* The port must outlive the driver. ADT_MEDIUM_PORT fails only if the process is out of
+ * descriptors; see adt_driver_problem(). The other kinds are ready for a peer, or return NULL.
+ * Calls no handler of the port. */
 struct adt_driver *adt_driver_new(uv_loop_t *loop, struct adt_port *port,
                                   const struct adt_driver_options *options, struct error *error);
 

@@ -1,0 +1,1 @@
+adtgw_library(adt_io USES adt PkgConfig::UV PkgConfig::SERIALPORT)

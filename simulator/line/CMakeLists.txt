@@ -1,0 +1,1 @@
+adtgw_library(line_shaper USES adt_io)
