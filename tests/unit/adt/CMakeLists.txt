@@ -1,0 +1,1 @@
+adtgw_test_folder(adt unit USES adt_io line_shaper)
