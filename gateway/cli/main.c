@@ -8,7 +8,6 @@
 
 #pragma weak cli_demo
 #pragma weak cli_doctor
-#pragma weak cli_lio
 #pragma weak cli_trace
 
 static const struct command {

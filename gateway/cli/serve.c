@@ -2,8 +2,6 @@
 #include "gateway/cli/cli.h"
 #include "gateway/daemon/daemon.h"
 
-#pragma weak daemon_run
-
 int cli_serve(int argc, char **argv)
 {
     const char *path = NULL;

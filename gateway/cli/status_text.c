@@ -148,7 +148,7 @@ static void print_reservation(const json_t *library)
     const json_t *reservation = json_object_get(library, "reservation");
     if (!json_is_object(reservation)) {
         bool hosted = strcmp(text(library, "mode"), "hosted") == 0;
-        row("Reservation", "%s\n", hosted ? "none" : "kept by the library");
+        row("Reservation", "%s\n", hosted ? "none" : "none seen; the library keeps them");
         return;
     }
     if (strcmp(text(reservation, "kind"), "persistent") == 0) {

@@ -2,13 +2,11 @@
 set(control_sources control_client.c control_protocol.c)
 adtgw_library(control SOURCES ${control_sources} USES base PkgConfig::JANSSON)
 
-foreach(part adt gateway/bridge handlers/iscsi handlers/tcmu gateway/trace)
-  if(NOT EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)
-    return()
-  endif()
-endforeach()
 file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.c)
 list(REMOVE_ITEM sources ${control_sources})
 adtgw_library(daemon SOURCES ${sources}
               USES control config bridge adt_io iscsi_target tcmu_server http trace_capture
                    PkgConfig::SYSTEMD PkgConfig::UV)
+
+# The iSCSI target has a function of the same name.
+target_compile_definitions(adt PRIVATE login_receive=adt_login_receive)
