@@ -65,10 +65,11 @@ function heading({name, link, mode, enabled, identity}) {
 }
 
 function reservation({mode, reservation: held, registrations}) {
-  if (mode === 'passthrough') return ['In the library', 'the gateway keeps none'];
-  if (!held) return ['None', count(registrations.length, 'registered key')];
-  return [held.kind === 'reserve' ? 'Reserved' : `Persistent, type ${held.type}`,
-          held.holders.slice(0, 3).join(', ') + (held.holders.length > 3 ? ' and more' : '')];
+  // In passthrough mode the library keeps reservations, and the gateway only sees them go by.
+  const none = mode === 'passthrough' ? 'None seen' : 'None';
+  if (!held) return [none, count(registrations.length, 'registered key')];
+  const holders = held.holders.length === 1 ? held.holders[0] : count(held.holders.length, 'host');
+  return [held.kind === 'reserve' ? 'Reserved' : 'Persistent', `${held.type}, by ${holders}`];
 }
 
 function figures(library) {
