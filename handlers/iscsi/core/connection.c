@@ -251,7 +251,7 @@ static size_t take_pdu(struct iscsi_connection *connection, const uint8_t *bytes
     switch (pdu_read(bytes, length, connection->digests,
                      in_login ? ISCSI_LOGIN_SEGMENT_LIMIT : ISCSI_SEGMENT_LIMIT, &request, &size)) {
     case PDU_WHOLE:
-        (in_login ? login_receive : session_receive)(connection, &request);
+        (in_login ? login_take_pdu : session_receive)(connection, &request);
         break;
     case PDU_PARTIAL:
         break;

@@ -207,7 +207,7 @@ static void respond(struct step *step, enum login_status status)
     connection_send(connection, &response);
 }
 
-void login_receive(struct iscsi_connection *connection, const struct pdu_request *request)
+void login_take_pdu(struct iscsi_connection *connection, const struct pdu_request *request)
 {
     if (!connection->login) {
         if (request->opcode != PDU_LOGIN_REQUEST) {

@@ -25,6 +25,6 @@ enum login_status {
 };
 
 /* Takes any PDU that comes before the full feature phase. */
-void login_receive(struct iscsi_connection *connection, const struct pdu_request *request);
+void login_take_pdu(struct iscsi_connection *connection, const struct pdu_request *request);
 
 void login_free(struct login *login);
