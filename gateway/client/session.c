@@ -15,6 +15,8 @@
 #include <sys/socket.h>
 
 #define URL_SCHEME "iscsi://"
+/* libiscsi cuts a longer URL in silence, and leaves its copy without an end. */
+#define URL_LIMIT (sizeof URL_SCHEME - 1 + MAX_STRING_SIZE - 1)
 #define LOGIN_TIMEOUT (30 * SECOND)
 #define LOGOUT_TIMEOUT (5 * SECOND)
 #define PING_INTERVAL (5 * SECOND)
@@ -38,12 +40,11 @@ struct client_session {
 
 bool client_url_check(const char *url, struct error *error)
 {
-    /* libiscsi would cut a longer URL in silence, which can change the LUN. */
-    if (strlen(url) > strlen(URL_SCHEME) + MAX_STRING_SIZE) {
+    if (strlen(url) > URL_LIMIT) {
         return error_set(error, "the URL is longer than libiscsi's limit of %zu characters",
-                         strlen(URL_SCHEME) + MAX_STRING_SIZE);
+                         URL_LIMIT);
     }
-    /* Its parser also crashes on a malformed ?argument, so it is given none. */
+    /* libiscsi's parser crashes on a malformed ?argument, so it is given none. */
     struct iscsi_url *parts = NULL;
     if (strncmp(url, URL_SCHEME, strlen(URL_SCHEME)) == 0 && !strchr(url, '?')) {
         parts = iscsi_parse_full_url(NULL, url);
