@@ -1,0 +1,1 @@
+adtgw_test_folder(handler unit USES tcmu_server tcmu_relay)
