@@ -180,10 +180,10 @@ bool reservations_are_consistent(const struct reservations *state)
     size_t holders = 0;
     for (size_t i = 0; i < state->registration_count; i++) {
         const struct registration *registration = &state->registrations[i];
+        holders += registration->holder;
         if (registration_find(state, &registration->nexus) != registration) {
             return false;
         }
-        holders += registration->holder;
     }
     if (state->type == RESERVATION_NONE) {
         return holders == 0;

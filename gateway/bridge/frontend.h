@@ -78,4 +78,4 @@ struct nexus *nexus_open(struct gateway *gateway, const struct nexus_origin *ori
 void nexus_close(struct nexus *nexus);
 
 void nexus_submit(struct nexus *nexus, const struct nexus_command *command);
-void nexus_manage(struct nexus *nexus, const struct nexus_function *function);
+void nexus_manage(struct nexus *nexus, const struct nexus_function *request);

@@ -203,26 +203,23 @@ void request_finish(struct request *request, const struct adt_result *result)
     deliver(request, result);
 }
 
-static struct request *first_of(const struct list *list)
-{
-    return LIST_FIRST_OF(list, struct request, node);
-}
-
-static struct request *any_request(const struct request_queue *queue)
+static struct list *take_any_request(struct request_queue *queue)
 {
     if (!list_is_empty(&queue->sent)) {
-        return first_of(&queue->sent);
+        return list_take_first(&queue->sent);
     }
-    if (!list_is_empty(&queue->rota)) {
-        return first_of(&LIST_FIRST_OF(&queue->rota, struct path, in_turn)->requests);
+    struct path *path = LIST_FIRST_OF(&queue->rota, struct path, in_turn);
+    if (path) {
+        return list_take_first(&path->requests);
     }
-    return first_of(list_is_empty(&queue->functions) ? &queue->manager : &queue->functions);
+    return list_take_first(list_is_empty(&queue->functions) ? &queue->manager : &queue->functions);
 }
 
 void requests_end_all(struct bridge *bridge)
 {
-    for (struct request *request; (request = any_request(&bridge->requests));) {
-        request_finish(request, &(struct adt_result){.outcome = ADT_LINK_LOST});
+    for (struct list *node; (node = take_any_request(&bridge->requests));) {
+        request_finish(CONTAINER_OF(node, struct request, node),
+                       &(struct adt_result){.outcome = ADT_LINK_LOST});
     }
 }
 

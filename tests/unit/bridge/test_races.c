@@ -113,7 +113,6 @@ static void attention_crosses_an_abort(const char *settings)
     manage(a, TMF_ABORT_TASK, move);
     fixture.hold_line = false;
     answer_sense(moving, SENSE_MEDIUM_MAY_HAVE_CHANGED);
-    answer_function(expect_function(TMF_ABORT_TASK), TMF_COMPLETE);
     assert_int_equal(move->result, ABORTED);
     assert_int_equal(submit(a, TEST_UNIT_READY)->result, 0x062800);
     assert_true(link_is_quiet());

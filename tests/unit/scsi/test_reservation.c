@@ -65,7 +65,8 @@ static unsigned run(const struct nexus_name *sender, const uint8_t *cdb, const u
         &unit, &(struct reservation_command){sender, cdb, parameters, parameters ? 24 : 0},
         &(struct reservation_effects){on_attention, on_abort, NULL}, &out);
     answer_length = out.length;
-    return outcome.status == STATUS_CHECK_CONDITION ? outcome.sense : outcome.status;
+    return outcome.status == STATUS_CHECK_CONDITION ? (unsigned)outcome.sense
+                                                    : (unsigned)outcome.status;
 }
 
 static unsigned out(size_t host, uint8_t action, uint8_t type, uint8_t key, uint8_t action_key)
