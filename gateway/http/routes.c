@@ -9,6 +9,8 @@
 
 enum {
     SECONDS_PRECISION = 12, /* significant digits */
+    LARGE_PICTURE = 2500,   /* elements */
+    REST_PER_ELEMENT = 40,  /* microseconds */
 };
 
 static struct http_answer text_answer(unsigned status, const char *type, const char *text)
@@ -57,8 +59,27 @@ static bool names_a_web_site(const char *host)
     return host && strchr(host, '.') && !address_parse(host, 0, &address);
 }
 
-struct http_answer http_route(const struct http_request *request, const struct http_source *source,
-                              void *context)
+/* A large picture holds up the loop that serves hosts and links, so a rest follows each. */
+static struct http_answer picture_answer(struct http_router *router,
+                                         const struct http_request *request)
+{
+    if (request->now < router->resting_until) {
+        return refusal(MHD_HTTP_SERVICE_UNAVAILABLE, "Busy. Ask again in a few seconds.\n");
+    }
+    json_t *picture =
+        request->library ? router->source.picture(router->context, request->library) : NULL;
+    if (!picture) {
+        return refusal(MHD_HTTP_NOT_FOUND,
+                       "No such library. Ask for /elements.json?library=NAME.\n");
+    }
+    size_t count = json_array_size(json_object_get(picture, "elements"));
+    if (count > LARGE_PICTURE) {
+        router->resting_until = request->now + count * REST_PER_ELEMENT;
+    }
+    return json_answer(picture);
+}
+
+struct http_answer http_route(struct http_router *router, const struct http_request *request)
 {
     if (strcmp(request->method, MHD_HTTP_METHOD_GET) != 0 &&
         strcmp(request->method, MHD_HTTP_METHOD_HEAD) != 0) {
@@ -72,16 +93,13 @@ struct http_answer http_route(const struct http_request *request, const struct h
         return text_answer(MHD_HTTP_OK, "text/html; charset=utf-8", page_text);
     }
     if (strcmp(request->path, "/status.json") == 0) {
-        return json_answer(source->status(context));
+        return json_answer(router->source.status(router->context));
     }
     if (strcmp(request->path, "/metrics") == 0) {
-        return metrics_answer(source->status(context));
+        return metrics_answer(router->source.status(router->context));
     }
     if (strcmp(request->path, "/elements.json") == 0) {
-        json_t *picture = request->library ? source->picture(context, request->library) : NULL;
-        return picture ? json_answer(picture)
-                       : refusal(MHD_HTTP_NOT_FOUND, "No such library. Ask for "
-                                                     "/elements.json?library=NAME.\n");
+        return picture_answer(router, request);
     }
     return refusal(MHD_HTTP_NOT_FOUND, "No such page. There are /, /status.json, "
                                        "/elements.json?library=NAME and /metrics.\n");

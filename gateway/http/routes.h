@@ -4,7 +4,14 @@
 #include "base/buffer.h"
 #include "gateway/http/http.h"
 
+struct http_router {
+    struct http_source source;
+    void *context;
+    uint64_t resting_until; /* start from 0 */
+};
+
 struct http_request {
+    uint64_t now;
     const char *method;
     const char *path;
     const char *host;    /* the Host header, or NULL */
@@ -18,5 +25,4 @@ struct http_answer {
     struct buffer body; /* for the caller to free */
 };
 
-struct http_answer http_route(const struct http_request *request, const struct http_source *source,
-                              void *context);
+struct http_answer http_route(struct http_router *router, const struct http_request *request);

@@ -1,6 +1,7 @@
 /* libmicrohttpd on a libuv loop: the loop watches its epoll descriptor and keeps its time-outs. */
 #include "base/address.h"
 #include "base/alloc.h"
+#include "base/clock.h"
 #include "base/list.h"
 #include "gateway/http/page.h"
 #include "gateway/http/routes.h"
@@ -35,8 +36,7 @@ struct connection {
 
 struct http_server {
     uv_loop_t *loop;
-    struct http_source source;
-    void *context;
+    struct http_router router;
     struct buffer policy;
     struct listener *listener;
 };
@@ -78,15 +78,16 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
     (void)upload_size;
     (void)state;
     const struct listener *listener = context;
-    const struct http_server *server = listener->server;
+    struct http_server *server = listener->server;
     struct http_request request = {
+        .now = clock_now(),
         .method = method,
         .path = path,
         .host = MHD_lookup_connection_value(connection, MHD_HEADER_KIND, MHD_HTTP_HEADER_HOST),
         .library = MHD_lookup_connection_value(connection, MHD_GET_ARGUMENT_KIND, "library"),
         .loopback_only = address_is_loopback(&listener->bound),
     };
-    return send_answer(server, connection, http_route(&request, &server->source, server->context));
+    return send_answer(server, connection, http_route(&server->router, &request));
 }
 
 static void forget(struct listener *listener, struct connection *connection)
@@ -257,7 +258,7 @@ struct http_server *http_server_new(uv_loop_t *loop, const struct http_source *s
                                     void *context)
 {
     struct http_server *server = alloc_zeroed(1, sizeof *server);
-    *server = (struct http_server){.loop = loop, .source = *source, .context = context};
+    *server = (struct http_server){.loop = loop, .router = {.source = *source, .context = context}};
     page_write_policy(&server->policy);
     return server;
 }

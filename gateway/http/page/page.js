@@ -41,6 +41,7 @@ const number = value => value.toLocaleString('en');
 const count = (value, one, many = one + 's') => `${number(value)} ${value === 1 ? one : many}`;
 const badge = (text, tone) => make(tone ? `span.badge.${tone}` : 'span.badge', text);
 const problems = list => list.map(text => make('p.problem', text));
+const movesEnded = ({moves}) => moves.good + moves.failed + moves.unknown;
 
 function duration(seconds) {
   if (seconds < 90) return `${Math.round(seconds)} s`;
@@ -64,11 +65,13 @@ function heading({name, link, mode, enabled, identity}) {
           make('span.soft', model ?? 'not identified yet')];
 }
 
-function reservation({mode, reservation: held, registrations}) {
+function reservation({mode, reservation: held, registrations, nexuses}) {
   // In passthrough mode the library keeps reservations, and the gateway only sees them go by.
   const none = mode === 'passthrough' ? 'None seen' : 'None';
   if (!held) return [none, count(registrations.length, 'registered key')];
-  const holders = held.holders.length === 1 ? held.holders[0] : count(held.holders.length, 'host');
+  const [first] = held.holders;
+  const holders = held.holders.length !== 1 ? count(held.holders.length, 'host') :
+      nexuses.find(nexus => nexus.initiator === first)?.host ?? first;
   return [held.kind === 'reserve' ? 'Reserved' : 'Persistent', `${held.type}, by ${holders}`];
 }
 
@@ -81,7 +84,7 @@ function figures(library) {
      `${count(counters.recoveries, 'recovery', 'recoveries')}, ${count(counters.logins, 'login')}`],
     ['Commands', number(commands.total),
      `${number(commands.failed)} failed, ${number(cache.hits + inventory.hits)} from cache`],
-    ['Moves', number(moves.good + moves.failed + moves.unknown),
+    ['Moves', number(movesEnded(library)),
      `${number(moves.failed)} failed, ${number(moves.unknown)} unknown`],
     ['Reservation', ...reservation(library)],
   ].map(([title, value, detail]) =>
@@ -149,8 +152,9 @@ function pager(type, elements, current) {
 function group(view, type, elements) {
   const first = view.firstShown[type] < elements.length ? view.firstShown[type] : 0;
   const full = elements.filter(element => element.full).length;
+  const summary = `${number(full)} of ${number(elements.length)} full`;
   return make(`div.group.${type}`,
-      make('h4', GROUPS[type], make('span.soft', `${number(full)} of ${number(elements.length)} full`)),
+      make('h4', GROUPS[type], make('span.soft', summary)),
       elements.length > PAGE_SIZE && pager(type, elements, first),
       make('div.cells', ...elements.slice(first, first + PAGE_SIZE).map(cell)));
 }
@@ -172,14 +176,14 @@ function showAge({parts, picture, fetchedAt}) {
   const age = picture.age_seconds + (performance.now() - fetchedAt) / 1000;
   fill(parts.age,
        picture.age_seconds !== null && `by address, as hosts saw them up to ${duration(age)} ago `,
-       picture.stale && badge('changed since', 'warn'));
+       picture.stale && badge('may have changed', 'warn'));
 }
 
 function createView() {
   const root = document.getElementById('library').content.firstElementChild.cloneNode(true);
   const view = {root, parts: {}, search: root.querySelector('input'), firstShown: {},
                 picture: {elements: [], age_seconds: null, stale: false}, types: new Map(),
-                fetchedAt: -Infinity, movesGood: 0};
+                fetchedAt: -Infinity, movesEnded: 0};
   root.querySelectorAll('[data-part]').forEach(part => view.parts[part.dataset.part] = part);
   view.search.addEventListener('input', () => {
     view.firstShown = {};
@@ -199,15 +203,22 @@ async function fetchJson(path) {
   return response.json();
 }
 
-async function showLibrary(library, view) {
+async function showPicture(library, view) {
   const due = view.fetchedAt + view.picture.elements.length * MS_PER_ELEMENT;
-  if (performance.now() >= due || library.moves.good !== view.movesGood) {
+  if (performance.now() < due && movesEnded(library) === view.movesEnded) return;
+  try {
     view.picture = await fetchJson(`elements.json?library=${encodeURIComponent(library.name)}`);
-    view.types = new Map(view.picture.elements.map(({address, type}) => [address, type]));
-    view.fetchedAt = performance.now();
-    view.movesGood = library.moves.good;
-    showElements(view);
+  } catch {
+    return; // the gateway is busy; the last picture stays, and its age shows that
   }
+  view.types = new Map(view.picture.elements.map(({address, type}) => [address, type]));
+  view.fetchedAt = performance.now();
+  view.movesEnded = movesEnded(library);
+  showElements(view);
+}
+
+async function showLibrary(library, view) {
+  await showPicture(library, view);
   showAge(view);
   fill(view.parts.heading, ...heading(library));
   fill(view.parts.problems, ...problems(library.problems));
