@@ -6,7 +6,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#pragma weak cli_demo
 #pragma weak cli_doctor
 #pragma weak cli_trace
 

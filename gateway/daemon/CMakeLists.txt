@@ -7,6 +7,3 @@ list(REMOVE_ITEM sources ${control_sources})
 adtgw_library(daemon SOURCES ${sources}
               USES control config bridge adt_io iscsi_target tcmu_server http trace_capture
                    PkgConfig::SYSTEMD PkgConfig::UV)
-
-# The iSCSI target has a function of the same name.
-target_compile_definitions(adt PRIVATE login_receive=adt_login_receive)

@@ -223,8 +223,15 @@ bool control_call_open_stream(struct control_call *call, const struct control_st
     return true;
 }
 
-/* When the server is full, the oldest client that has yet to ask for anything gives way. */
-static bool make_room(struct control_server *server)
+/* A refusal fits the empty socket, so such a call ends at once and needs no place in the list. */
+static void turn_away(struct control_call *call, enum control_outcome outcome, const char *reason)
+{
+    list_remove(&call->node);
+    control_call_refuse(call, outcome, reason);
+}
+
+/* Past the limit, the oldest client that has yet to ask gives way, which may be the newest. */
+static void keep_to_limit(struct control_server *server)
 {
     size_t count = 0;
     struct control_call *silent = NULL;
@@ -232,10 +239,9 @@ static bool make_room(struct control_server *server)
         count++;
         silent = !silent && call->state == CALL_READING ? call : silent;
     }
-    if (count >= CONTROL_CONNECTION_LIMIT && silent) {
-        close_call(silent);
+    if (count > CONTROL_CONNECTION_LIMIT && silent) {
+        turn_away(silent, CONTROL_FAILED, "the gateway has too many control connections; try again");
     }
-    return count < CONTROL_CONNECTION_LIMIT || silent;
 }
 
 static void on_connection(uv_stream_t *listener, int status)
@@ -258,18 +264,15 @@ static void on_connection(uv_stream_t *listener, int status)
         return;
     }
     call->rights = control_socket_rights(descriptor);
-    /* A refusal fits the empty socket, so these calls end at once and need no place in the list. */
     if (call->rights == RIGHTS_NONE) {
-        control_call_refuse(call, CONTROL_DENIED,
-                            "this user may not control the gateway; use sudo, or join its group");
-    } else if (!make_room(server)) {
-        control_call_refuse(call, CONTROL_FAILED,
-                            "the gateway has too many control connections; try again");
-    } else {
-        list_append(&server->calls, &call->node);
-        start_patience(call);
-        uv_read_start((uv_stream_t *)&call->pipe, give_room, on_read);
+        turn_away(call, CONTROL_DENIED,
+                  "this user may not control the gateway; use sudo, or join its group");
+        return;
     }
+    list_append(&server->calls, &call->node);
+    start_patience(call);
+    uv_read_start((uv_stream_t *)&call->pipe, give_room, on_read);
+    keep_to_limit(server);
 }
 
 struct control_server *control_server_start(uv_loop_t *loop, const char *path,
