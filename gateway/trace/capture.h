@@ -3,7 +3,7 @@
  *   header   "ADTTRACE", version (2 bytes), name length (1), the library's name
  *   record   type (1), microseconds since 1970 (8), length (2), content
  *
- * Records hold the link's bytes and the names of hosts, and nothing else: no secret of a host ever
+ * Records hold the link's bytes and the names of hosts, and nothing else: no CHAP secret ever
  * crosses the link. A reader skips a type that it does not know. */
 #pragma once
 

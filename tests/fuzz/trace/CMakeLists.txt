@@ -1,0 +1,1 @@
+adtgw_fuzzer(trace_capture USES trace)
