@@ -89,7 +89,7 @@ static bool is_pty(int descriptor)
            major(status.st_rdev) < UNIX98_PTY_SLAVE_MAJOR + UNIX98_PTY_MAJOR_COUNT;
 }
 
-static enum adt_device_outcome explain(const char *path, int code, struct error *error)
+static bool explain(const char *path, int code, struct error *error)
 {
     struct stat status;
     if (code == EBUSY || code == EWOULDBLOCK) {
@@ -97,9 +97,7 @@ static enum adt_device_outcome explain(const char *path, int code, struct error 
                   "%s is in use by another program, perhaps a second adtgw; stop that program, or "
                   "name another port",
                   path);
-        return ADT_DEVICE_BUSY;
-    }
-    if (code == ENOENT || code == ENODEV || code == ENXIO) {
+    } else if (code == ENOENT || code == ENODEV || code == ENXIO) {
         error_set(error,
                   "%s does not exist; plug the adapter in, or look in /dev/serial/by-id for its "
                   "name",
@@ -114,7 +112,7 @@ static enum adt_device_outcome explain(const char *path, int code, struct error 
         error_set(error, "cannot use %s as a serial port: %s; check the port's name", path,
                   strerror(code));
     }
-    return ADT_DEVICE_FAILED;
+    return false;
 }
 
 /* The lock comes first, since opening a port changes the settings under its present user. */
@@ -140,12 +138,11 @@ static bool take(struct adt_device *device, const char *path)
            tcflush(device->descriptor, TCIFLUSH) == 0;
 }
 
-enum adt_device_outcome adt_device_open(struct adt_device *device, const char *path,
-                                        struct error *error)
+bool adt_device_open(struct adt_device *device, const char *path, struct error *error)
 {
     *device = (struct adt_device){.descriptor = -1, .lock = -1};
     if (take(device, path)) {
-        return ADT_DEVICE_OPEN;
+        return true;
     }
     int code = errno;
     adt_device_close(device);

@@ -6,12 +6,6 @@
 
 #include <stddef.h>
 
-enum adt_device_outcome {
-    ADT_DEVICE_OPEN,
-    ADT_DEVICE_BUSY, /* another program holds it */
-    ADT_DEVICE_FAILED,
-};
-
 struct adt_device {
     int descriptor;       /* non-blocking */
     struct sp_port *uart; /* NULL for a pty */
@@ -22,8 +16,7 @@ struct adt_device {
 };
 
 /* Leaves the device raw, 8N1, at 9600 baud and with no old input. The error names the remedy. */
-enum adt_device_outcome adt_device_open(struct adt_device *device, const char *path,
-                                        struct error *error);
+bool adt_device_open(struct adt_device *device, const char *path, struct error *error);
 
 /* False unless the device reports that rate afterwards. */
 bool adt_device_set_baud(struct adt_device *device, uint32_t baud);

@@ -29,7 +29,7 @@ static void try_open(struct adt_driver *driver)
     if (lstat(driver->address, &link) == 0 && is_spent(medium, &link)) {
         error_set(&problem, "%s links to a pty that has closed; start the program that made it",
                   driver->address);
-    } else if (adt_device_open(device, driver->address, &problem) == ADT_DEVICE_OPEN) {
+    } else if (adt_device_open(device, driver->address, &problem)) {
         medium->pty_link = device->uart ? (struct stat){0} : link;
         driver_attach(driver, device->descriptor, device->rates, device->rate_count);
         return;

@@ -1,0 +1,1 @@
+adtgw_library(doctor USES adt_io config control lio scsi)

@@ -1,0 +1,46 @@
+/* The checks of `adtgw doctor`. They block, and change nothing on the machine or in the library. */
+#pragma once
+
+#include "adt/port.h"
+#include "config/config.h"
+#include "gateway/doctor/findings.h"
+
+/* Every check that follows the config's own, for one library or, with NULL, for all. */
+void doctor_examine(struct findings *findings, const struct config *config,
+                    const struct config_library *only);
+
+/* ---- machine.c ----------------------------------------------------------------------------- */
+
+/* With no gateway running: whether one could keep its state and open its listeners. */
+void doctor_check_start(struct findings *findings, const struct config *config);
+
+/* Kernel modules, tcmu-runner and the handler, under the file system's `root`: "" but in tests. */
+void doctor_check_lio(struct findings *findings, const struct config *config, const char *root);
+
+/* ---- port.c -------------------------------------------------------------------------------- */
+
+/* Whether the port can be opened, and at which rates. False if there is no use in trying a link. */
+bool doctor_check_port(struct findings *findings, const struct config_library *library);
+
+/* Listens at the other rates for a peer that cannot be understood at 9600 baud. True if it found
+ * one, and has reported it. */
+bool doctor_listen_at_other_rates(struct findings *findings, const char *path);
+
+/* ---- link.c -------------------------------------------------------------------------------- */
+
+/* Logs in to the library, as a gateway would, and asks who it is. */
+void doctor_check_link(struct findings *findings, const struct config_library *library);
+
+/* What a working link has agreed, and whether that is enough for passthrough if it is wanted. */
+bool doctor_judge_link(struct findings *findings, const struct config_library *library,
+                       struct adt_parameters agreed, bool passthrough);
+
+/* ---- running.c ----------------------------------------------------------------------------- */
+
+/* Judges a library by the running gateway's status, which it replaces with newer ones while the
+ * gateway has yet to make up its mind. */
+void doctor_check_running(struct findings *findings, const struct config *config,
+                          const struct config_library *library, json_t **status);
+
+/* Reports each sentence of the `problems` in a part of the status. */
+void doctor_pass_on_problems(struct findings *findings, const char *check, const json_t *part);
