@@ -1,7 +1,5 @@
 add_subdirectory(changer)
-if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/line/CMakeLists.txt)
-  add_subdirectory(line)
-endif()
+add_subdirectory(line)
 
 file(GLOB sources CONFIGURE_DEPENDS *.c backend/*.c control/*.c)
 list(FILTER sources EXCLUDE REGEX "/main\\.c$")

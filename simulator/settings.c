@@ -14,6 +14,7 @@ enum flag {
     FLAG_MAX_PAYLOAD,
     FLAG_ACK_OFFSET,
     FLAG_PACE,
+    FLAG_RATE_NOISE,
     FLAG_LATENCY,
     FLAG_LINE_FAULTS,
     FLAG_SEED,
@@ -49,6 +50,7 @@ static const struct {
     [FLAG_MAX_PAYLOAD] = {"--max-payload", "N", "The largest payload to offer", 270, UINT16_MAX},
     [FLAG_ACK_OFFSET] = {"--ack-offset", "N", "The widest window to offer, 1 to 3", 1, 3},
     [FLAG_PACE] = {"--pace", NULL, "Hold the line to the agreed baud rate", 0, 0},
+    [FLAG_RATE_NOISE] = {"--rate-noise", NULL, "Garble a pty whose ends differ in rate", 0, 0},
     [FLAG_LATENCY] = {"--latency", "MS", "Delay each direction by MS milliseconds", 0, 60000},
     [FLAG_LINE_FAULTS] = {"--line-faults", "LIST", "Harm frames: drop=0.01,corrupt=0.01", 0, 0},
     [FLAG_SEED] = {"--seed", "N", "The seed of those faults (default 1)", 0, UINT64_MAX},
@@ -121,6 +123,9 @@ static bool apply_text(struct settings *settings, enum flag flag, const char *te
         return identity_check("a serial number", text, SERIAL_LIMIT, error);
     case FLAG_PACE:
         settings->line.pace = true;
+        return true;
+    case FLAG_RATE_NOISE:
+        settings->line.rate_noise = true;
         return true;
     case FLAG_POWER_ON_ATTENTION:
         settings->power_on_attention = true;
@@ -210,8 +215,7 @@ static bool apply_numbers(const struct parser *parser, struct error *error)
 
 bool settings_parse(int count, char **arguments, struct settings *settings, struct error *error)
 {
-    *settings = (struct settings){.line.rate_noise = true,
-                                  .backend_initiator = "iqn.2026-12.local.adtgw:adtsim"};
+    *settings = (struct settings){.backend_initiator = "iqn.2026-12.local.adtgw:adtsim"};
     struct parser parser = {
         .settings = settings,
         .numbers = {[FLAG_SLOTS] = 24, [FLAG_DRIVES] = 2, [FLAG_MAIL_SLOTS] = 2, [FLAG_SEED] = 1},

@@ -70,6 +70,9 @@ void changer_set_move_time(struct changer *changer, uint64_t move_time);
 /* While the robot is held a motion can begin, but not end. */
 void changer_hold_robot(struct changer *changer, bool held);
 
+/* While answers are held commands still run, but nothing is sent for them. */
+void changer_hold_answers(struct changer *changer, bool held);
+
 struct changer_state {
     bool door_open;
     bool removal_prevented;

@@ -39,6 +39,7 @@ enum job_state {
     JOB_RECEIVING, /* awaits its data-out */
     JOB_QUEUED,    /* awaits the robot */
     JOB_MOVING,
+    JOB_HELD, /* has run, and awaits the release of its answer */
     JOB_IGNORED,
 };
 
@@ -52,6 +53,9 @@ struct job {
     struct adt_command command;
     enum job_state state;
     struct reader parameters; /* while it runs */
+    struct scsi_outcome outcome;
+    uint8_t *data_in;
+    size_t data_in_length;
 };
 
 /* What the robot does for one command. A motion that carries no tape has no source. */
@@ -90,6 +94,7 @@ struct changer {
 
     struct list jobs; /* in order of arrival */
     uint64_t commands_received;
+    bool answers_held;
     struct robot robot;
 
     struct list requests;
@@ -117,7 +122,7 @@ void jobs_on_command(void *context, struct adt_task *task, const struct adt_comm
 void jobs_on_data_out(void *context, struct adt_task *task, const uint8_t *data, uint32_t length);
 void jobs_on_terminated(void *context, struct adt_task *task);
 void job_run(struct job *job);
-/* These free the job: with a status, with no further frame, and without telling the port. */
+/* These end the job: with a status, with no further frame, and without telling the port. */
 void job_finish(struct job *job, struct scsi_outcome outcome);
 void job_abort(struct job *job);
 void job_forget(struct job *job);

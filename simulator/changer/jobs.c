@@ -20,6 +20,7 @@ void job_forget(struct job *job)
         job->changer->robot.job = NULL;
     }
     list_remove(&job->node);
+    free(job->data_in);
     free(job);
 }
 
@@ -29,8 +30,13 @@ void job_abort(struct job *job)
     job_forget(job);
 }
 
-static void answer(struct job *job, struct scsi_outcome outcome, const uint8_t *data, size_t length)
+void job_finish(struct job *job, struct scsi_outcome outcome)
 {
+    if (job->changer->answers_held) {
+        job->state = JOB_HELD;
+        job->outcome = outcome;
+        return;
+    }
     uint8_t sense[SENSE_FIXED_SIZE];
     struct writer out = writer_of(sense, sizeof sense);
     if (outcome.status == STATUS_CHECK_CONDITION) {
@@ -44,17 +50,22 @@ static void answer(struct job *job, struct scsi_outcome outcome, const uint8_t *
         .status = (uint8_t)outcome.status,
         .sense = sense,
         .sense_length = writer_stored(&out),
-        .data_in = data,
-        .data_in_length = (uint32_t)length,
+        .data_in = job->data_in,
+        .data_in_length = outcome.status == STATUS_GOOD ? (uint32_t)job->data_in_length : 0,
     };
     OBSERVE(&job->changer->options.observer, answer, job->number, &completion);
     adt_task_complete(job->task, &completion);
     job_forget(job);
 }
 
-void job_finish(struct job *job, struct scsi_outcome outcome)
+void changer_hold_answers(struct changer *changer, bool held)
 {
-    answer(job, outcome, NULL, 0);
+    changer->answers_held = held;
+    LIST_EACH (job, &changer->jobs, struct job, node) {
+        if (job->state == JOB_HELD) {
+            job_finish(job, job->outcome);
+        }
+    }
 }
 
 void job_run(struct job *job)
@@ -64,12 +75,12 @@ void job_run(struct job *job)
     if (cdb_info(cdb[0])->direction == DIRECTION_IN) {
         allocation = MIN(cdb_transfer_length(cdb), SCSI_DATA_IN_LIMIT);
     }
-    uint8_t *data = alloc_resize(NULL, allocation, 1);
-    struct writer out = writer_of(data, allocation);
+    job->data_in = alloc_resize(NULL, allocation, 1);
+    struct writer out = writer_of(job->data_in, allocation);
     job->state = JOB_RUNNING;
     struct scsi_outcome outcome = command_find(cdb[0])->run(job, &out);
-    answer(job, outcome, data, outcome.status == STATUS_GOOD ? writer_stored(&out) : 0);
-    free(data);
+    job->data_in_length = writer_stored(&out);
+    job_finish(job, outcome);
 }
 
 static bool take_one(uint32_t *count)

@@ -84,13 +84,23 @@ static bool order_remove(struct order *order)
            changer_remove_tape(order->target->changer, address, &order->error);
 }
 
-static bool order_robot(struct order *order)
+static bool hold_or_release(struct order *order, void (*hold)(struct changer *changer, bool held))
 {
     int choice = order_choose(order, order->words[0], (const char *[]){"hold", "release", NULL});
     if (choice >= 0) {
-        changer_hold_robot(order->target->changer, choice == 0);
+        hold(order->target->changer, choice == 0);
     }
     return choice >= 0;
+}
+
+static bool order_robot(struct order *order)
+{
+    return hold_or_release(order, changer_hold_robot);
+}
+
+static bool order_answers(struct order *order)
+{
+    return hold_or_release(order, changer_hold_answers);
 }
 
 static bool order_move_time(struct order *order)
@@ -120,6 +130,18 @@ static bool order_reboot(struct order *order)
         changer_reset(order->target->changer);
     }
     order->target->reboot_link(order->target->context);
+    return true;
+}
+
+static bool order_pause(struct order *order)
+{
+    adt_port_pause(order->target->port, true);
+    return true;
+}
+
+static bool order_resume(struct order *order)
+{
+    adt_port_pause(order->target->port, false);
     return true;
 }
 
@@ -166,6 +188,7 @@ static const struct command {
     {"insert", "ADDRESS [LABEL]", 1, 2, true, order_insert, "Put a tape in an element"},
     {"remove", "ADDRESS", 1, 1, true, order_remove, "Take a tape out"},
     {"robot", "hold|release", 1, 1, true, order_robot, "Keep a motion from ending, or let it"},
+    {"answers", "hold|release", 1, 1, true, order_answers, "Run commands, but keep their answers"},
     {"move-time", "SECONDS", 1, 1, true, order_move_time, "Change how long a motion takes"},
     {"set", "WHAT VALUE [NOTICE]", 2, 3, true, order_set, "Change a page, and tell the gateway"},
     {"aer", "[KIND=PAGES...]", 0, 3, true, order_aer, "Send an AER: aer mode=1d1e vpd=80"},
@@ -176,6 +199,8 @@ static const struct command {
     {"quirk", "QUIRK", 1, 1, true, order_quirk, "Turn a quirk on, or off with =0"},
     {"reset", "", 0, 0, true, order_reset, "Reset the library, and log in again"},
     {"reboot", "", 0, 0, false, order_reboot, "The same after a power cut, from 9600 baud"},
+    {"pause", "", 0, 0, false, order_pause, "Send Pause, which stops the gateway's frames"},
+    {"resume", "", 0, 0, false, order_resume, "End the pause"},
     {"unplug", "", 0, 0, false, order_unplug, "Pull the cable"},
     {"silence", "", 0, 0, false, order_silence, "Hear the gateway, but send it nothing"},
     {"plug", "", 0, 0, false, order_plug, "End either of those"},

@@ -121,6 +121,13 @@ struct reply *host_wait(struct reply *reply)
     return reply;
 }
 
+void host_serve_for(uint64_t duration)
+{
+    for (uint64_t end = clock_now() + duration; clock_now() < end;) {
+        serve_hosts(TIME_NEVER);
+    }
+}
+
 static void free_host(void *thing)
 {
     struct host *host = thing;

@@ -43,6 +43,9 @@ void host_logout(struct host *host);
 /* Closes the connection without a word. */
 void host_drop(struct host *host);
 
+/* Serves every host, pings included, for at least this many microseconds. */
+void host_serve_for(uint64_t duration);
+
 /* Sends a command that reads up to `size` bytes, or that writes them if there is `data_out`, and
  * returns once it is on the wire. A CDB has 16 bytes: see CDB(). */
 struct reply *host_start(struct host *host, const uint8_t *cdb, const uint8_t *data_out,

@@ -21,6 +21,7 @@ import unittest
 from pathlib import Path
 
 TARGET = "iqn.2026-12.local.adtgw:main"
+SOURCE_DIR = Path(__file__).resolve().parents[2]
 PATIENCE = 90  # seconds; it only ends a test that has hung
 PR_SET_PDEATHSIG = 1
 

@@ -1,0 +1,130 @@
+/* tgt's changer behind adtsim --backend: SCSI that we did not write, through all that we did. */
+#include "tests/e2e/scene.h"
+#include "tests/support/tgt.h"
+
+#include <signal.h>
+
+struct stage {
+    struct tgt *tgt;
+    struct rig *rig;
+    struct host *direct;
+    struct host *bridged;
+};
+
+static struct stage stage_start(unsigned slots)
+{
+    struct stage stage = {.tgt = tgt_start(slots, 3)};
+    stage.rig =
+        rig_start(&(struct rig_options){.simulator = test_format("--backend %s", stage.tgt->url)});
+    stage.direct = tgt_host(stage.tgt, "direct");
+    stage.bridged = rig_host(stage.rig, "a");
+    /* tgt greets each new session with this, and nothing on the way may swallow it. */
+    assert_attention(stage.direct, 0x062900);
+    assert_attention(stage.bridged, 0x062900);
+    return stage;
+}
+
+static const struct reply *compare(const struct stage *stage, const uint8_t *cdb, size_t size)
+{
+    const struct reply *expected = host_read(stage->direct, cdb, size);
+    assert_same_reply(host_read(stage->bridged, cdb, size), expected);
+    return expected;
+}
+
+static void compare_elements(const struct stage *stage)
+{
+    static const uint16_t firsts[] = {[1] = 1, [2] = 1000, [3] = 10, [4] = 500};
+    for (uint8_t type = 1; type <= 4; type++) {
+        for (uint8_t voltag = 0; voltag <= 0x10; voltag += 0x10) {
+            for (uint8_t options = 0; options <= (CURDATA | DVCID); options++) {
+                assert_good(compare(
+                    stage, CDB(0xB8, voltag | type, U16(firsts[type]), 0, 24, options, U24(0xFFFF)),
+                    0xFFFF));
+            }
+        }
+    }
+}
+
+static void test_answers_equal_those_straight_from_tgt(void)
+{
+    struct stage stage = stage_start(24);
+    /* Twice, so that in hosted mode the second round comes from the caches. */
+    for (int round = 0; round < 2; round++) {
+        static const uint8_t sizes[] = {5, 255, 36, 56};
+        static const uint8_t vpd_pages[] = {0x00, 0x80, 0x83, 0x85};
+        static const uint8_t mode_pages[] = {0x1D, 0x1E, 0x1F, 0x3F, 0x5D, 0x33};
+        for (const uint8_t *size = sizes; size < sizes + sizeof sizes; size++) {
+            assert_good(compare(&stage, CDB(0x12, 0, 0, 0, *size), *size));
+            for (size_t i = 0; i < sizeof vpd_pages; i++) {
+                compare(&stage, CDB(0x12, 1, vpd_pages[i], 0, *size), *size);
+            }
+            for (size_t i = 0; i < sizeof mode_pages; i++) {
+                compare(&stage, CDB(0x1A, 8, mode_pages[i], 0, *size), *size);
+                compare(&stage, CDB(0x1A, 0, mode_pages[i], 0, *size), *size);
+                compare(&stage, CDB(0x5A, 8, mode_pages[i], [8] = *size), *size);
+            }
+        }
+    }
+    assert_good(compare(&stage, CDB(0xA3, 0x0C, [8] = 0x10), 0x1000));
+    assert_good(compare(&stage, CDB(0x07), 0));
+    assert_reply(compare(&stage, CDB(0xC5), 0), 0x052000);
+    assert_reply(compare(&stage, MOVE(1023, 1022), 0), 0x053B0E);
+    assert_reply(compare(&stage, MOVE(1000, 1001), 0), 0x053B0D);
+    compare_elements(&stage);
+
+    assert_good(host_run(stage.bridged, MOVE(1000, 1010)));
+    assert_reply(host_run(stage.direct, MOVE(1000, 1011)), 0x053B0E);
+    compare_elements(&stage);
+}
+
+static void test_the_short_report_of_tgt_is_not_mended(void)
+{
+    struct stage stage = stage_start(2000);
+    const struct reply *reply =
+        compare(&stage, CDB(0xB8, SLOTS, U16(1000), U16(2000), 0, U24(0x40000)), 0x40000);
+    assert_int_equal(field(reply, 2, 2), 2000);
+    assert_int_equal(reply->length, 16 + 2000 * field(reply, 10, 2) - 8);
+}
+
+static void test_tgt_tells_bridged_hosts_apart(void)
+{
+    struct stage stage = stage_start(24);
+    struct host *other = rig_host(stage.rig, "b");
+    assert_attention(other, 0x062900);
+    assert_int_equal(host_manage(stage.bridged, HOST_ABORT_TASK_SET, NULL), 0);
+    assert_int_equal(host_manage(stage.bridged, HOST_LUN_RESET, NULL), 0);
+    const struct reply *expected = host_run(stage.direct, TEST_UNIT_READY);
+    assert_int_equal(expected->sense >> 8, 0x0629);
+    assert_attention(other, expected->sense);
+    assert_attention(stage.bridged, expected->sense);
+}
+
+static void test_a_lost_back_end_is_an_error_and_nothing_is_replayed(void)
+{
+    struct stage stage = stage_start(24);
+    process_signal(stage.tgt->process, SIGSTOP);
+    struct reply *move = host_start(stage.bridged, MOVE(1000, 1010), NULL, 0);
+    library_wait_for(stage.rig->library, "command * cdb=a5", 1);
+    /* Two more turns of adtsim's loop, and the command is in tgtd's socket. */
+    library_status(stage.rig->library);
+    library_status(stage.rig->library);
+    process_kill(stage.tgt->process);
+    assert_reply(host_wait(move), 0x0B0800);
+    assert_reply(host_run(stage.bridged, TEST_UNIT_READY), 0x020412);
+
+    tgt_restart(stage.tgt, 24, 3);
+    assert_attention(stage.bridged, 0x062900);
+    assert_int_equal(field(read_elements(stage.bridged, SLOTS, 1000, 2, 0, 4096), 18, 1) & 1, 1);
+    assert_int_equal(library_count(stage.rig->library, "command * cdb=a5"), 1);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        IN_BOTH_MODES(test_answers_equal_those_straight_from_tgt),
+        IN_BOTH_MODES(test_the_short_report_of_tgt_is_not_mended),
+        IN_PASSTHROUGH(test_tgt_tells_bridged_hosts_apart),
+        IN_BOTH_MODES(test_a_lost_back_end_is_an_error_and_nothing_is_replayed),
+    };
+    return RUN_SYSTEM_TESTS(tests);
+}

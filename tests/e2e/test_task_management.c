@@ -1,0 +1,162 @@
+/* Each function's scope. The robot is held, with a move of each host waiting behind a third's. */
+#include "tests/e2e/scene.h"
+
+struct stage {
+    struct scene scene;
+    struct reply *of_a;
+    struct reply *of_b;
+};
+
+static struct stage stage_start(void)
+{
+    struct stage stage = {.scene = scene_start(NULL)};
+    struct scene *scene = &stage.scene;
+    begin_move(scene, rig_host(scene->rig, "c"), 1002, 1022);
+    stage.of_a = host_start(scene->a, MOVE(1000, 500), NULL, 0);
+    stage.of_b = host_start(scene->b, MOVE(1001, 501), NULL, 0);
+    library_wait_for(scene->library, "command * cdb=a5", 3);
+    return stage;
+}
+
+/* Host A's function has ended its own move, which gets no status and never runs. */
+static void check_end(const struct stage *stage, long code_of_b)
+{
+    const struct scene *scene = &stage->scene;
+    library_do(scene->library, "robot release");
+    assert_reply(host_wait(stage->of_b), code_of_b);
+    assert_string_equal(label_at(scene->a, 500), "");
+    assert_string_equal(label_at(scene->a, 501), code_of_b == 0 ? "ABC002L8" : "");
+    assert_string_equal(label_at(scene->a, 1022), "ABC003L8");
+    assert_int_equal(stage->of_a->state, REPLY_PENDING);
+}
+
+static size_t functions_of_a(const struct stage *stage, const char *name)
+{
+    return crossed(&stage->scene,
+                   test_format("function nexus=%d lun=0 %s\n", test_is_hosted() ? 0 : 1, name));
+}
+
+static void test_abort_task(void)
+{
+    struct stage stage = stage_start();
+    assert_int_equal(host_manage(stage.scene.a, HOST_ABORT_TASK, stage.of_a), 0);
+    assert_int_equal(functions_of_a(&stage, "ABORT TASK"), 1);
+    check_end(&stage, 0);
+}
+
+static void test_abort_task_set_spares_other_hosts(void)
+{
+    struct stage stage = stage_start();
+    assert_int_equal(host_manage(stage.scene.a, HOST_ABORT_TASK_SET, NULL), 0);
+    /* To a library that sees one initiator, the set would be every host's. */
+    assert_int_equal(functions_of_a(&stage, test_is_hosted() ? "ABORT TASK" : "ABORT TASK SET"), 1);
+    assert_int_equal(crossed(&stage.scene, "function"), 1);
+    check_end(&stage, 0);
+    assert_good(host_run(stage.scene.b, TEST_UNIT_READY));
+}
+
+static void test_clear_task_set(void)
+{
+    struct stage stage = stage_start();
+    assert_int_equal(host_manage(stage.scene.a, HOST_CLEAR_TASK_SET, NULL), 0);
+    assert_int_equal(functions_of_a(&stage, "CLEAR TASK SET"), 1);
+    check_end(&stage, 0x0B2F00);
+    assert_attention(stage.scene.b, 0x062F00);
+}
+
+static void test_logical_unit_reset(void)
+{
+    struct stage stage = stage_start();
+    assert_int_equal(host_manage(stage.scene.a, HOST_LUN_RESET, NULL), 0);
+    assert_int_equal(functions_of_a(&stage, "LOGICAL UNIT RESET"), 1);
+    assert_attention(stage.scene.a, 0x062903);
+    check_end(&stage, 0x0B2F00);
+    assert_attention(stage.scene.b, 0x062903);
+}
+
+static void test_target_reset(void)
+{
+    struct stage stage = stage_start();
+    long reset = test_is_hosted() ? 0x062903 : 0x062902;
+    assert_int_equal(host_manage(stage.scene.a, HOST_TARGET_WARM_RESET, NULL), 0);
+    assert_int_equal(functions_of_a(&stage, "TARGET RESET"), 1);
+    assert_attention(stage.scene.a, reset);
+    check_end(&stage, 0x0B2F00);
+    assert_attention(stage.scene.b, reset);
+}
+
+static void test_query_task_and_clear_aca_end_nothing(void)
+{
+    struct stage stage = stage_start();
+    struct host *host = stage.scene.a;
+    assert_int_equal(host_manage(host, HOST_QUERY_TASK, stage.of_a), 7); /* function succeeded */
+    assert_int_equal(functions_of_a(&stage, "QUERY TASK"), test_is_hosted() ? 0 : 1);
+    assert_int_equal(host_manage(host, HOST_CLEAR_ACA, NULL), 0);
+    assert_int_equal(functions_of_a(&stage, "CLEAR ACA"), 1);
+
+    library_do(stage.scene.library, "robot release");
+    assert_good(host_wait(stage.of_a));
+    assert_good(host_wait(stage.of_b));
+    assert_int_equal(host_manage(host, HOST_QUERY_TASK, stage.of_a), 0);
+}
+
+static void test_nexus_loss_ends_the_hosts_commands(void)
+{
+    struct stage stage = stage_start();
+    host_drop(stage.scene.a);
+    library_wait_for(stage.scene.library,
+                     test_is_hosted() ? "function * ABORT TASK" : "logout nexus=1", 1);
+    library_do(stage.scene.library, "robot release");
+    assert_good(host_wait(stage.of_b));
+    assert_string_equal(label_at(stage.scene.b, 1000), "ABC001L8");
+}
+
+static void test_an_id_stays_free_for_task_management(void)
+{
+    struct scene scene = scene_start(NULL);
+    library_do(scene.library, "answers hold");
+    for (int i = 0; i < 20; i++) {
+        host_start(scene.b, TEST_UNIT_READY, NULL, 0);
+    }
+    host_ping(scene.b);
+    library_wait_for(scene.library, "command", 6);
+    assert_int_equal(crossed(&scene, "command"), 6);
+    assert_int_equal(host_manage(scene.a, HOST_LUN_RESET, NULL), 0);
+    assert_int_equal(crossed(&scene, "function * LOGICAL UNIT RESET"), 1);
+}
+
+static void test_an_abort_ends_a_transfer_and_its_answer_reaches_nobody(void)
+{
+    /* The report would take more than three minutes at this rate. */
+    struct scene scene = scene_start(&(struct rig_options){.simulator = "--pace --slots 50000"});
+    struct reply *report =
+        host_start(scene.a, CDB(0xB8, SLOTS, 0, 0, 0xFF, 0xFF, 0, U24(0x400000)), NULL, 0x400000);
+    library_wait_for(scene.library, "answer", 1);
+    assert_int_equal(host_manage(scene.a, HOST_ABORT_TASK, report), 0);
+    /* More commands than ids, so that the aborted command's id is used again. */
+    for (uint16_t address = 1000; address < 1009; address++) {
+        assert_string_equal(label_at(scene.a, address), test_format("ABC%03dL8", address - 999));
+    }
+    assert_int_equal(report->state, REPLY_PENDING);
+    long long received =
+        json_integer_at(rig_library_status(scene.rig), "link.counters.bytes_received");
+    assert_good(host_run(scene.a, TEST_UNIT_READY));
+    assert_in_range(json_integer_at(rig_library_status(scene.rig), "link.counters.bytes_received"),
+                    received, received + 200);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        IN_BOTH_MODES(test_abort_task),
+        IN_BOTH_MODES(test_abort_task_set_spares_other_hosts),
+        IN_BOTH_MODES(test_clear_task_set),
+        IN_BOTH_MODES(test_logical_unit_reset),
+        IN_BOTH_MODES(test_target_reset),
+        IN_BOTH_MODES(test_query_task_and_clear_aca_end_nothing),
+        IN_BOTH_MODES(test_nexus_loss_ends_the_hosts_commands),
+        IN_BOTH_MODES(test_an_id_stays_free_for_task_management),
+        IN_BOTH_MODES(test_an_abort_ends_a_transfer_and_its_answer_reaches_nobody),
+    };
+    return RUN_SYSTEM_TESTS(tests);
+}
