@@ -86,7 +86,7 @@ static void test_the_short_report_of_tgt_is_not_mended(void)
     assert_int_equal(reply->length, 16 + 2000 * field(reply, 10, 2) - 8);
 }
 
-static void test_tgt_tells_bridged_hosts_apart(void)
+static void test_a_reset_reaches_tgt_and_each_host_hears_of_it(void)
 {
     struct stage stage = stage_start(24);
     struct host *other = rig_host(stage.rig, "b");
@@ -118,13 +118,67 @@ static void test_a_lost_back_end_is_an_error_and_nothing_is_replayed(void)
     assert_int_equal(library_count(stage.rig->library, "command * cdb=a5"), 1);
 }
 
+/* tgt's moves cannot be held. So here the back end is the scene's own library, reached through the
+ * gateway, and the hosts are two links away from it. */
+static struct host *chain_host(const struct scene *scene, const char *name)
+{
+    struct host_options options = rig_host_options(scene->rig, name);
+    options.target = RIG_TARGET "-chain";
+    return host_login(&options);
+}
+
+static struct scene chain_start(void)
+{
+    struct scene scene = scene_start(NULL);
+    struct library *relay = library_start(
+        "relay", test_format("--backend iscsi://%s/%s/0", scene.rig->portal, RIG_TARGET));
+    const char *section = test_format("[library relay]\nport = %s\nmode = passthrough\ntarget = %s",
+                                      relay->port, RIG_TARGET "-chain");
+    rig_reload(scene.rig, &(struct rig_options){.library = section});
+    rig_wait_for_link(scene.rig);
+    scene.a = chain_host(&scene, "a");
+    scene.b = chain_host(&scene, "b");
+    return scene;
+}
+
+static void test_each_bridged_host_has_its_own_session(void)
+{
+    struct scene scene = chain_start();
+    assert_good(reserve_out(scene.a, PR_REGISTER, 0, 0, 0xA));
+    assert_good(reserve_out(scene.a, PR_RESERVE, 3, 0xA, 0));
+    assert_conflict(host_run(scene.b, MOVE(1000, 500)));
+    host_logout(scene.a);
+    assert_good(host_run(chain_host(&scene, "a"), MOVE(1000, 500)));
+}
+
+static void test_task_management_reaches_the_back_end(void)
+{
+    struct scene scene = chain_start();
+    struct reply *begun = begin_move(&scene, scene.a, 1000, 500);
+    struct reply *queued = host_start(scene.a, MOVE(1001, 501), NULL, 0);
+    struct reply *spared = host_start(scene.b, MOVE(1002, 1022), NULL, 0);
+    library_wait_for(scene.library, "command * cdb=a5", 3);
+    assert_int_equal(host_manage(scene.a, HOST_QUERY_TASK, queued), 7);
+    assert_int_equal(host_manage(scene.a, HOST_ABORT_TASK, queued), 0);
+    assert_int_equal(json_integer_at(library_status(scene.library), "open_commands"), 2);
+    assert_int_equal(host_manage(scene.a, HOST_ABORT_TASK_SET, NULL), 0);
+    assert_int_equal(json_integer_at(library_status(scene.library), "open_commands"), 1);
+
+    library_do(scene.library, "robot release");
+    assert_good(host_wait(spared));
+    assert_string_equal(label_at(scene.a, 1001), "ABC002L8");
+    assert_int_equal(begun->state, REPLY_PENDING);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         IN_BOTH_MODES(test_answers_equal_those_straight_from_tgt),
         IN_BOTH_MODES(test_the_short_report_of_tgt_is_not_mended),
-        IN_PASSTHROUGH(test_tgt_tells_bridged_hosts_apart),
+        IN_PASSTHROUGH(test_a_reset_reaches_tgt_and_each_host_hears_of_it),
         IN_BOTH_MODES(test_a_lost_back_end_is_an_error_and_nothing_is_replayed),
+        SYSTEM_TEST(test_each_bridged_host_has_its_own_session),
+        SYSTEM_TEST(test_task_management_reaches_the_back_end),
     };
     return RUN_SYSTEM_TESTS(tests);
 }

@@ -164,7 +164,8 @@ static void test_hosts_take_turns_when_exchange_ids_run_out(void)
     }
     host_ping(scene.a);
     struct reply *latecomer = host_start(scene.b, MOVE(1001, 501), NULL, 0);
-    assert_good(host_run(scene.b, TEST_UNIT_READY));
+    host_ping(scene.b);
+    assert_good(host_run(rig_host(scene.rig, "c"), TEST_UNIT_READY));
     library_do(scene.library, "robot release");
     assert_good(host_wait(latecomer));
     for (size_t i = 0; i < ARRAY_LENGTH(replies); i++) {

@@ -158,7 +158,7 @@ static void test_a_read_only_host_can_only_look(void)
     assert_int_equal(host_manage(scene.b, HOST_CLEAR_TASK_SET, NULL), 255);
     assert_int_equal(host_manage(scene.b, HOST_LUN_RESET, NULL), 255);
     assert_int_equal(host_manage(scene.b, HOST_TARGET_WARM_RESET, NULL), 255);
-    assert_int_equal(host_manage(scene.b, HOST_TARGET_COLD_RESET, NULL), 255);
+    assert_int_equal(host_manage(scene.b, HOST_TARGET_COLD_RESET, NULL), 5); /* for any host */
     assert_int_equal(crossed(&scene, "function"), 0);
     library_do(scene.library, "robot release");
     assert_good(host_wait(move));

@@ -127,7 +127,9 @@ static void test_preempt_and_abort_ends_the_losers_commands(void)
     long aborted = test_is_hosted() ? 0x0B2F00 : 0x40;
     assert_reply(host_wait(begun), aborted);
     assert_reply(host_wait(queued), aborted);
-    assert_attention(scene.a, 0x062A05);
+    assert_reply(host_run(scene.a, TEST_UNIT_READY), 0x062A05);
+    /* Without the status TASK ABORTED, SAM-3 reports the loss by a unit attention. */
+    assert_attention(scene.a, test_is_hosted() ? 0x062F00 : 0);
 
     library_do(scene.library, "robot release");
     assert_string_equal(label_at(scene.b, 1001), "ABC002L8");
