@@ -28,6 +28,7 @@ void config_free(struct config *config)
     for (size_t i = 0; i < config->warning_count; i++) {
         free(config->warnings[i]);
     }
+    free(config->warnings);
     free(config->libraries);
     free(config->hosts);
     free(config);

@@ -21,7 +21,7 @@ enum {
     CONFIG_NAME_SIZE = 224,  /* an iSCSI name has at most 223 bytes */
     CONFIG_PATH_SIZE = 1024, /* a socket's path is held to the kernel's shorter limit */
     CONFIG_CHAP_LIMIT = 255, /* bytes in a CHAP name or secret */
-    CONFIG_WARNING_LIMIT = 32,
+    CONFIG_GOOD_SECRET = 12, /* the fewest bytes that RFC 7143, 9.2.1, trusts */
 };
 
 enum config_mode {
@@ -116,7 +116,7 @@ struct config {
     size_t host_count;
     enum log_level log_level;
     /* What is allowed but probably not meant, each with its file and line. */
-    char *warnings[CONFIG_WARNING_LIMIT];
+    char **warnings;
     size_t warning_count;
 };
 

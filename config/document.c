@@ -133,7 +133,8 @@ static void read_value(struct entry *entry, const char *text)
     for (const char *close = text; is_quote(quote) && (close = strchr(close + 1, quote));) {
         if (at_end(close + 1)) {
             entry->value = alloc_format("%.*s", (int)(close - text - 1), text + 1);
-            entry->may_be_cut = close[1] != '\0' && text[strlen(text) - 1] == quote;
+            bool reopened = close[1] != '\0' && text[strlen(text) - 1] == quote;
+            entry->end = reopened ? END_UNCLEAR : END_CERTAIN;
             return;
         }
     }
@@ -143,7 +144,12 @@ static void read_value(struct entry *entry, const char *text)
         length++;
     }
     entry->value = copy_trimmed(text, length);
-    entry->may_be_cut = text[length] != '\0' || is_quote(quote);
+    const char *comment = text + length + strspn(text + length, BLANKS);
+    if (is_quote(quote)) {
+        entry->end = END_UNCLEAR;
+    } else if (comment[0] != '\0') {
+        entry->end = isblank((unsigned char)comment[1]) ? END_LIKELY : END_UNCLEAR;
+    }
 }
 
 static int add_entry(void *context, const char *header, const char *key, const char *value)

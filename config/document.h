@@ -8,13 +8,19 @@ enum {
     DOCUMENT_LINE_LIMIT = 4096
 };
 
+/* How sure it is that a value was not cut at a # or ; that belongs to it. */
+enum value_end {
+    END_CERTAIN,
+    END_LIKELY,  /* a b # c: the mark stands alone, as in most comments */
+    END_UNCLEAR, /* a b #c, or quotes that can be paired in another way */
+};
+
 struct entry {
     struct list node;
     unsigned line;
     char *key;   /* lower case */
     char *value; /* less its quotes and its comment */
-    /* What was taken for a comment might as well be the rest of the value. */
-    bool may_be_cut;
+    enum value_end end;
 };
 
 /* [KIND NAME]. Entries that come before any header are in a section of the kind "". */

@@ -159,6 +159,13 @@ static bool refuse_value(const struct document *document, const struct entry *en
                          value->meant ? "?)" : "", allowed);
 }
 
+/* A likely comment is dropped, with a warning, unless that would leave a weak secret. */
+static bool secret_is_clear(const struct entry *entry)
+{
+    return entry->end == END_CERTAIN ||
+           (entry->end == END_LIKELY && strlen(entry->value) >= CONFIG_GOOD_SECRET);
+}
+
 static bool read_entry(struct loader *loader, const struct section *section, void *record,
                        const struct entry *entry)
 {
@@ -174,7 +181,7 @@ static bool read_entry(struct loader *loader, const struct section *section, voi
                              "%s: this key is repeated; keep either this line or line %u",
                              key->name, first->line);
     }
-    if (key->type == &value_chap_secret && entry->may_be_cut) {
+    if (key->type == &value_chap_secret && !secret_is_clear(entry)) {
         return document_fail(document, entry->line,
                              "%s: it is not clear where the secret ends, because of a #, a ; or a "
                              "quote; put the whole secret in quotes, and any comment after them",

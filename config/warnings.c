@@ -8,8 +8,7 @@
 #define SAMPLE_SECRET_PREFIX "change-this"
 
 enum {
-    SHORTEST_GOOD_SECRET = 12, /* RFC 7143, 9.2.1 */
-    BRIDGING_PAYLOAD = 515,    /* T10/03-077r3: the room that a Bridging Login needs */
+    BRIDGING_PAYLOAD = 515, /* T10/03-077r3: the room that a Bridging Login needs */
 };
 
 /* The section whose keys are being looked at. */
@@ -23,11 +22,10 @@ struct review {
 static void warn(const struct review *review, const char *key, const char *message)
 {
     struct config *config = review->config;
-    if (config->warning_count < CONFIG_WARNING_LIMIT) {
-        unsigned line = document_line(review->document, review->kind, review->name, key);
-        config->warnings[config->warning_count++] =
-            alloc_format("%s:%u: %s: %s", review->document->path, line, key, message);
-    }
+    unsigned line = document_line(review->document, review->kind, review->name, key);
+    config->warnings = alloc_resize(config->warnings, config->warning_count + 1, sizeof(char *));
+    config->warnings[config->warning_count++] =
+        alloc_format("%s:%u: %s: %s", review->document->path, line, key, message);
 }
 
 static bool is_reachable(const struct config *config, const struct config_library *library)
@@ -57,10 +55,19 @@ static void review_library(const struct review *review, const struct config_libr
 
 static void review_secret(const struct review *review, const char *key, const char *secret)
 {
-    if (secret && strlen(secret) < SHORTEST_GOOD_SECRET) {
+    if (!secret) {
+        return;
+    }
+    const struct section *section = document_section(review->document, review->kind, review->name);
+    if (section_entry(section, key)->end != END_CERTAIN) {
+        warn(review, key,
+             "what follows the # or ; is taken as a comment, not as part of the secret; put the "
+             "secret in quotes to make sure");
+    }
+    if (strlen(secret) < CONFIG_GOOD_SECRET) {
         warn(review, key, "a secret of under 12 characters is weak, and some hosts refuse it");
     }
-    if (secret && strncmp(secret, SAMPLE_SECRET_PREFIX, strlen(SAMPLE_SECRET_PREFIX)) == 0) {
+    if (strncmp(secret, SAMPLE_SECRET_PREFIX, strlen(SAMPLE_SECRET_PREFIX)) == 0) {
         warn(review, key, "this is the sample's secret, which anyone can read; choose your own");
     }
 }

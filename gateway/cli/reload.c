@@ -54,5 +54,9 @@ int cli_reload(int argc, char **argv)
         puts("The new settings are in force.");
     }
     config_free(config);
+    if (outcome == CONTROL_NO_DAEMON) {
+        return cli_fail(CLI_UNREACHABLE, "%s. If you changed control_socket, that needs a restart",
+                        error.text);
+    }
     return cli_control_exit(outcome, &error);
 }

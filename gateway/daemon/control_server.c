@@ -88,11 +88,10 @@ static void on_written(uv_write_t *write, int status)
 {
     struct control_call *call = write->handle->data;
     buffer_free(&call->writing);
-    if (status < 0 || call->state == CALL_CLOSING) {
-        close_call(call);
-    } else if (call->waiting.length > 0) {
+    bool open = status == 0 && call->state != CALL_CLOSING;
+    if (open && call->waiting.length > 0) {
         send_waiting(call);
-    } else if (call->state == CALL_STREAMING) {
+    } else if (open && call->state == CALL_STREAMING) {
         call->events->drained(call->context);
     } else {
         close_call(call);
@@ -240,7 +239,8 @@ static void keep_to_limit(struct control_server *server)
         silent = !silent && call->state == CALL_READING ? call : silent;
     }
     if (count > CONTROL_CONNECTION_LIMIT && silent) {
-        turn_away(silent, CONTROL_FAILED, "the gateway has too many control connections; try again");
+        turn_away(silent, CONTROL_FAILED,
+                  "the gateway has too many control connections; try again");
     }
 }
 

@@ -43,11 +43,22 @@ static void quotes_keep_everything(void **state)
     assert_secret("\"in\"side\"", "in\"side");
 }
 
+static void a_plain_comment_is_dropped_with_a_warning(void **state)
+{
+    (void)state;
+    struct config *config = parse(WITH_USER "chap_secret = twelve-bytes ; changed in May\n");
+    assert_string_equal(config->hosts[0].chap.secret, "twelve-bytes");
+    assert_int_equal(config->warning_count, 1);
+    assert_non_null(strstr(config->warnings[0], ":6: chap_secret: what follows the # or ;"));
+    config_free(config);
+}
+
 static void an_unclear_end_is_refused(void **state)
 {
     (void)state;
     static const char *const lines[] = {
-        "chap_secret = Hunter #Hunter",
+        "chap_secret = Hunter-Hunter #Hunter",
+        "chap_secret = Hunter-Hunter ;",
         "chap_secret = Hunter ; Hunter",
         "chap_secret = #Hunter",
         "chap_secret = ;Hunter",
@@ -116,6 +127,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(comment_marks_inside_a_word_belong_to_it),
         cmocka_unit_test(quotes_keep_everything),
+        cmocka_unit_test(a_plain_comment_is_dropped_with_a_warning),
         cmocka_unit_test(an_unclear_end_is_refused),
         cmocka_unit_test(no_message_repeats_a_secret),
         cmocka_unit_test(a_secret_has_up_to_255_bytes),

@@ -137,6 +137,7 @@ static void comments(void **state)
     assert_harmless("ttyUSB0", "ttyUSB0 # the robot's port");
     assert_harmless("passthrough", "passthrough\t; was \"hosted\"");
     assert_harmless("/dev/ttyUSB0", "\"/dev/ttyUSB0\"; \"old\"");
+    assert_harmless("\n", " # on every line\n");
     assert_harmless("]", "] # a comment [in brackets]");
     assert_harmless("\n", "\n  ; lun = 7\n# [host ghost]\n");
     assert_harmless("Top-Secret-12", "'Top-Secret-12'  # changed in May");
