@@ -1,0 +1,98 @@
+/* The hosts, as a front end presents them to the bridge. */
+#include "tests/simulation/run.h"
+#include "tests/simulation/workload.h"
+
+enum {
+    RECENT_COMMANDS = 16
+};
+
+static void on_completed(void *context, void *tag, const struct nexus_completion *completion)
+{
+    endings_complete(context, tag, completion);
+}
+
+static void on_aborted(void *context, void *tag)
+{
+    functions_aborted(context, tag);
+}
+
+static void on_function_done(void *context, void *tag, enum scsi_tmf_response response)
+{
+    functions_done(context, tag, response);
+}
+
+static struct nexus *session_of(struct run *run, size_t host)
+{
+    static const struct nexus_events events = {on_completed, on_aborted, on_function_done};
+    if (!run->world.nexuses[host]) {
+        STORY(run->world.now, "host %zu: logs in", host);
+        model_logged_in(&run->model, host);
+        world_log_in(&run->world, host, &events, &run->model);
+    }
+    return run->world.nexuses[host];
+}
+
+void hosts_log_out(struct run *run, size_t host)
+{
+    if (run->world.nexuses[host]) {
+        STORY(run->world.now, "host %zu: logs out", host);
+        model_logged_out(&run->model, host);
+        world_log_out(&run->world, host);
+    }
+}
+
+struct command *hosts_submit(struct run *run, size_t host, enum command_kind kind)
+{
+    struct model *model = &run->model;
+    struct nexus *nexus = session_of(run, host);
+    struct command *command = &model->commands[++model->command_count];
+    *command = (struct command){.serial = model->command_count, .kind = kind, .host = host};
+    workload_compose(model, command, &run->data_out);
+
+    struct nexus_command submission = {.tag = command,
+                                       .data_in_size = command->buffer_size,
+                                       .data_out = run->data_out.data,
+                                       .data_out_length = command->data_out_length};
+    struct writer cdb = writer_of(submission.cdb, sizeof submission.cdb);
+    write_bytes(&cdb, command->cdb, sizeof command->cdb);
+    endings_submit(model, command);
+    nexus_submit(nexus, &submission);
+    return command;
+}
+
+/* Most often an open command, and otherwise a recent one that may have ended. */
+static struct command *choose_subject(struct run *run, size_t host)
+{
+    struct model *model = &run->model;
+    struct command *subject = NULL;
+    uint32_t seen = 0;
+    LIST_EACH (command, &model->open_commands, struct command, node) {
+        if (command->host == host && random_one_in(&run->world.random, ++seen)) {
+            subject = command;
+        }
+    }
+    for (uint32_t age = 0; !subject && age < MIN(RECENT_COMMANDS, model->command_count); age++) {
+        struct command *recent = &model->commands[model->command_count - age];
+        subject = recent->host == host ? recent : NULL;
+    }
+    return subject;
+}
+
+void hosts_manage(struct run *run, size_t host, enum scsi_tmf tmf)
+{
+    bool needs_subject = tmf == TMF_ABORT_TASK || tmf == TMF_QUERY_TASK;
+    struct command *subject = needs_subject ? choose_subject(run, host) : NULL;
+    if (!run->world.gateway || (needs_subject && !subject) ||
+        run->function_count == run->command_limit) {
+        return;
+    }
+    struct nexus *nexus = session_of(run, host);
+    struct function *function = &run->functions[run->function_count++];
+    *function = (struct function){.host = host, .tmf = tmf, .subject = subject};
+    functions_begin(&run->model, function);
+    nexus_manage(nexus, &(struct nexus_function){.tag = function,
+                                                 .function = tmf,
+                                                 .subject = subject,
+                                                 .sender_is_told = run->world.settings.lio});
+    functions_end(&run->model);
+}

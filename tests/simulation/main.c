@@ -1,0 +1,167 @@
+/* The simulation's command line. docs/simulation.md describes it. */
+#include "base/text.h"
+#include "tests/simulation/run.h"
+
+#include <getopt.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    EXIT_USAGE = 2,
+    COMMAND_LIMIT = 1000000,
+};
+
+static const char usage[] =
+    "Usage: simulate [OPTION...]\n"
+    "Runs the gateway and a simulated library through seeded faults, and checks its promises.\n"
+    "\n"
+    "  --seed N          the first seed (default 1)\n"
+    "  --seeds N         how many seeds (default 1)\n"
+    "  --commands N      host commands for each seed (default 2000)\n"
+    "  --trace           print every event\n"
+    "  --frames          print every frame too\n"
+    "  --deliver-unseen  deliver the corruption that the checksum cannot see, and count the harm\n"
+    "  --expect CHECK    succeed only if some seed breaks that check\n";
+
+struct options {
+    uint64_t seed;
+    uint64_t seeds;
+    struct run_options run;
+    const char *expected;
+};
+
+struct totals {
+    struct tally tally;
+    struct line_counters line;
+    uint64_t broken[CHECK_COUNT];
+    uint64_t broken_seeds;
+    uint64_t unexcused; /* by corruption that the checksum cannot see */
+};
+
+static bool take_option(int option, struct options *options)
+{
+    uint64_t commands = 0;
+    switch (option) {
+    case 's':
+        return text_to_uint(optarg, 0, INT64_MAX, &options->seed);
+    case 'n':
+        return text_to_uint(optarg, 1, INT64_MAX, &options->seeds);
+    case 'c':
+        options->run.commands =
+            text_to_uint(optarg, 1, COMMAND_LIMIT, &commands) ? (uint32_t)commands : 0;
+        return options->run.commands > 0;
+    case 't':
+    case 'f':
+        story_detail = MAX(story_detail, option == 't' ? STORY_EVENTS : STORY_FRAMES);
+        return true;
+    case 'u':
+        options->run.deliver_unseen = true;
+        return true;
+    case 'e':
+        options->expected = optarg;
+        return true;
+    default:
+        return false;
+    }
+}
+
+static bool parse(int argc, char **argv, struct options *options)
+{
+    static const struct option known[] = {
+        {"seed", required_argument, NULL, 's'},     {"seeds", required_argument, NULL, 'n'},
+        {"commands", required_argument, NULL, 'c'}, {"trace", no_argument, NULL, 't'},
+        {"frames", no_argument, NULL, 'f'},         {"deliver-unseen", no_argument, NULL, 'u'},
+        {"expect", required_argument, NULL, 'e'},   {NULL, 0, NULL, 0},
+    };
+    for (int option; (option = getopt_long(argc, argv, "", known, NULL)) != -1;) {
+        if (!take_option(option, options)) {
+            return false;
+        }
+    }
+    return optind == argc;
+}
+
+static void print_totals(const struct totals *totals, uint64_t seeds)
+{
+    const struct tally *tally = &totals->tally;
+    const struct line_counters *line = &totals->line;
+    const struct {
+        const char *name;
+        uint64_t value;
+    } rows[] = {
+        {"seeds", seeds},
+        {"virtual hours", tally->virtual_time / (3600 * SECOND)},
+        {"commands", tally->commands},
+        {"  answered by the library", tally->relayed},
+        {"  answered from the page cache", tally->cached_pages},
+        {"  answered from the inventory cache", tally->cached_inventories},
+        {"  GOOD", tally->good},
+        {"  RESERVATION CONFLICT", tally->conflicts},
+        {"  unit attention", tally->attentions},
+        {"  link down or lost", tally->link_errors},
+        {"  timed out", tally->timeouts},
+        {"  aborted", tally->aborted},
+        {"tapes moved", tally->moves},
+        {"task management functions", tally->functions},
+        {"durable reservation changes", tally->durable_changes},
+        {"mode changes, disables and enables", tally->switches},
+        {"gateway restarts", tally->gateway_stops},
+        {"library resets and power cuts", tally->library_resets},
+        {"port logins", tally->logins},
+        {"frames", line->frames},
+        {"  lost", line->lost},
+        {"  delayed", line->delayed},
+        {"  cut", line->cut},
+        {"  heard at the wrong rate", line->wrong_rate},
+        {"  corrupted", line->corrupted},
+        {"  corrupted, with a good checksum", line->unseen},
+        {"calms", tally->calms},
+        {"  slowest return of the link, in ms", tally->slowest_return / MILLISECOND},
+        {"seeds that broke a check", totals->broken_seeds},
+    };
+    for (size_t i = 0; i < ARRAY_LENGTH(rows); i++) {
+        printf("%-38s %12" PRIu64 "\n", rows[i].name, rows[i].value);
+    }
+    for (enum check check = 0; check < CHECK_COUNT; check++) {
+        if (totals->broken[check] > 0) {
+            printf("  %-36s %12" PRIu64 "\n", check_name(check), totals->broken[check]);
+        }
+    }
+}
+
+int main(int argc, char **argv)
+{
+    struct options options = {.seed = 1, .seeds = 1, .run.commands = 2000};
+    if (!parse(argc, argv, &options)) {
+        fputs(usage, stderr);
+        return EXIT_USAGE;
+    }
+    setvbuf(stdout, NULL, _IOLBF, 0);
+    struct totals totals = {0};
+    for (uint64_t seed = options.seed; seed < options.seed + options.seeds; seed++) {
+        uint64_t unseen_before = totals.line.unseen;
+        struct verdict verdict = run_seed(seed, &options.run, &totals.tally, &totals.line);
+        if (!verdict.broken) {
+            continue;
+        }
+        printf("seed %" PRIu64 " broke \"%s\" at %" PRIu64 ".%06" PRIu64 ": %s\n", seed,
+               check_name(verdict.check), verdict.when / SECOND, verdict.when % SECOND,
+               verdict.detail);
+        if (options.expected && strcmp(options.expected, check_name(verdict.check)) == 0) {
+            return EXIT_SUCCESS;
+        }
+        totals.broken[verdict.check]++;
+        totals.broken_seeds++;
+        totals.unexcused += !options.run.deliver_unseen || totals.line.unseen == unseen_before;
+    }
+    print_totals(&totals, options.seeds);
+    if (options.expected) {
+        printf("FAILED: no seed broke \"%s\"\n", options.expected);
+    } else if (totals.unexcused > 0) {
+        printf("FAILED: to replay one, run simulate --seed SEED --commands %u --trace\n",
+               options.run.commands);
+    }
+    return options.expected || totals.unexcused > 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+}

@@ -1,0 +1,136 @@
+/* A host's command, and all that the model has seen become of it. What each kind may do is stated
+ * here afresh from SPC-3 and SMC-2, so that a mistake in the product's own table shows. */
+#pragma once
+
+#include "base/list.h"
+#include "scsi/outcome.h"
+
+enum command_kind {
+    TEST_UNIT_READY,
+    INQUIRY,
+    REQUEST_SENSE,
+    REPORT_LUNS,
+    LOG_SENSE,
+    MODE_SENSE,
+    MODE_SELECT,
+    READ_ELEMENTS,
+    READ_CURRENT_ELEMENTS, /* with CURDATA */
+    MOVE,
+    EXCHANGE,
+    POSITION,
+    INITIALIZE,
+    PREVENT,
+    ALLOW,
+    READ_BUFFER,
+    WRITE_BUFFER,
+    VENDOR_COMMAND,
+    RESERVE,
+    RELEASE,
+    RESERVE_IN,
+    RESERVE_OUT,
+    COMMAND_KIND_COUNT,
+};
+
+enum command_trait {
+    CHANGES = 1 << 0, /* so a read-only host may not send it */
+    IGNORES_ATTENTION = 1 << 1,
+    PASSES_RESERVE = 1 << 2,
+    PASSES_PERSISTENT_RESERVATION = 1 << 3,
+    ABOUT_RESERVATIONS = 1 << 4,
+    MOTION_LIMIT = 1 << 5,
+    INVENTORY_LIMIT = 1 << 6,
+};
+
+enum persistent_action {
+    ACTION_REGISTER,
+    ACTION_RESERVE,
+    ACTION_RELEASE,
+    ACTION_CLEAR,
+    ACTION_PREEMPT,
+    ACTION_PREEMPT_AND_ABORT,
+    ACTION_REGISTER_AND_IGNORE,
+};
+
+enum persistent_report {
+    READ_KEYS,
+    READ_RESERVATION,
+};
+
+struct persistent_request {
+    enum persistent_action action;
+    uint8_t type;
+    uint64_t key;
+    uint64_t action_key;
+    bool aptpl;
+};
+
+/* An answer, as a host with the command's buffer must get it. */
+struct answer {
+    struct scsi_outcome outcome;
+    uint32_t length;
+    uint32_t overflow;
+    uint64_t digest;
+};
+
+enum {
+    TRUTH_COUNT = 8 /* above the number of commands that can be on the link at once */
+};
+
+struct command {
+    struct list node; /* among the open ones */
+    uint32_t serial;  /* from 1 */
+    enum command_kind kind;
+    size_t host;
+    uint8_t cdb[SCSI_CDB_SIZE];
+    uint32_t allocation;
+    uint32_t buffer_size;
+    uint32_t data_out_length;
+    uint64_t data_out_digest;
+    struct persistent_request persistent;
+
+    uint64_t order; /* of its submission, among the model's events */
+    uint64_t deadline;
+    bool open;
+    struct scsi_outcome ending;
+    const struct function *aborted_by;
+    bool declared_not_run;
+
+    /* In the library. */
+    uint32_t arrivals;
+    bool barred; /* by a reservation, as it arrived */
+    bool answered;
+    struct answer answer;
+    bool took_reserve;
+    uint32_t motions;
+    uint32_t tapes_moved;
+
+    /* A PERSISTENT RESERVE OUT whose write to the disk has ended. */
+    bool written;
+    struct scsi_outcome after_write;
+
+    /* READ ELEMENT STATUS: what the library would have said at moments since it was submitted. */
+    struct answer truths[TRUTH_COUNT];
+    uint32_t truth_count;
+};
+
+const char *command_name(const struct command *command);
+bool command_is(const struct command *command, enum command_trait trait);
+
+/* No CDB here is longer than 12 bytes, and a Request IU carries 16. The other four hold the serial
+ * number, so that the model can tell whose command reaches the library. The gateway's own have 0.
+ */
+void command_stamp(struct command *command);
+uint32_t stamp_of(const uint8_t *cdb);
+
+uint64_t digest_of(const uint8_t *data, size_t length);
+
+/* Cuts `data` to the command's allocation length and buffer. */
+struct answer answer_to(const struct command *command, struct scsi_outcome outcome,
+                        const uint8_t *data, size_t length);
+bool answers_equal(const struct answer *a, const struct answer *b);
+
+struct scsi_outcome outcome_of(uint8_t status, const uint8_t *sense, size_t sense_length);
+bool outcomes_equal(struct scsi_outcome a, struct scsi_outcome b);
+
+/* For messages: the sense as 0xKKAAQQ, or else the status. */
+unsigned outcome_code(struct scsi_outcome outcome);

@@ -1,0 +1,66 @@
+# planted_fault(NAME CHECK FILE TEXT REPLACEMENT)
+# Builds the simulation with a copy of FILE in which TEXT is replaced, as a test that expects CHECK
+# to break. The copy's symbols come before its library's, so the linker leaves the original out.
+function(planted_fault name check file text replacement)
+  set(original ${PROJECT_SOURCE_DIR}/${file})
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${original})
+  file(READ ${original} source)
+  string(FIND "${source}" "${text}" position)
+  if(position EQUAL -1)
+    adtgw_test(simulation_catches_${name} simulation COMMAND sh -c
+               "echo '${file} has changed: update ${name} in planted_faults.cmake' && false")
+    return()
+  endif()
+  string(REPLACE "${text}" "${replacement}" source "${source}")
+  set(copy ${CMAKE_CURRENT_BINARY_DIR}/planted/${name}.c)
+  file(CONFIGURE OUTPUT ${copy} CONTENT "@source@" @ONLY)
+
+  add_executable(simulate_${name} ${copy})
+  target_compile_options(simulate_${name} PRIVATE -w)
+  target_link_libraries(simulate_${name} PRIVATE simulation)
+  set_target_properties(simulate_${name} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+  adtgw_test(simulation_catches_${name} simulation
+             COMMAND simulate_${name} --seeds 1000 --expect ${check})
+endfunction()
+
+set(bridge gateway/bridge)
+
+planted_fault(repeated_frame once adt/link_receive.c
+  "if (behind > 0) {"
+  "if (behind > 0) { if (frame->kind == ADT_REQUEST) pass_up(port, frame);")
+planted_fault(lost_link_as_success outcome ${bridge}/task.c
+  "result->outcome != ADT_ANSWERED" "result->outcome == ADT_FAILED")
+planted_fault(lost_link_as_refusal outcome ${bridge}/task.c
+  "task->reached_link ? SENSE_LINK_FAILURE" "false ? SENSE_LINK_FAILURE")
+planted_fault(no_time_limit ending ${bridge}/request_timeout.c
+  "expire_in(&bridge->requests.sent);" "")
+planted_fault(short_data data adt/target.c
+  "completion->data_in, completion->data_in_length"
+  "completion->data_in, MIN(completion->data_in_length, 1000)")
+planted_fault(early_time_limit error ${bridge}/request_timeout.c
+  "limits->command * SECOND" "SECOND")
+planted_fault(abort_kept_from_library abort ${bridge}/task_management.c
+  "return task->request && task->request->sent;" "return false;")
+planted_fault(read_only_host_moves access ${bridge}/command.c
+  "task->path->read_only &&" "task->cdb[0] != OP_MOVE_MEDIUM && task->path->read_only &&")
+planted_fault(queued_command_unchecked reservation ${bridge}/request_send.c
+  "command_admit(request->task) &&"
+  "(path->attentions.count == 0 || command_admit(request->task)) &&")
+planted_fault(failed_write_as_success durable ${bridge}/hosted/reserve.c
+  "if (durable) {" "if (true) {")
+planted_fault(allow_not_summed prevent ${bridge}/hosted/prevent.c
+  "prevent->preventing_paths > 0" "prevent->lock == LOCK_CLOSED")
+planted_fault(aer_ignored page ${bridge}/notice.c
+  "i < aer->mode.count" "false")
+planted_fault(moved_slot_kept inventory ${bridge}/inventory/inventory_cache.c
+  "slot_store_forget(&cache->slots, move.destination);" "")
+planted_fault(attention_for_one_host attention-lost ${bridge}/attention.c
+  "attention_raise_for_all(bridge, sense, NULL);" "")
+planted_fault(reset_told_twice attention-invented ${bridge}/attention.c
+  ".expected = true" ".expected = false")
+planted_fault(login_not_retried service adt/link_login.c
+  "return waiting ? port->login.deadline" "return false ? port->login.deadline")
+planted_fault(exchange_rests_for_ever exchanges adt/exchange.c
+  "exchange->mark < order) {\n            release" "id > 1 && exchange->mark < order) {\n release")
+planted_fault(function_leaked memory ${bridge}/task_management.c
+  "free(function);" "")

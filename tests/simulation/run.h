@@ -1,0 +1,82 @@
+/* One seed: storms of commands and faults, each followed by a calm in which service must return. */
+#pragma once
+
+#include "tests/simulation/model/model.h"
+
+/* Faults that last for a while. */
+enum outage {
+    OUTAGE_CABLE,
+    OUTAGE_DEVICE,
+    OUTAGE_GATEWAY,
+    OUTAGE_POWER,
+    OUTAGE_DOOR,
+    OUTAGE_DEAFNESS,
+    OUTAGE_PAUSE,
+    OUTAGE_COUNT,
+};
+
+struct run {
+    struct world world;
+    struct model model;
+    uint32_t command_limit; /* the storms end here */
+    struct function *functions;
+    uint32_t function_count;
+    struct buffer data_out;
+    long heap_blocks_before;
+
+    bool keeps_mode;                    /* no switch to the other one */
+    uint32_t changes;                   /* to the library's pages, so far */
+    uint64_t outage_ends[OUTAGE_COUNT]; /* 0 for one that is not under way */
+    bool was_deaf;                      /* in this storm */
+};
+
+struct run_options {
+    uint32_t commands;
+    bool deliver_unseen;
+};
+
+/* Adds to `tally` and `line`. */
+struct verdict run_seed(uint64_t seed, const struct run_options *options, struct tally *tally,
+                        struct line_counters *line);
+
+static inline bool run_is_broken(const struct run *run)
+{
+    return run->model.verdict.broken;
+}
+
+/* Lets time pass. */
+void run_wait(struct run *run, uint64_t duration);
+
+/* ---- hosts.c. A host logs in when it has something to send. -------------------------------- */
+
+struct command *hosts_submit(struct run *run, size_t host, enum command_kind kind);
+void hosts_manage(struct run *run, size_t host, enum scsi_tmf tmf);
+void hosts_log_out(struct run *run, size_t host);
+
+/* ---- hazards.c ----------------------------------------------------------------------------- */
+
+enum {
+    HAZARD_LIMIT = 32
+};
+
+struct adt_parameters hazards_choose_offer(struct random *random);
+
+/* Gives most hazards a weight of 0. Returns the sum. */
+uint32_t hazards_choose_mix(struct random *random, uint32_t weights[HAZARD_LIMIT]);
+void hazards_strike(struct run *run, const uint32_t weights[HAZARD_LIMIT]);
+
+/* Puts the world's settings in force, and tells the model. */
+void hazards_reload(struct run *run, bool restarts_link);
+
+/* ---- outages.c ----------------------------------------------------------------------------- */
+
+void outages_begin(struct run *run, enum outage outage);
+void outages_end_by(struct run *run, uint64_t time);
+
+/* ---- calm.c -------------------------------------------------------------------------------- */
+
+enum {
+    CALM_COMMAND_LIMIT = 256 /* that one calm submits */
+};
+
+void calm_follow_storm(struct run *run);
