@@ -1,5 +1,1 @@
-set(parts config control)
-foreach(part daemon doctor trace lio client http)
-  list(APPEND parts $<TARGET_NAME_IF_EXISTS:${part}>)
-endforeach()
-adtgw_program(adtgw USES ${parts})
+adtgw_program(adtgw USES client config control daemon doctor lio trace)

@@ -6,9 +6,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#pragma weak cli_doctor
-#pragma weak cli_trace
-
 static const struct command {
     const char *name;
     int (*run)(int argc, char **argv);
@@ -49,7 +46,7 @@ static int run_command(int argc, char **argv)
 {
     struct suggestion suggestion = {.typed = argv[0]};
     for (size_t i = 0; i < ARRAY_LENGTH(commands); i++) {
-        if (strcmp(argv[0], commands[i].name) == 0 && commands[i].run) {
+        if (strcmp(argv[0], commands[i].name) == 0) {
             return commands[i].run(argc, argv);
         }
         suggestion_offer(&suggestion, commands[i].name);
