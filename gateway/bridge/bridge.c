@@ -29,6 +29,7 @@ static void forget_link(struct bridge *bridge)
 {
     requests_end_all(bridge);
     passthrough_forget_logins(bridge);
+    robot_link_lost(bridge);
     bridge->reset = (struct reported_reset){0};
     prevent_doubt(bridge);
     notice_everything(bridge);
@@ -41,6 +42,7 @@ static void on_link_up(void *context)
     log_info("library %s: link up at %u baud, payload limit %u, ack offset %u", bridge_name(bridge),
              agreed.baud, agreed.payload_limit, agreed.ack_offset);
     forget_link(bridge);
+    robot_link_back(bridge);
     inventory_reconsider(bridge);
     identity_refresh(bridge);
     bridge_settle(bridge);
@@ -208,6 +210,7 @@ struct bridge *bridge_new(struct gateway *gateway, const struct config_library *
     reserve_init(&bridge->reservations);
     list_append(&gateway->bridges, &bridge->node);
     load_state(bridge);
+    robot_link_lost(bridge);
     connect_port(bridge);
     return bridge;
 }

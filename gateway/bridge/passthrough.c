@@ -208,20 +208,37 @@ static void query_open_commands(struct bridge *bridge)
     }
 }
 
+static void follow_reservation(const struct task *task)
+{
+    struct reservations *observed = &task->path->bridge->passthrough.observed;
+    struct reservation_command command = {&task->nexus->name, task->cdb, task->data_out,
+                                          task->data_out_length};
+    struct writer unused = writer_of(NULL, 0);
+    observed->can_persist = true;
+    if (reservations_execute(observed, &command, NULL, &unused).status ==
+        STATUS_RESERVATION_CONFLICT) {
+        /* The library accepted it, so the copy is out of date. */
+        reservations_free(observed);
+        observed->can_persist = true;
+        reservations_execute(observed, &command, NULL, &unused);
+    }
+}
+
 static void follow_accepted_command(const struct task *task)
 {
-    struct bridge *bridge = task->path->bridge;
-    if (task->cdb[0] == OP_PREVENT_ALLOW_MEDIUM_REMOVAL) {
+    uint8_t opcode = task->cdb[0];
+    if (opcode == OP_PREVENT_ALLOW_MEDIUM_REMOVAL) {
         prevent_set(task->path, cdb_prevents_removal(task->cdb));
-    } else if (reservations_serve(task->cdb[0])) {
-        struct writer unused = writer_of(NULL, 0);
-        struct reservation_command command = {&task->nexus->name, task->cdb, task->data_out,
-                                              task->data_out_length};
-        bridge->passthrough.observed.can_persist = true;
-        reservations_execute(&bridge->passthrough.observed, &command, NULL, &unused);
+    } else if (opcode == OP_RESERVE_6 || opcode == OP_RESERVE_10) {
+        task->path->holds_reserve = true;
+    } else if (opcode == OP_RELEASE_6 || opcode == OP_RELEASE_10) {
+        task->path->holds_reserve = false;
+    }
+    if (reservations_serve(opcode)) {
+        follow_reservation(task);
     }
     if (reservations_aborts_tasks(task->cdb)) {
-        query_open_commands(bridge);
+        query_open_commands(task->path->bridge);
     }
 }
 
@@ -237,8 +254,11 @@ bool passthrough_observe(const struct request *request, const struct adt_result 
     if (attention_is_echo_of_reset(&path->reset, request, result)) {
         return true;
     }
-    /* The library counts a unit attention as told, even if it crossed the command's abort. */
     enum scsi_sense sense = result_sense(result);
+    if (unit_attention_is_reset(sense)) {
+        path_reset(path);
+    }
+    /* The library counts a unit attention as told, even if it crossed the command's abort. */
     if (sense_key(sense) == KEY_UNIT_ATTENTION &&
         (!request->task || result->outcome != ADT_ANSWERED)) {
         unit_attention_raise(&path->attentions, sense);

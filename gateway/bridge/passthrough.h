@@ -19,7 +19,7 @@ struct bridging_login {
 struct passthrough {
     struct bridging_login logins[ADT_NEXUS_ID_LIMIT + 1]; /* by id; 0 is the bridging manager's */
     /* The library owns the reservations. This copy follows the commands that it accepts, only to
-     * show the admin, and to tell a host when its RESERVE has gone with the link. */
+     * show the admin. */
     struct reservations observed;
 };
 

@@ -37,17 +37,27 @@ void path_fail_tasks(struct path *path, enum scsi_sense sense)
     }
 }
 
+static void forget_holdings(struct path *path)
+{
+    reservations_nexus_lost(&path->bridge->reservations.state, &path->nexus->name);
+    reservations_nexus_lost(&path->bridge->passthrough.observed, &path->nexus->name);
+    path->holds_reserve = false;
+    prevent_set(path, false);
+}
+
 void path_lose_holdings(struct path *path)
 {
-    struct bridge *bridge = path->bridge;
-    struct reservations *reservations =
-        bridge_is_hosted(bridge) ? &bridge->reservations.state : &bridge->passthrough.observed;
-    /* A host that stays logged in must not go on believing that it has the library to itself. */
-    if (path->prevents_removal || reservations_is_reserver(reservations, &path->nexus->name)) {
+    if (path->prevents_removal || path->holds_reserve ||
+        reservations_is_reserver(&path->bridge->reservations.state, &path->nexus->name)) {
         unit_attention_raise(&path->attentions, SENSE_NEXUS_LOSS);
     }
-    reservations_nexus_lost(reservations, &path->nexus->name);
-    prevent_set(path, false);
+    forget_holdings(path);
+}
+
+void path_reset(struct path *path)
+{
+    forget_holdings(path);
+    path->descriptor_sense = false;
 }
 
 void path_lose(struct path *path, enum scsi_sense sense)

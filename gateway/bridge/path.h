@@ -28,6 +28,7 @@ struct path {
 
     /* Passthrough mode. */
     uint8_t bridging_id; /* 0 if it has none */
+    bool holds_reserve;  /* the library accepted its RESERVE */
     bool awaits_id;      /* every id is taken, but one is being logged out */
     struct reported_reset reset;
     const char *refusal; /* why it has no bridging login, with the remedy; or NULL */
@@ -42,7 +43,11 @@ void path_free(struct path *path);
  * RESERVE, prevention of removal and bridging login end. */
 void path_lose(struct path *path, enum scsi_sense sense);
 
-/* The part of that which follows when the library has itself forgotten the nexus. */
+/* Ends the host's RESERVE and its prevention of removal. If it had either, it is told: it must not
+ * go on believing that it has the library to itself. */
 void path_lose_holdings(struct path *path);
+
+/* What a reset does to the path's state. The reset's own unit attention tells the host. */
+void path_reset(struct path *path);
 
 void path_fail_tasks(struct path *path, enum scsi_sense sense);

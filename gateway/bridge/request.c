@@ -161,46 +161,50 @@ void requests_abort_uncovered(struct bridge *bridge)
     }
 }
 
-static void deliver(struct request *request, const struct adt_result *result)
+/* Answers the queued functions that name `subject`, whose exchange has closed. */
+static void answer_functions_about(const struct request *subject, enum scsi_tmf_response response)
 {
+    LIST_EACH (request, &subject->bridge->requests.functions, struct request, node) {
+        if (request->subject == subject) {
+            unlink_request(request);
+            if (request->done) {
+                request->done(request,
+                              &(struct adt_result){.outcome = ADT_ANSWERED, .response = response});
+            }
+            free(request);
+        }
+    }
+}
+
+static void queue_again(struct request *request)
+{
+    request->sent = false;
+    if (request->task) {
+        request->task->reached_link = false;
+    }
+    enqueue(request, list_prepend);
+    answer_functions_about(request, TMF_SUCCEEDED);
+}
+
+void request_finish(struct request *request, const struct adt_result *result)
+{
+    unlink_request(request);
+    bool may_send_again =
+        request->kind == REQUEST_COMMAND && request->sent && forward_observe(request, result);
+    if (may_send_again && !request->abandoned && !request->abort_asked &&
+        request->attempts < ATTEMPT_LIMIT) {
+        queue_again(request);
+        return;
+    }
     if (request->task) {
         request->task->request = NULL;
     }
     if (request->done && !request->abandoned) {
         request->done(request, result);
     }
+    /* Only now: a host must have its command's status before it hears "no such task". */
+    answer_functions_about(request, TMF_COMPLETE);
     free(request);
-}
-
-/* A command that has ended can be neither aborted nor found. */
-static void answer_functions_about(const struct request *subject)
-{
-    LIST_EACH (request, &subject->bridge->requests.functions, struct request, node) {
-        if (request->subject == subject) {
-            unlink_request(request);
-            deliver(request,
-                    &(struct adt_result){.outcome = ADT_ANSWERED, .response = TMF_COMPLETE});
-        }
-    }
-}
-
-void request_finish(struct request *request, const struct adt_result *result)
-{
-    unlink_request(request);
-    if (request->kind == REQUEST_COMMAND && request->sent) {
-        answer_functions_about(request);
-        bool send_again = forward_observe(request, result);
-        if (send_again && !request->abandoned && !request->abort_asked &&
-            request->attempts < ATTEMPT_LIMIT) {
-            request->sent = false;
-            if (request->task) {
-                request->task->reached_link = false;
-            }
-            enqueue(request, list_prepend);
-            return;
-        }
-    }
-    deliver(request, result);
 }
 
 static struct list *take_any_request(struct request_queue *queue)

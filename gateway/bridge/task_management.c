@@ -78,10 +78,8 @@ static void after_library_reset(const struct request *request)
         attention_expect_echo(&bridge->reset, bridge);
         return;
     }
-    reservations_reset(&bridge->passthrough.observed);
     LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
-        prevent_set(path, false);
-        path->descriptor_sense = false;
+        path_reset(path);
     }
     if (request->path && request->function->sender_is_told) {
         attention_expect_echo(&request->path->reset, bridge);
@@ -204,12 +202,10 @@ static void reset_unit(struct function *function, struct path *sender)
     LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
         clear_tasks(path, sender);
         if (bridge_is_hosted(bridge)) {
-            prevent_set(path, false);
-            path->descriptor_sense = false;
+            path_reset(path);
         }
     }
     if (bridge_is_hosted(bridge)) {
-        reservations_reset(&bridge->reservations.state);
         attention_raise_for_all(bridge, SENSE_LOGICAL_UNIT_RESET,
                                 function->sender_is_told ? sender : NULL);
     }

@@ -11,9 +11,25 @@
 static void doubt(struct bridge *bridge, uint8_t opcode)
 {
     struct robot *robot = &bridge->robot;
-    uint64_t until = gateway_now(bridge->gateway) + request_time_limit(bridge, opcode);
-    robot->in_doubt_until = MAX(robot->in_doubt_until, until);
+    uint64_t now = gateway_now(bridge->gateway);
+    uint64_t limit = request_time_limit(bridge, opcode);
+    robot->doubt_length = now < robot->in_doubt_until ? MAX(robot->doubt_length, limit) : limit;
+    robot->in_doubt_until = MAX(robot->in_doubt_until, now + limit);
     robot->doubt_serial = bridge->requests.last_serial;
+}
+
+void robot_link_lost(struct bridge *bridge)
+{
+    if (gateway_now(bridge->gateway) < bridge->robot.in_doubt_until) {
+        bridge->robot.in_doubt_until = TIME_NEVER;
+    }
+}
+
+void robot_link_back(struct bridge *bridge)
+{
+    if (bridge->robot.in_doubt_until == TIME_NEVER) {
+        bridge->robot.in_doubt_until = gateway_now(bridge->gateway) + bridge->robot.doubt_length;
+    }
 }
 
 void robot_load(struct bridge *bridge)

@@ -9,7 +9,8 @@
 #include "gateway/bridge/request.h"
 
 struct robot {
-    uint64_t in_doubt_until;
+    uint64_t in_doubt_until; /* TIME_NEVER while the link is down */
+    uint64_t doubt_length;
     uint64_t doubt_serial; /* of the last request sent before the doubt arose */
     bool marked;           /* the file says, or is about to say, that the robot is moving */
     uint64_t marked_at;
@@ -17,6 +18,11 @@ struct robot {
 };
 
 void robot_load(struct bridge *bridge);
+
+/* A library that is cut off goes on with its queued moves, so a doubt runs from the link's return.
+ */
+void robot_link_lost(struct bridge *bridge);
+void robot_link_back(struct bridge *bridge);
 
 /* Whether the command can change an element's status. */
 bool robot_changes_elements(const struct request *request);

@@ -174,6 +174,20 @@ static void a_stuck_disk_delays_a_move_by_two_seconds_at_most(void **state)
     expect(0xA5);
 }
 
+static void the_doubt_about_a_move_runs_from_the_links_return(void **state)
+{
+    (void)state;
+    struct nexus *a = start_warm();
+    submit(a, MOVE);
+    expect(0xA5);
+    unplug();
+    pass_time(7200 * SECOND);
+    plug();
+    assert_not_cached(a);
+    pass_time(1800 * SECOND);
+    assert_cold(a);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -188,6 +202,7 @@ int main(void)
         cmocka_unit_test_teardown(a_crash_during_a_move_suspends_it_for_the_moves_time_limit,
                                   finish),
         cmocka_unit_test_teardown(a_stuck_disk_delays_a_move_by_two_seconds_at_most, finish),
+        cmocka_unit_test_teardown(the_doubt_about_a_move_runs_from_the_links_return, finish),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

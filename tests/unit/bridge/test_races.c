@@ -243,6 +243,21 @@ static void descriptor_sense_reaches_only_the_host_that_asked(void **state)
                  0x3B, 0x0E, 0, 0, 0, 0);
 }
 
+static void the_librarys_word_beats_the_gateways_copy_of_its_reservations(void **state)
+{
+    (void)state;
+    start("mode = passthrough");
+    struct nexus *a = log_in("iqn.a");
+    submit_with(log_in("iqn.b"), CDB(0x5F, 0, 0, 0, 0, 0, 0, 0, 24), (uint8_t[24]){[15] = 1}, 24);
+    answer_good(expect(0x5F));
+    /* The library has since lost that registration, which would have made this conflict. */
+    assert_forwarded(a, RESERVE);
+    assert_true(status_has("\"kind\":\"reserve\""));
+    unplug();
+    plug();
+    assert_int_equal(submit(a, MOVE)->result, 0x062907);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -262,6 +277,8 @@ int main(void)
             a_command_that_preempt_and_abort_ended_in_silence_is_not_left_waiting, finish),
         cmocka_unit_test_teardown(a_host_that_loses_its_reserve_with_the_link_is_told, finish),
         cmocka_unit_test_teardown(descriptor_sense_reaches_only_the_host_that_asked, finish),
+        cmocka_unit_test_teardown(the_librarys_word_beats_the_gateways_copy_of_its_reservations,
+                                  finish),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
