@@ -11,6 +11,7 @@ enum {
 
 struct adt_port {
     enum adt_role role;
+    enum link_state state;
     struct adt_parameters best;
     const struct adt_events *events; /* never NULL */
     void *context;
@@ -21,7 +22,6 @@ struct adt_port {
     uint64_t now;
     uint64_t order; /* counts frames queued and requests received, to tell earlier from later */
 
-    enum link_state state;
     struct adt_parameters agreed;
     struct adt_decoder decoder;
     struct wire_clock wire;
@@ -32,11 +32,11 @@ struct adt_port {
     struct answers answers;
     struct watch watch;
 
-    struct exchange exchanges[ADT_EXCHANGE_COUNT];
-    uint8_t last_id;
-    uint64_t jammed_since; /* 0 unless ids that nobody awaits block every command */
-    bool barrier_refused;  /* with a NAK, so another would be too */
     struct served served[ADT_EXCHANGE_COUNT];
+    struct exchange exchanges[ADT_EXCHANGE_COUNT];
+    uint64_t jammed_since; /* 0 unless ids that nobody awaits block every command */
+    bool barrier_refused; /* with a NAK, so another would be too */
+    uint8_t last_id;
 
     /* Work that the user's calls leave for the driver's next call. */
     bool service_due;

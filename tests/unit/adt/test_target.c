@@ -163,7 +163,7 @@ static void an_abort_stops_the_data_in_of_a_completed_command(void **state)
 static void each_service_response_has_its_code_and_spares_the_command(void **state)
 {
     (void)state;
-    const char *responses[] = {[TMF_COMPLETE] = "11 Ax" GOOD,
+    const char *responses[] = {[TMF_COMPLETE] = "11 Ax 00 00 0000",
                                [TMF_SUCCEEDED] = "11 Ax 08 00 0000",
                                [TMF_NOT_SUPPORTED] = "11 Ax 04 00 0000",
                                [TMF_REJECTED] = "11 Ax 05 00 0000",
