@@ -6,6 +6,8 @@
 
 /* If the gateway opens a login and ours is this old with no ACK, the gateway never heard ours. */
 #define CROSSING_TIME (150 * MILLISECOND)
+/* For the rest of an old login to leave the line. */
+#define DRAIN_TIME (500 * MILLISECOND)
 
 enum {
     ROUND_LIMIT = 16 /* values only go down, so a peer that needs more is going round in circles */
@@ -62,6 +64,12 @@ void login_start_from_defaults(struct adt_port *port, const char *reason)
 {
     login_start(port, reason);
     wire_set_rate(port, ADT_DEFAULT_BAUD);
+}
+
+static void wait_logged_out(struct adt_port *port, const char *reason, uint64_t time)
+{
+    port_take_down(port, LINK_LOGGED_OUT, reason);
+    port->login = (struct login){.deadline = port->now + time};
 }
 
 static void complete_if_agreed(struct adt_port *port)
@@ -156,7 +164,9 @@ void login_receive(struct adt_port *port, const struct adt_frame *frame)
     } else if (frame->address.origin != port->role && !theirs.accept) {
         receive_opening(port, frame->address, &theirs);
     } else if (port->state == LINK_UP && !is_late_accept(port, frame->address, &theirs)) {
-        login_start(port, "the peer is in the middle of another Port Login");
+        /* Opening at once would put a second login on the line, whose answers could in turn find
+         * the link up: the two would chase each other for ever. */
+        wait_logged_out(port, "the peer is in the middle of another Port Login", DRAIN_TIME);
     }
 }
 
@@ -182,8 +192,7 @@ void login_receive_logout(struct adt_port *port, const struct adt_frame *frame)
         watch_note(port, ADT_DIAGNOSIS_REFUSED);
         return;
     }
-    port_take_down(port, LINK_LOGGED_OUT, "the peer logged out");
-    port->login = (struct login){.deadline = port->now + ADT_LOGIN_TIMEOUT};
+    wait_logged_out(port, "the peer logged out", ADT_LOGIN_TIMEOUT);
     wire_set_rate(port, ADT_DEFAULT_BAUD);
 }
 

@@ -35,7 +35,7 @@ struct adt_port {
     struct served served[ADT_EXCHANGE_COUNT];
     struct exchange exchanges[ADT_EXCHANGE_COUNT];
     uint64_t jammed_since; /* 0 unless ids that nobody awaits block every command */
-    bool barrier_refused; /* with a NAK, so another would be too */
+    bool barrier_refused;  /* with a NAK, so another would be too */
     uint8_t last_id;
 
     /* Work that the user's calls leave for the driver's next call. */

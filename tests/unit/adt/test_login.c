@@ -128,7 +128,8 @@ static void a_repeated_accept_does_not_end_a_fresh_link(void **state)
     say("05 9x");
     say("02 00" ACCEPT);
     expect_events("down");
-    get("02 00" OFFER);
+    say("02 00" OFFER); /* more of that old login, which must not draw another */
+    assert_int_equal(await("02 00" OFFER), 500 * MILLISECOND);
 }
 
 static void a_new_login_ends_every_exchange_and_restarts_the_numbers(void **state)

@@ -264,6 +264,27 @@ static void service_is_back_within_5_seconds_when_either_end_reboots_to_9600(voi
     }
 }
 
+/* Frames held past the login time-out leave several logins on the line at once. */
+static void logins_that_overlap_do_not_chase_each_other(void **state)
+{
+    (void)state;
+    for (uint64_t seed = 0; seed < 600; seed++) {
+        connect_pair((struct adt_parameters){.baud = 9600, .payload_limit = 2000},
+                     seed % 20 * MILLISECOND, seed);
+        line_shaper_set_faults(
+            pair.cable, &(struct line_faults){.delay = 0.3, .longest_delay = 2500 * MILLISECOND});
+        boot(pair.gateway);
+        boot(pair.library);
+        run_for(seed % 7 * SECOND + SECOND);
+        line_shaper_set_faults(pair.cable, &(struct line_faults){0});
+        run_for(2500 * MILLISECOND);
+        assert_in_range(time_until_served(), 0, 5 * SECOND);
+        unsigned downs = pair.downs;
+        run_for(10 * SECOND);
+        assert_int_equal(pair.downs, downs);
+    }
+}
+
 static void act_at_random(unsigned short random[3])
 {
     long choice = nrand48(random) % 200;
@@ -321,6 +342,7 @@ int main(void)
         TEST(a_pulled_cable_is_noticed_within_15_seconds_at_every_rate),
         TEST(service_is_back_within_5_seconds_of_any_outage),
         TEST(service_is_back_within_5_seconds_when_either_end_reboots_to_9600),
+        TEST(logins_that_overlap_do_not_chase_each_other),
         TEST(a_lossy_line_never_repeats_mixes_or_loses_a_command),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
