@@ -25,6 +25,21 @@ static void test_each_nexus_logs_in_once_before_its_first_command(void)
     assert_int_equal(json_integer_at(nexus, "bridging_id"), 2);
 }
 
+static void test_the_login_names_the_target_port(void)
+{
+    struct library *second = library_start("second", NULL);
+    const char *section =
+        test_format("[library second]\nport = %s\nmode = passthrough\ntarget = %s-1 %s-2",
+                    second->port, RIG_TARGET, RIG_TARGET);
+    struct host_options options =
+        rig_host_options(rig_start(&(struct rig_options){.library = section}), "a");
+    options.target = RIG_TARGET "-2";
+    struct host *host = host_login(&options);
+    assert_good(reserve_out(host, PR_REGISTER, 0, 0, 0xA));
+    /* The library repeats the relative port that the login gave it. */
+    assert_int_equal(field(reserve_in(host, PR_FULL_STATUS), 26, 2), 2);
+}
+
 static void test_the_gateways_own_commands_carry_id_zero(void)
 {
     struct rig *rig = rig_start(NULL);
@@ -117,6 +132,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         IN_PASSTHROUGH(test_each_nexus_logs_in_once_before_its_first_command),
+        IN_PASSTHROUGH(test_the_login_names_the_target_port),
         IN_PASSTHROUGH(test_the_gateways_own_commands_carry_id_zero),
         IN_PASSTHROUGH(test_nexus_loss_logs_out_and_frees_the_id),
         IN_PASSTHROUGH(test_a_new_port_login_is_followed_by_new_bridging_logins),
