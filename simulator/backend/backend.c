@@ -322,8 +322,8 @@ struct backend *backend_new(struct adt_port *port, const struct backend_options 
 void backend_free(struct backend *backend)
 {
     adt_port_set_events(backend->port, NULL, NULL);
-    LIST_EACH (relay, &backend->relays, struct relay, node) {
-        relay_free(relay);
+    for (struct list *node; (node = list_take_first(&backend->relays));) {
+        relay_free(CONTAINER_OF(node, struct relay, node));
     }
     close_sessions(backend);
     free(backend);

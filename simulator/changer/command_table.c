@@ -72,7 +72,7 @@ const struct command_entry *command_find(uint8_t opcode)
     return NULL;
 }
 
-static bool has_action(const struct command_entry *entry, uint16_t action)
+static bool has_action(const struct command_entry *entry, unsigned action)
 {
     return action < SERVICE_ACTION_LIMIT && entry->service_actions & 1U << action;
 }
@@ -81,11 +81,11 @@ static void write_list(struct writer *out)
 {
     write_zeros(out, LIST_HEADER_SIZE);
     for (const struct command_entry *entry = table; entry < table + ARRAY_LENGTH(table); entry++) {
-        for (uint16_t action = 0; action < SERVICE_ACTION_LIMIT; action++) {
+        for (unsigned action = 0; action < SERVICE_ACTION_LIMIT; action++) {
             if (entry->service_actions ? has_action(entry, action) : action == 0) {
                 write_u8(out, entry->usage[0]);
                 write_u8(out, 0);
-                write_u16(out, action);
+                write_u16(out, (uint16_t)action);
                 write_u16(out, entry->service_actions ? SERVICE_ACTION_VALID : 0);
                 write_u16(out, cdb_length(entry->usage));
             }

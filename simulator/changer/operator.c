@@ -36,23 +36,28 @@ bool changer_close_door(struct changer *changer, struct error *error)
     return true;
 }
 
+static bool can_reach_from_outside(const struct changer *changer, const struct place *place,
+                                   struct error *error)
+{
+    if (place->type != ELEMENT_MAIL_SLOT) {
+        return error_set(error, "that %s is behind the door: open it first",
+                         element_type_name(place->type));
+    }
+    if (initiators_prevent_removal(changer)) {
+        return error_set(error, "the mail slot is locked: a host prevents medium removal");
+    }
+    return !changer->robot.moving ||
+           error_set(error, "the mail slot is locked while the robot moves");
+}
+
 static struct place *reach(struct changer *changer, uint16_t address, struct error *error)
 {
     struct place *place = inventory_find(changer->inventory, address);
     if (!place || place->type == ELEMENT_PICKER) {
         error_set(error, "no slot, mail slot or drive has address %u", address);
-    } else if (changer->door_open) {
-        return place;
-    } else if (place->type != ELEMENT_MAIL_SLOT) {
-        error_set(error, "element %u is behind the door: open it first", address);
-    } else if (initiators_prevent_removal(changer)) {
-        error_set(error, "the mail slot is locked: a host prevents medium removal");
-    } else if (changer->robot.moving) {
-        error_set(error, "the mail slot is locked while the robot moves");
-    } else {
-        return place;
+        return NULL;
     }
-    return NULL;
+    return changer->door_open || can_reach_from_outside(changer, place, error) ? place : NULL;
 }
 
 static void let_go(struct changer *changer)

@@ -36,7 +36,7 @@ static void compare_elements(const struct stage *stage)
     static const uint16_t firsts[] = {[1] = 1, [2] = 1000, [3] = 10, [4] = 500};
     for (uint8_t type = 1; type <= 4; type++) {
         for (uint8_t voltag = 0; voltag <= 0x10; voltag += 0x10) {
-            for (uint8_t options = 0; options <= (CURDATA | DVCID); options++) {
+            for (uint8_t options = 0; options <= (uint8_t)(CURDATA | DVCID); options++) {
                 assert_good(compare(
                     stage, CDB(0xB8, voltag | type, U16(firsts[type]), 0, 24, options, U24(0xFFFF)),
                     0xFFFF));

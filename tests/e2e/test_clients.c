@@ -104,7 +104,7 @@ static void test_linux_ch(void)
     struct scene scene = scene_start(NULL);
     const struct reply *addresses = host_read(scene.a, CDB(0x1A, 0x20, 0x1D, 0, 255), 255);
     assert_int_equal(field(addresses, 3, 2), 0x001D); /* no block descriptor, though DBD is clear */
-    for (uint16_t drive = 500; drive < 500 + field(addresses, 20, 2); drive++) {
+    for (size_t drive = 500; drive < 500 + field(addresses, 20, 2); drive++) {
         const struct reply *reply =
             host_read(scene.a, CDB(0xB8, 0x34, U16(drive), 0, 1, 0, 0, 0, 255), 256);
         assert_int_equal(field(reply, 16, 2), drive);
@@ -120,7 +120,7 @@ static void test_proxmox(void)
     struct host *host = scene.a;
     const struct reply *addresses = mode_page(host, 0x1D);
     assert_int_equal(field(addresses, 0, 1), 23);
-    for (uint8_t types = PICKERS; types <= DRIVES; types++) {
+    for (uint8_t types = PICKERS; types <= (uint8_t)DRIVES; types++) {
         const struct reply *reply = read_elements(host, types, 0, 1000, 0, 0xFFFF);
         assert_int_equal(field(reply, 2, 2), field(addresses, 8 + 4U * (types - PICKERS), 2));
         assert_int_equal(0xFFFF - reply->residual, 8 + field(reply, 5, 3));

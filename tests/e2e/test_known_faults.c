@@ -225,7 +225,7 @@ static void test_impossible_moves_get_distinct_errors(void)
 static void test_refused_dvcid_and_padding_reach_the_host_exactly(void)
 {
     struct scene scene = scene_start_with_inventory("--quirk refuse-dvcid --quirk padding=7");
-    for (uint8_t types = ALL_TYPES; types <= DRIVES; types++) {
+    for (uint8_t types = ALL_TYPES; types <= (uint8_t)DRIVES; types++) {
         const struct reply *refusal = read_elements(scene.a, types, 0, 99, CURDATA | DVCID, 4096);
         assert_bytes(refusal->sense_data, refusal->sense_length, 0x70, 0,
                      5, [7] = 10, [12] = 0x24, [17] = 0);
