@@ -75,3 +75,8 @@ void driver_schedule(struct adt_driver *driver);
 uv_poll_t *driver_poll(struct adt_driver *driver, int descriptor, int events, uv_poll_cb callback);
 /* Harmless for NULL. The descriptor may be closed as soon as this returns. */
 void driver_unpoll(uv_poll_t **poll);
+
+/* Reads, runs the port and writes. False if the descriptor has failed. */
+bool driver_move_bytes(struct adt_driver *driver);
+/* Sends a frame as far as that can be done without waiting. */
+void driver_send_last(struct adt_driver *driver, const struct adt_output *frame);
