@@ -208,6 +208,11 @@ void hub_check_sessions(struct hub *hub)
     }
 }
 
+bool hub_has_devices(const struct hub *hub)
+{
+    return !list_is_empty(&hub->devices);
+}
+
 void hub_configure(struct hub *hub, const struct running_config *running, uint64_t enabled)
 {
     const struct config *config = running->config;

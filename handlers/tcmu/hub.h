@@ -30,8 +30,10 @@ void hub_disconnect(struct hub_peer *peer);
 /* Tells the peer why it is not served, and closes it. */
 void hub_refuse(struct hub_peer *peer, const char *reason);
 
-/* Asks `adtgw lio` whether the host of each nexus is still logged in. Call it regularly. */
+/* Asks `adtgw lio` whether the host of each nexus is still logged in. Call it regularly,
+ * for as long as hub_has_devices(). */
 void hub_check_sessions(struct hub *hub);
+bool hub_has_devices(const struct hub *hub);
 
 /* Whether `adtgw lio` is connected and has yet to act on a change. */
 bool hub_lio_is_behind(const struct hub *hub);

@@ -77,6 +77,26 @@ static void fail_waits(struct tcmu_server *server, const char *failure)
     }
 }
 
+static void on_tick(uv_timer_t *timer);
+
+/* An idle daemon is not woken. */
+static void tick_while_needed(struct tcmu_server *server)
+{
+    if (!hub_has_devices(server->hub) && list_is_empty(&server->waits)) {
+        uv_timer_stop(&server->tick);
+    } else if (!uv_is_active((uv_handle_t *)&server->tick)) {
+        uv_timer_start(&server->tick, on_tick, TICK_MILLISECONDS, TICK_MILLISECONDS);
+    }
+}
+
+static void on_tick(uv_timer_t *timer)
+{
+    struct tcmu_server *server = timer->data;
+    hub_check_sessions(server->hub);
+    end_due_waits(server);
+    tick_while_needed(server);
+}
+
 static void on_connection_closed(uv_handle_t *handle)
 {
     struct connection *connection = handle->data;
@@ -144,6 +164,7 @@ static void on_read(uv_stream_t *stream, ssize_t count, const uv_buf_t *space)
     }
     hub_receive(connection->peer, space->base, (size_t)count);
     end_due_waits(connection->server);
+    tick_while_needed(connection->server);
 }
 
 static void admit(struct connection *connection)
@@ -182,16 +203,10 @@ static void on_connection(uv_stream_t *listener, int status)
     }
 }
 
-static void on_tick(uv_timer_t *timer)
-{
-    struct tcmu_server *server = timer->data;
-    hub_check_sessions(server->hub);
-    end_due_waits(server);
-}
-
 static void on_prompt(uv_timer_t *timer)
 {
     end_due_waits(timer->data);
+    tick_while_needed(timer->data);
 }
 
 static void remove_if_abandoned(const char *path)
@@ -245,7 +260,6 @@ struct tcmu_server *tcmu_server_start(uv_loop_t *loop, struct gateway *gateway, 
         tcmu_server_stop(server);
         return NULL;
     }
-    uv_timer_start(&server->tick, on_tick, TICK_MILLISECONDS, TICK_MILLISECONDS);
     return server;
 }
 
