@@ -253,10 +253,14 @@ static bool close_session(struct backend *backend, uint8_t nexus_id)
     return true;
 }
 
+/* Every relay has ended by now. */
 static void close_sessions(struct backend *backend)
 {
     for (int id = 0; id <= ADT_NEXUS_ID_LIMIT; id++) {
-        close_session(backend, (uint8_t)id);
+        if (backend->sessions[id]) {
+            remote_close(backend->sessions[id]);
+            backend->sessions[id] = NULL;
+        }
     }
 }
 
@@ -322,8 +326,8 @@ struct backend *backend_new(struct adt_port *port, const struct backend_options 
 void backend_free(struct backend *backend)
 {
     adt_port_set_events(backend->port, NULL, NULL);
-    for (struct list *node; (node = list_take_first(&backend->relays));) {
-        relay_free(CONTAINER_OF(node, struct relay, node));
+    LIST_EACH (relay, &backend->relays, struct relay, node) {
+        relay_free(relay);
     }
     close_sessions(backend);
     free(backend);
