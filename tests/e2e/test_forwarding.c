@@ -180,6 +180,22 @@ static void test_hosts_take_turns_when_exchange_ids_run_out(void)
     assert_in_range(later, 20, 29);
 }
 
+static void test_a_paused_link_delays_a_move_and_loses_nothing(void)
+{
+    struct scene scene = scene_start(NULL);
+    struct reply *first = begin_move(&scene, scene.a, 1000, 500);
+    library_do(scene.library, "pause");
+    library_do(scene.library, "robot release");
+    struct reply *second = host_start(scene.b, MOVE(1001, 501), NULL, 0);
+    host_ping(scene.b);
+    host_ping(scene.a);
+    assert_int_equal(first->state, REPLY_PENDING);
+    library_do(scene.library, "resume");
+    assert_good(host_wait(first));
+    assert_good(host_wait(second));
+    assert_int_equal(crossed(&scene, "moved"), 2);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -194,6 +210,7 @@ int main(void)
         IN_BOTH_MODES(test_with_the_link_down_hosts_keep_their_device),
         IN_BOTH_MODES(test_a_library_never_seen_is_a_changer_that_is_not_ready),
         IN_BOTH_MODES(test_hosts_take_turns_when_exchange_ids_run_out),
+        SYSTEM_TEST(test_a_paused_link_delays_a_move_and_loses_nothing),
     };
     return RUN_SYSTEM_TESTS(tests);
 }

@@ -55,6 +55,17 @@ static void test_an_attention_from_the_library_is_queued_for_every_host(void)
     }
 }
 
+static void test_the_gateways_own_commands_do_not_swallow_an_attention(void)
+{
+    struct rig *rig = rig_prepare(&(struct rig_options){.simulator = "--power-on-attention"});
+    library_do(rig->library, "unplug");
+    rig_start_gateway(rig);
+    struct host *host = rig_host(rig, "a");
+    library_do(rig->library, "plug");
+    rig_wait_for_link(rig);
+    assert_attention(host, 0x062900);
+}
+
 static void test_different_attentions_keep_their_order(void)
 {
     struct scene scene = scene_start(NULL);
@@ -110,6 +121,7 @@ int main(void)
         SYSTEM_TEST(test_local_commands_never_cross_the_link),
         SYSTEM_TEST(test_conflicts_come_before_the_caches_and_the_link),
         SYSTEM_TEST(test_an_attention_from_the_library_is_queued_for_every_host),
+        SYSTEM_TEST(test_the_gateways_own_commands_do_not_swallow_an_attention),
         SYSTEM_TEST(test_different_attentions_keep_their_order),
         SYSTEM_TEST(test_sense_belongs_to_the_host_that_caused_it),
         IN_BOTH_MODES(test_removal_is_prevented_while_any_host_prevents_it),

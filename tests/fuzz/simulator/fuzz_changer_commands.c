@@ -20,6 +20,8 @@ enum {
     SLOTS = 8,
     TAPES = SLOTS * 3 / 4,
     SHORT_CDB_SIZE = 12,
+    STEP_LIMIT = 24,
+    READ_LIMIT = 4096,
 };
 
 static void send_command(struct reader *in)
@@ -27,6 +29,10 @@ static void send_command(struct reader *in)
     uint8_t cdb[SCSI_CDB_SIZE] = {0};
     for (size_t i = 0; i < SHORT_CDB_SIZE; i++) {
         cdb[i] = read_u8(in);
+    }
+    /* Megabytes of buffer would only slow the search. */
+    if (cdb_info(cdb[0])->direction == DIRECTION_IN) {
+        cdb_set_transfer_length(cdb, MIN(cdb_transfer_length(cdb), READ_LIMIT));
     }
     size_t length = cdb_info(cdb[0])->direction == DIRECTION_OUT ? cdb_transfer_length(cdb) : 0;
     struct reader list = read_part(in, MIN(length, in->left));
@@ -64,7 +70,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     pair_open(layout_of(SLOTS, 2, 2));
     changer_set_move_time(pair.changer, 100 * MILLISECOND);
-    for (struct reader in = reader_of(data, size); in.left > 0;) {
+    struct reader in = reader_of(data, size);
+    for (int step = 0; step < STEP_LIMIT && in.left > 0; step++) {
         take_step(&in);
     }
     int tapes = 0;

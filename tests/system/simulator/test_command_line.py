@@ -1,6 +1,7 @@
 """adtsim as an operator meets it: its flags, its control socket and its inventory file."""
 
 import json
+import os
 import re
 import socket
 import stat
@@ -45,7 +46,18 @@ class Flags(rig.Case):
                 self.assertIn(message, process.log)
                 self.assertNotIn("hidden", process.log)
 
-    def test_move_time_delays_a_move_until_the_timer_ends_it(self):
+    def test_a_serial_device_carries_the_librarys_port_login(self):
+        master, slave = os.openpty()
+        self.addCleanup(os.close, master)
+        self.addCleanup(os.close, slave)
+        self.start("adtsim", "--port", os.ttyname(slave), "--max-baud", "19200", "--max-payload",
+                   "512", "--ack-offset", "2")
+        heard = b""
+        while not heard.endswith(b"\x5d"):
+            heard += os.read(master, 1)
+        self.assertEqual(heard.hex(" "), "5b 02 00 00 08 00 20 00 82 02 00 00 c0 95 5d")
+
+    def test_a_timed_move_ends_by_itself(self):
         bench = self.start_rig(simulator=["--move-time", "3600"])
         bench.library.do("move-time 0.05")
         self.run_ok("adtgw", "move", bench.url, "1000", "500")
@@ -60,8 +72,8 @@ class Control(rig.Case):
             return client.recv(4096).decode()
 
     def test_the_operator_uses_the_door(self):
-        library = self.start_library("--slots=8", "--listen", "127.0.0.1:0")
-        self.assertEqual(len(tapes(library)), 6)
+        library = self.start_library("--slots=8", "--tapes", "2", "--listen", "127.0.0.1:0")
+        self.assertEqual(tapes(library), {"ABC001L8": ("slot", 0), "ABC002L8": ("slot", 1)})
         self.assertIn("open it first", self.ask(library, b"remove 1000\n"))
         for command in ["door open", "remove 1000", "insert 1007 NEW001L8", "door close"]:
             library.do(command)

@@ -134,6 +134,10 @@ static void test_an_ignored_command_stays_open_until_it_is_aborted(void **state)
     pair_manage(TMF_ABORT_TASK, move);
     assert_int_equal(changer_state(pair.changer).open_commands, 0);
     assert_int_equal(pair.moves, 0);
+
+    *changer_quirks(pair.changer) = (struct quirks){.ignore_functions = true};
+    assert_false(pair_manage(TMF_LOGICAL_UNIT_RESET, NULL)->done);
+    assert_code(pair_run(TEST_UNIT_READY), 0);
 }
 
 int main(void)

@@ -128,6 +128,10 @@ static void test_the_mail_slot(void **state)
     const struct answer *answer = pair_run(CDB(0xB8, 0x03, 0, 0, 0, 2, 0, 0, 0, 255));
     assert_int_equal(answer->data.data[18], 0x3B); /* by the operator */
     assert_int_equal(answer->data.data[34], 0x39); /* by the robot */
+
+    changer_quirks(pair.changer)->no_attentions = true;
+    assert_true(changer_remove_tape(pair.changer, 11, &error));
+    assert_code(pair_run(TEST_UNIT_READY), 0);
 }
 
 int main(void)
