@@ -1,0 +1,3 @@
+file(GLOB sources CONFIGURE_DEPENDS *.c)
+add_executable(bench ${sources})
+target_link_libraries(bench PRIVATE test_support)
