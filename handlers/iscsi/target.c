@@ -25,7 +25,8 @@ enum {
 struct iscsi_target {
     struct iscsi_server *server;
     struct listeners listeners;
-    uv_idle_t idle; /* runs once after the core was woken from elsewhere */
+    uv_idle_t idle;  /* runs once after the core was woken from elsewhere */
+    bool will_serve; /* serve() is sure to run soon */
     uv_timer_t timer;
     uint64_t timer_due;
     uint64_t accept_again_at; /* TIME_NEVER unless the listeners are paused */
@@ -43,6 +44,13 @@ struct stream {
 
 static void on_stream_event(uv_poll_t *poll, int status, int events);
 static void on_timer(uv_timer_t *timer);
+
+/* The loop's own time costs nothing to read, and no limit here is finer than a second. */
+static uint64_t driver_now(void *context)
+{
+    const struct iscsi_target *target = context;
+    return uv_now(target->timer.loop) * MILLISECOND;
+}
 
 static void free_handle_owner(uv_handle_t *handle)
 {
@@ -97,6 +105,7 @@ static void serve(struct iscsi_target *target)
         stream_serve(iscsi_connection_owner(ready));
     }
     uv_idle_stop(&target->idle);
+    target->will_serve = false;
 
     if (target->give_up_at != TIME_NEVER && target->stream_count == 0) {
         uv_timer_stop(&target->timer);
@@ -107,8 +116,8 @@ static void serve(struct iscsi_target *target)
     due = MIN(due, MIN(target->accept_again_at, target->give_up_at));
     if (due < target->timer_due) {
         target->timer_due = due;
-        /* The loop's clock is in whole milliseconds, so a timer can fire up to one early. */
-        uv_timer_start(&target->timer, on_timer, clock_milliseconds_until(due, clock_now()) + 1, 0);
+        uv_timer_start(&target->timer, on_timer, clock_milliseconds_until(due, driver_now(target)),
+                       0);
     }
 }
 
@@ -120,7 +129,7 @@ static void on_idle(uv_idle_t *idle)
 static void on_timer(uv_timer_t *timer)
 {
     struct iscsi_target *target = timer->data;
-    uint64_t now = clock_now();
+    uint64_t now = driver_now(target);
     target->timer_due = TIME_NEVER;
     if (now >= target->accept_again_at) {
         target->accept_again_at = TIME_NEVER;
@@ -148,6 +157,7 @@ static void on_stream_event(uv_poll_t *poll, int status, int events)
 {
     struct stream *stream = poll->data;
     struct iscsi_target *target = stream->target;
+    target->will_serve = true;
     if (status < 0 || (events & UV_READABLE && !stream_read(stream))) {
         stream_close(stream);
     } else if (events & UV_WRITABLE) {
@@ -191,15 +201,9 @@ static void on_knock(void *context, int listening)
         log_warning("iSCSI: cannot accept a connection: %s; raise the daemon's limits",
                     strerror(failure));
         listeners_pause(&target->listeners, true);
-        target->accept_again_at = clock_now() + ACCEPT_RETRY_TIME;
+        target->accept_again_at = driver_now(target) + ACCEPT_RETRY_TIME;
     }
     serve(target);
-}
-
-static uint64_t driver_now(void *context)
-{
-    (void)context;
-    return clock_now();
 }
 
 static bool driver_random(void *context, void *bytes, size_t length)
@@ -211,7 +215,10 @@ static bool driver_random(void *context, void *bytes, size_t length)
 static void driver_wake(void *context)
 {
     struct iscsi_target *target = context;
-    uv_idle_start(&target->idle, on_idle);
+    if (!target->will_serve) {
+        target->will_serve = true;
+        uv_idle_start(&target->idle, on_idle);
+    }
 }
 
 static size_t affordable_connections(void)
@@ -266,7 +273,7 @@ void iscsi_target_stop(struct iscsi_target *target)
 {
     struct error unused;
     listeners_set(&target->listeners, NULL, 0, &unused);
-    target->give_up_at = clock_now() + FAREWELL_TIME;
+    target->give_up_at = driver_now(target) + FAREWELL_TIME;
     iscsi_server_close_all(target->server, false);
     serve(target);
 }
