@@ -10,6 +10,7 @@
 enum {
     BATCH_LIMIT = 500,     /* elements in a request: under 30 s at 9600 baud */
     DESCRIPTOR_ROOM = 128, /* both volume tags, and a vendor's own bytes */
+    SPARE_ROOM = 1024,     /* the headers, and one descriptor that is far longer */
     RESTART_LIMIT = 3,
 };
 
@@ -58,7 +59,7 @@ static bool request_batch(struct client *client, enum element_type type, struct 
                                       .voltag = barcodes,
                                       .start = wanted.first,
                                       .count = MIN(wanted.count, BATCH_LIMIT)};
-    request.allocation = 2 * ELEMENT_HEADER_SIZE + (uint32_t)request.count * DESCRIPTOR_ROOM;
+    request.allocation = SPARE_ROOM + (uint32_t)request.count * DESCRIPTOR_ROOM;
     uint8_t cdb[SCSI_CDB_SIZE];
     element_request_encode(&request, cdb);
     return client_query(client, cdb);

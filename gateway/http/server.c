@@ -171,7 +171,7 @@ static struct listener *listener_open(struct http_server *server,
     struct listener *listener = alloc_zeroed(1, sizeof *listener);
     *listener = (struct listener){.server = server, .asked = *address, .bound = bound};
     list_init(&listener->connections);
-    /* The library's own limit leaves room for connections that are being closed. */
+    /* libmicrohttpd's own limit leaves room for connections that are being closed. */
     listener->daemon = MHD_start_daemon(
         MHD_USE_EPOLL, 0, NULL, NULL, on_request, listener, MHD_OPTION_LISTEN_SOCKET, descriptor,
         MHD_OPTION_CONNECTION_LIMIT, 2U * CONNECTION_LIMIT, MHD_OPTION_CONNECTION_TIMEOUT,
@@ -179,7 +179,7 @@ static struct listener *listener_open(struct http_server *server,
         (size_t)REQUEST_MEMORY_LIMIT, MHD_OPTION_NOTIFY_CONNECTION, on_connection, listener,
         MHD_OPTION_END);
     if (!listener->daemon) {
-        free(listener); /* the library has closed the socket */
+        free(listener); /* the socket became libmicrohttpd's with the call */
         return NULL;
     }
     uv_timer_init(server->loop, &listener->timer);

@@ -66,6 +66,13 @@ class Commands(rig.Case):
         self.assertEqual(self.elements(bench.url)["slot:18"]["barcode"], "ABC018L8")
         self.assertEqual(bench.library.count("answer status=02 sense=06"), 2)
 
+    def test_a_busy_library_with_long_descriptors(self):
+        bench = self.start_rig(["--quirk", "padding=200", "--quirk", "whole-descriptors"],
+                               mode="passthrough")
+        bench.library.do("quirk busy=2")
+        elements = self.elements(bench.url)
+        self.assertEqual((len(elements), elements["slot:18"]["barcode"]), (29, "ABC018L8"))
+
     def test_the_largest_library(self):
         bench = self.start_rig(["--slots", "60000", "--listen", "127.0.0.1:0"])
         lines = self.run_ok("adtgw", "inventory", bench.url).splitlines()

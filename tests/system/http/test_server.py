@@ -89,8 +89,10 @@ class Server(rig.Case):
         self.assertIn("Address already in use; change http_listen", reload.log)
         self.assertEqual(self.request("/").status, 200)
 
-        self.bench.reload(gateway=f"http_listen = 127.0.0.2:{self.port}")
-        self.assertEqual(self.request("/", address="127.0.0.2").status, 200)
+        # At first the old listener itself holds the port.
+        for address in "127.0.0.1", "127.0.0.2":
+            self.bench.reload(gateway=f"http_listen = {address}:{self.port}")
+            self.assertEqual(self.request("/", address=address).status, 200)
         self.bench.reload()
         with self.assertRaises(ConnectionRefusedError):
             self.request("/", address="127.0.0.2")
