@@ -162,14 +162,14 @@ void requests_abort_uncovered(struct bridge *bridge)
 }
 
 /* Answers the queued functions that name `subject`, whose exchange has closed. */
-static void answer_functions_about(const struct request *subject, enum scsi_tmf_response response)
+static void answer_functions_about(const struct request *subject)
 {
     LIST_EACH (request, &subject->bridge->requests.functions, struct request, node) {
         if (request->subject == subject) {
             unlink_request(request);
             if (request->done) {
-                request->done(request,
-                              &(struct adt_result){.outcome = ADT_ANSWERED, .response = response});
+                request->done(request, &(struct adt_result){.outcome = ADT_ANSWERED,
+                                                            .response = TMF_COMPLETE});
             }
             free(request);
         }
@@ -183,7 +183,7 @@ static void queue_again(struct request *request)
         request->task->reached_link = false;
     }
     enqueue(request, list_prepend);
-    answer_functions_about(request, TMF_SUCCEEDED);
+    answer_functions_about(request);
 }
 
 void request_finish(struct request *request, const struct adt_result *result)
@@ -203,7 +203,7 @@ void request_finish(struct request *request, const struct adt_result *result)
         request->done(request, result);
     }
     /* Only now: a host must have its command's status before it hears "no such task". */
-    answer_functions_about(request, TMF_COMPLETE);
+    answer_functions_about(request);
     free(request);
 }
 

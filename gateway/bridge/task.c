@@ -25,7 +25,7 @@ struct task *task_new(struct nexus *nexus, struct path *path, const struct nexus
         struct bridge *bridge = path->bridge;
         list_append(&path->tasks, &task->node);
         bridge->task_count++;
-        bridge->counters.total++;
+        task->serial = ++bridge->counters.total;
         task->arrived = gateway_now(bridge->gateway);
         task->deadline = task->arrived + request_time_limit(bridge, task->cdb[0]);
     }

@@ -18,6 +18,7 @@ struct task {
     struct nexus *nexus;
     struct path *path; /* NULL at a LUN with no library */
     void *tag;
+    uint64_t serial; /* unlike the tag, never used again on its library */
 
     uint8_t cdb[SCSI_CDB_SIZE];
     uint8_t crn;

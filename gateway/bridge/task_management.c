@@ -23,6 +23,7 @@ struct function {
     void *tag;
     enum scsi_tmf tmf;
     bool sender_is_told;
+    uint64_t queried_serial; /* of the task that QUERY TASK names; otherwise 0 */
     enum scsi_tmf_response response;
     size_t awaited;
     uint64_t deadline;
@@ -86,6 +87,20 @@ static void after_library_reset(const struct request *request)
     }
 }
 
+/* The library does not know a command that waits to be sent again. */
+static bool queried_task_is_open(const struct request *request)
+{
+    if (!request->path) {
+        return false;
+    }
+    LIST_EACH (task, &request->path->tasks, struct task, node) {
+        if (task->serial == request->function->queried_serial) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static void on_library_answer(struct request *request, const struct adt_result *result)
 {
     enum scsi_tmf_response response = TMF_REJECTED;
@@ -93,6 +108,9 @@ static void on_library_answer(struct request *request, const struct adt_result *
         response = result->response;
     } else if (result->outcome == ADT_LINK_LOST) {
         response = response_without_link(request->bridge, request->tmf);
+    }
+    if (response == TMF_COMPLETE && queried_task_is_open(request)) {
+        response = TMF_SUCCEEDED;
     }
     if (request->kind == REQUEST_UNIT_FUNCTION && result->outcome != ADT_LINK_LOST) {
         if (response != TMF_COMPLETE) {
@@ -145,6 +163,7 @@ static void abort_each_task(struct function *function, struct path *path)
 static void query_task(struct function *function, struct task *task)
 {
     if (is_on_link(task) && !bridge_is_hosted(task->path->bridge)) {
+        function->queried_serial = task->serial;
         await(function, request_task_function(task->request, TMF_QUERY_TASK));
     } else {
         record(function, TMF_SUCCEEDED);
