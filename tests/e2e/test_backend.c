@@ -118,6 +118,25 @@ static void test_a_lost_back_end_is_an_error_and_nothing_is_replayed(void)
     assert_int_equal(library_count(stage.rig->library, "command * cdb=a5"), 1);
 }
 
+static void check_chap(const char *secret, long first_answer)
+{
+    struct tgt *tgt = tgt_start(4, 0);
+    process_run("tgtadm --lld iscsi --mode account --op new --user me --password the-right-secret");
+    process_run("tgtadm --lld iscsi --mode account --op bind --tid 1 --user me");
+    const char *flags =
+        test_format("--backend iscsi://me%%%s@%s/%s/%d", secret, tgt->portal, TGT_TARGET, TGT_LUN);
+    struct rig *rig = rig_start(&(struct rig_options){.simulator = flags});
+    assert_reply(host_run(rig_host(rig, "a"), TEST_UNIT_READY), first_answer);
+    assert_null(strstr(process_log(rig->library->process), secret));
+    test_release_all();
+}
+
+static void test_the_back_end_may_ask_for_chap(void)
+{
+    check_chap("the-right-secret", 0x062900);
+    check_chap("the-wrong-secret", 0x020412);
+}
+
 /* tgt's moves cannot be held. So here the back end is the scene's own library, reached through the
  * gateway, and the hosts are two links away from it. */
 static struct host *chain_host(const struct scene *scene, const char *name)
@@ -177,6 +196,7 @@ int main(void)
         IN_BOTH_MODES(test_the_short_report_of_tgt_is_not_mended),
         IN_PASSTHROUGH(test_a_reset_reaches_tgt_and_each_host_hears_of_it),
         IN_BOTH_MODES(test_a_lost_back_end_is_an_error_and_nothing_is_replayed),
+        SYSTEM_TEST(test_the_back_end_may_ask_for_chap),
         SYSTEM_TEST(test_each_bridged_host_has_its_own_session),
         SYSTEM_TEST(test_task_management_reaches_the_back_end),
     };

@@ -118,6 +118,17 @@ static void test_libraries_on_one_target_are_independent(void)
     assert_int_equal(library_count(second, "moved"), 1);
 }
 
+static void test_a_target_reset_reaches_each_of_its_libraries(void)
+{
+    struct library *second = library_start("second", NULL);
+    struct scene scene =
+        scene_start(&(struct rig_options){.library = section(second, RIG_TARGET, 1)});
+    rig_wait_for_link(scene.rig);
+    assert_int_equal(host_manage(scene.a, HOST_TARGET_WARM_RESET, NULL), 0);
+    assert_int_equal(library_count(scene.library, "function nexus=0 * TARGET RESET"), 1);
+    assert_int_equal(library_count(second, "function nexus=1 * TARGET RESET"), 1);
+}
+
 static void test_a_bad_file_is_refused_whole(void)
 {
     struct scene scene = scene_start(NULL);
@@ -189,6 +200,7 @@ int main(void)
         IN_BOTH_MODES(test_disabling_removes_the_lun_and_tells_the_others),
         IN_BOTH_MODES(test_an_untouched_library_notices_nothing),
         IN_BOTH_MODES(test_libraries_on_one_target_are_independent),
+        SYSTEM_TEST(test_a_target_reset_reaches_each_of_its_libraries),
         IN_BOTH_MODES(test_a_bad_file_is_refused_whole),
         IN_BOTH_MODES(test_a_read_only_host_can_only_look),
         IN_BOTH_MODES(test_status_shows_the_link_and_the_commands_in_flight),
