@@ -67,7 +67,7 @@ class Commands(rig.Case):
         self.assertEqual(bench.library.count("answer status=02 sense=06"), 2)
 
     def test_a_busy_library_with_long_descriptors(self):
-        bench = self.start_rig(["--quirk", "padding=200", "--quirk", "whole-descriptors"],
+        bench = self.start_rig(["--quirk", "padding=128", "--quirk", "whole-descriptors"],
                                mode="passthrough")
         bench.library.do("quirk busy=2")
         elements = self.elements(bench.url)
