@@ -1,0 +1,1 @@
+adtgw_test_folder(inventory_cache simulation USES simulation_world test_support)

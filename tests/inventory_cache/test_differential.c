@@ -1,0 +1,120 @@
+/* Whatever has happened, every form of READ ELEMENT STATUS gets exactly the library's own answer.
+ *
+ * Usage: inventory_cache_differential [SEEDS], or --trace SEED to replay one. */
+#include "base/text.h"
+#include "simulator/changer/operator.h"
+#include "tests/inventory_cache/events.h"
+#include "tests/inventory_cache/forms.h"
+#include "tests/simulation/world/story.h"
+#include "tests/support/testing.h"
+
+#include <string.h>
+
+enum {
+    EVENTS_A_SEED = 60,
+    MOST_READS_AN_EVENT = 16,
+    LEAST_CACHED_PERCENT = 15,
+};
+
+static uint64_t first_seed = 1;
+static uint64_t seed_count = 10;
+
+struct score {
+    uint64_t reads;
+    uint64_t cached;
+};
+
+static void choose_read(struct site *site, const struct element_request *habit, uint8_t *cdb)
+{
+    struct world *world = &site->world;
+    struct element_request form = form_choose(&world->random, &world->inventory.layout, habit);
+    struct buffer whole = {0};
+    element_request_encode(&form, cdb);
+    library_would_answer(world, cdb, &whole);
+    form.allocation = form_choose_allocation(&world->random, whole.length);
+    element_request_encode(&form, cdb);
+    buffer_free(&whole);
+}
+
+static void run_seed(uint64_t seed, struct quirks quirks, struct score *score)
+{
+    static const uint16_t sizes[] = {1, 2, 8, 24, 24, 24, 50, 100};
+    struct site site;
+    site_open(&site, seed, sizes[seed % ARRAY_LENGTH(sizes)], quirks);
+    struct random *random = &site.world.random;
+    struct element_request habit = form_of_random_flags(random);
+    habit.dvcid &= !quirks.refuse_dvcid;
+    for (int i = 0; i < EVENTS_A_SEED; i++) {
+        const char *event = event_happen(&site);
+        for (uint32_t reads = random_below(random, MOST_READS_AN_EVENT); reads > 0; reads--) {
+            uint8_t cdb[SCSI_CDB_SIZE];
+            choose_read(&site, &habit, cdb);
+            if (!site_read(&site, cdb)) {
+                fail_msg("seed %ju: after %s, %s got an answer that is not the library's",
+                         (uintmax_t)seed, event, story_bytes(cdb, sizeof cdb));
+            }
+            score->reads++;
+            score->cached += !site.forwarded;
+        }
+    }
+    site_close(&site);
+}
+
+static void test_library(void **state)
+{
+    const struct quirks *quirks = *state;
+    struct score score = {0};
+    for (uint64_t seed = first_seed; seed < first_seed + seed_count; seed++) {
+        run_seed(seed, *quirks, &score);
+    }
+    print_message("%ju answers, %ju from the cache\n", (uintmax_t)score.reads,
+                  (uintmax_t)score.cached);
+    assert_true(seed_count == 1 || score.cached * 100 >= score.reads * LEAST_CACHED_PERCENT);
+}
+
+/* This is why the cache is off by default. It also shows that the comparison can fail. */
+static void test_a_change_with_no_unit_attention_goes_unseen(void **state)
+{
+    (void)state;
+    const uint8_t *slots = CDB(0xb8, 0x12, 0x03, 0xe8, 0, 24, 0, 0, 0x09, 0xac);
+    struct site site;
+    struct error error;
+    site_open(&site, 1, 24, (struct quirks){.no_attentions = true});
+    assert_true(site_read(&site, slots));
+    assert_true(changer_open_door(site.world.changer, &error));
+    assert_true(changer_remove_tape(site.world.changer, 1000, &error));
+    assert_true(changer_close_door(site.world.changer, &error));
+    assert_false(site_read(&site, slots));
+    site_close(&site);
+}
+
+#define LIBRARY_TEST(name, ...)                                                                    \
+    {                                                                                              \
+        name, test_library, NULL, NULL, &(struct quirks)                                           \
+        {                                                                                          \
+            __VA_ARGS__                                                                            \
+        }                                                                                          \
+    }
+
+int main(int argc, char **argv)
+{
+    bool traced = argc == 3 && strcmp(argv[1], "--trace") == 0;
+    if (traced) {
+        story_detail = STORY_EVENTS;
+        seed_count = 1;
+    }
+    if (argc > 1 &&
+        !text_to_uint(argv[argc - 1], 1, UINT32_MAX, traced ? &first_seed : &seed_count)) {
+        print_error("usage: %s [SEEDS | --trace SEED]\n", argv[0]);
+        return 2;
+    }
+    const struct CMUnitTest tests[] = {
+        LIBRARY_TEST("a plain library", 0),
+        LIBRARY_TEST("padded descriptors", .padding = 6),
+        LIBRARY_TEST("reports cut at a descriptor", .whole_descriptors = true),
+        LIBRARY_TEST("no DVCID, descriptor sense", .refuse_dvcid = true, .descriptor_sense = true),
+        LIBRARY_TEST("a silent mail slot", .no_attentions = true),
+        cmocka_unit_test(test_a_change_with_no_unit_attention_goes_unseen),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
