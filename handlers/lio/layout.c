@@ -23,6 +23,7 @@ struct placing {
     const struct list *found;
     struct list *wanted;
     struct error *error;
+    unsigned *next_group_lun;
     const struct lio_export *item;
     bool enabled;
     enum fabric fabric;
@@ -168,9 +169,9 @@ static char *choose_group_lun(const struct placing *at, const char *device)
             return alloc_string(lun->path);
         }
     }
-    for (unsigned number = FIRST_GROUP_LUN;; number++) {
-        char *path = alloc_format("%s/lun/lun_%u", at->group, number);
-        if (!tree_find(at->found, path) && !tree_find(at->wanted, path)) {
+    for (;;) {
+        char *path = alloc_format("%s/lun/lun_%u", at->group, (*at->next_group_lun)++);
+        if (!tree_find(at->found, path)) {
             return path;
         }
         free(path);
@@ -292,6 +293,7 @@ bool lio_lay_out(const struct lio_wish *wish, const struct list *found, struct l
                           "each library, target and initiator needs a device, and the limit is %d; "
                           "narrow `libraries` in the [host] sections",
                           EXPORT_LIMIT);
+    unsigned next_group_lun = FIRST_GROUP_LUN;
     for (size_t i = 0; good && i < exports.count; i++) {
         const struct lio_export *item = &exports.items[i];
         struct placing at = {
@@ -299,6 +301,7 @@ bool lio_lay_out(const struct lio_wish *wish, const struct list *found, struct l
             .found = found,
             .wanted = wanted,
             .error = error,
+            .next_group_lun = &next_group_lun,
             .item = item,
             .enabled = wish->enabled >> (item->library - wish->config->libraries) & 1,
         };

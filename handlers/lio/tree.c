@@ -14,32 +14,31 @@ const struct fabric_info fabrics[FABRIC_COUNT] = {
 const struct attribute_info attributes[ATTRIBUTE_COUNT] = {
     /* A changer has no size, but tcmu-runner wants one. The data area holds two of the largest
      * transfers, and is only filled on demand; the ring is not, and is 8 MB by default. */
-    [DEVICE_CONTROL] = {OBJECT_DEVICE, "control",
-                        "dev_size=1048576,max_data_area_mb=32,cmd_ring_size_mb=1",
-                        .write_only = true},
-    [DEVICE_CONFIG] = {OBJECT_DEVICE, "attrib/dev_config"},
+    [DEVICE_CONTROL] = {"control", "dev_size=1048576,max_data_area_mb=32,cmd_ring_size_mb=1",
+                        OBJECT_DEVICE, .write_only = true},
+    [DEVICE_CONFIG] = {"attrib/dev_config", NULL, OBJECT_DEVICE},
     /* Reservations and port groups are passed to us, not served by the kernel. */
-    [DEVICE_PGR_SUPPORT] = {OBJECT_DEVICE, "attrib/pgr_support", "0"},
-    [DEVICE_ALUA_SUPPORT] = {OBJECT_DEVICE, "attrib/alua_support", "0"},
-    [DEVICE_TMR_NOTIFICATION] = {OBJECT_DEVICE, "attrib/tmr_notification", "1"},
+    [DEVICE_PGR_SUPPORT] = {"attrib/pgr_support", "0", OBJECT_DEVICE},
+    [DEVICE_ALUA_SUPPORT] = {"attrib/alua_support", "0", OBJECT_DEVICE},
+    [DEVICE_TMR_NOTIFICATION] = {"attrib/tmr_notification", "1", OBJECT_DEVICE},
     /* The kernel's 30 seconds are shorter than a move. The gateway has time limits of its own. */
-    [DEVICE_CMD_TIME_OUT] = {OBJECT_DEVICE, "attrib/cmd_time_out", "0"},
-    [DEVICE_ENABLE] = {OBJECT_DEVICE, "enable", "1"},
+    [DEVICE_CMD_TIME_OUT] = {"attrib/cmd_time_out", "0", OBJECT_DEVICE},
+    [DEVICE_ENABLE] = {"enable", "1", OBJECT_DEVICE},
 
-    [GROUP_NEXUS] = {OBJECT_GROUP, "nexus"},
-    [GROUP_GENERATE_ACLS] = {OBJECT_GROUP, "attrib/generate_node_acls"},
-    [GROUP_DEMO_DISCOVERY] = {OBJECT_GROUP, "attrib/demo_mode_discovery"},
-    [GROUP_AUTHENTICATION] = {OBJECT_GROUP, "attrib/authentication"},
-    [GROUP_ENABLE] = {OBJECT_GROUP, "enable", .late = true},
-    [GROUP_AUTH_METHOD] = {OBJECT_GROUP, "param/AuthMethod", .late = true},
+    [GROUP_NEXUS] = {"nexus", NULL, OBJECT_GROUP},
+    [GROUP_GENERATE_ACLS] = {"attrib/generate_node_acls", NULL, OBJECT_GROUP},
+    [GROUP_DEMO_DISCOVERY] = {"attrib/demo_mode_discovery", NULL, OBJECT_GROUP},
+    [GROUP_AUTHENTICATION] = {"attrib/authentication", NULL, OBJECT_GROUP},
+    [GROUP_ENABLE] = {"enable", NULL, OBJECT_GROUP, .late = true},
+    [GROUP_AUTH_METHOD] = {"param/AuthMethod", NULL, OBJECT_GROUP, .late = true},
 
-    [ACL_TAG] = {OBJECT_ACL, "tag"},
-    [ACL_USER] = {OBJECT_ACL, "auth/userid", .cleared_by_null = true},
-    [ACL_SECRET] = {OBJECT_ACL, "auth/password", .secret = true, .cleared_by_null = true},
-    [ACL_MUTUAL_USER] = {OBJECT_ACL, "auth/userid_mutual", .cleared_by_null = true},
-    [ACL_MUTUAL_SECRET] = {OBJECT_ACL, "auth/password_mutual", .secret = true,
+    [ACL_TAG] = {"tag", NULL, OBJECT_ACL},
+    [ACL_USER] = {"auth/userid", NULL, OBJECT_ACL, .cleared_by_null = true},
+    [ACL_SECRET] = {"auth/password", NULL, OBJECT_ACL, .secret = true, .cleared_by_null = true},
+    [ACL_MUTUAL_USER] = {"auth/userid_mutual", NULL, OBJECT_ACL, .cleared_by_null = true},
+    [ACL_MUTUAL_SECRET] = {"auth/password_mutual", NULL, OBJECT_ACL, .secret = true,
                            .cleared_by_null = true},
-    [ACL_AUTHENTICATION] = {OBJECT_ACL, "attrib/authentication"},
+    [ACL_AUTHENTICATION] = {"attrib/authentication", NULL, OBJECT_ACL},
 };
 
 void tree_free(struct list *tree)

@@ -59,9 +59,9 @@ enum attribute {
 };
 
 struct attribute_info {
-    enum object_kind kind;
     const char *file;
-    const char *usual;    /* what we give it on every object that has it; NULL where that varies */
+    const char *usual; /* what we give it on every object that has it; NULL where that varies */
+    enum object_kind kind;
     bool write_only;      /* taken to hold its usual value */
     bool secret;          /* never shown */
     bool cleared_by_null; /* LIO's way to empty it is to write the word NULL */
