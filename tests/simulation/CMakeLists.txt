@@ -13,8 +13,8 @@ add_executable(simulate)
 target_link_libraries(simulate PRIVATE simulation)
 
 # In parts, so that they run side by side.
-foreach(first 1 101 201 301)
-  adtgw_test(simulation_from_seed_${first} simulation COMMAND simulate --seed ${first} --seeds 40)
+foreach(first 1 61 121 181)
+  adtgw_test(simulation_from_seed_${first} simulation COMMAND simulate --seed ${first} --seeds 60)
 endforeach()
 adtgw_test(simulation_replay simulation
            COMMAND python3 ${CMAKE_CURRENT_SOURCE_DIR}/test_replay.py $<TARGET_FILE:simulate>)

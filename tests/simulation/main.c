@@ -23,13 +23,13 @@ static const char usage[] =
     "  --trace           print every event\n"
     "  --frames          print every frame too\n"
     "  --deliver-unseen  deliver the corruption that the checksum cannot see, and count the harm\n"
-    "  --expect CHECK    succeed only if some seed breaks that check\n";
+    "  --until CHECK     stop at the first seed that breaks that check\n";
 
 struct options {
     uint64_t seed;
     uint64_t seeds;
     struct run_options run;
-    const char *expected;
+    const char *until;
 };
 
 struct totals {
@@ -60,7 +60,7 @@ static bool take_option(int option, struct options *options)
         options->run.deliver_unseen = true;
         return true;
     case 'e':
-        options->expected = optarg;
+        options->until = optarg;
         return true;
     default:
         return false;
@@ -73,7 +73,7 @@ static bool parse(int argc, char **argv, struct options *options)
         {"seed", required_argument, NULL, 's'},     {"seeds", required_argument, NULL, 'n'},
         {"commands", required_argument, NULL, 'c'}, {"trace", no_argument, NULL, 't'},
         {"frames", no_argument, NULL, 'f'},         {"deliver-unseen", no_argument, NULL, 'u'},
-        {"expect", required_argument, NULL, 'e'},   {NULL, 0, NULL, 0},
+        {"until", required_argument, NULL, 'e'},    {NULL, 0, NULL, 0},
     };
     for (int option; (option = getopt_long(argc, argv, "", known, NULL)) != -1;) {
         if (!take_option(option, options)) {
@@ -149,19 +149,17 @@ int main(int argc, char **argv)
         printf("seed %" PRIu64 " broke \"%s\" at %" PRIu64 ".%06" PRIu64 ": %s\n", seed,
                check_name(verdict.check), verdict.when / SECOND, verdict.when % SECOND,
                verdict.detail);
-        if (options.expected && strcmp(options.expected, check_name(verdict.check)) == 0) {
-            return EXIT_SUCCESS;
+        if (options.until && strcmp(options.until, check_name(verdict.check)) == 0) {
+            return EXIT_FAILURE;
         }
         totals.broken[verdict.check]++;
         totals.broken_seeds++;
         totals.unexcused += !options.run.deliver_unseen || totals.line.unseen == unseen_before;
     }
     print_totals(&totals, options.seeds);
-    if (options.expected) {
-        printf("FAILED: no seed broke \"%s\"\n", options.expected);
-    } else if (totals.unexcused > 0) {
+    if (totals.unexcused > 0) {
         printf("FAILED: to replay one, run simulate --seed SEED --commands %u --trace\n",
                options.run.commands);
     }
-    return options.expected || totals.unexcused > 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+    return totals.unexcused > 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }

@@ -1,33 +1,17 @@
-# planted_fault(NAME CHECK FILE TEXT REPLACEMENT)
-# Builds the simulation with a copy of FILE in which TEXT is replaced, as a test that expects CHECK
-# to break. The copy's symbols come before its library's, so the linker leaves the original out.
-function(planted_fault name check file text replacement)
-  set(original ${PROJECT_SOURCE_DIR}/${file})
-  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${original})
-  file(READ ${original} source)
-  string(FIND "${source}" "${text}" position)
-  if(position EQUAL -1)
-    adtgw_test(simulation_catches_${name} simulation COMMAND sh -c
-               "echo '${file} has changed: update ${name} in planted_faults.cmake' && false")
-    return()
-  endif()
-  string(REPLACE "${text}" "${replacement}" source "${source}")
-  set(copy ${CMAKE_CURRENT_BINARY_DIR}/planted/${name}.c)
-  file(CONFIGURE OUTPUT ${copy} CONTENT "@source@" @ONLY)
+# For each check, a fault in the product that must break it.
+include(PlantFault.cmake)
 
-  add_executable(simulate_${name} ${copy})
-  target_compile_options(simulate_${name} PRIVATE -w)
-  target_link_libraries(simulate_${name} PRIVATE simulation)
-  set_target_properties(simulate_${name} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
-  adtgw_test(simulation_catches_${name} simulation
-             COMMAND simulate_${name} --seeds 1000 --expect ${check})
+function(planted_fault name check file text replacement)
+  plant_fault(simulation_catches_${name} ${file} "${text}" "${replacement}"
+              CAUGHT "broke \"${check}\"" USES simulation ARGUMENTS --seeds 1000 --until ${check})
 endfunction()
 
 set(bridge gateway/bridge)
 
 planted_fault(repeated_frame once adt/link_receive.c
   "if (behind > 0) {"
-  "if (behind > 0) { if (frame->kind == ADT_REQUEST) pass_up(port, frame);")
+  "if (behind > 0) {
+       if (frame->kind == ADT_REQUEST && frame->payload[4] == OP_MOVE_MEDIUM) pass_up(port, frame);")
 planted_fault(lost_link_as_success outcome ${bridge}/task.c
   "result->outcome != ADT_ANSWERED" "result->outcome == ADT_FAILED")
 planted_fault(lost_link_as_refusal outcome ${bridge}/task.c

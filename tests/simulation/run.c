@@ -103,6 +103,11 @@ static struct storm brew(struct run *run)
     struct random *random = &world->random;
     struct storm storm = {0};
     workload_choose_mix(random, storm.commands);
+    if (world->settings.inventory_cache) {
+        /* Enough of them that the cache is often warm when a fault strikes. */
+        storm.commands[READ_ELEMENTS] *= 8;
+        storm.commands[READ_CURRENT_ELEMENTS] *= 8;
+    }
     if (hazards_choose_mix(random, storm.hazards) > 0) {
         storm.hazard_rarity = (uint32_t)random_scale(random, 2, 100);
     }
@@ -136,7 +141,8 @@ static bool try_to_submit(struct run *run, const struct storm *storm)
     if (world->changer) {
         changer_set_move_time(world->changer, random_scale(random, 100, storm->longest_move));
     }
-    hosts_submit(run, host, random_weighted(random, storm->commands, COMMAND_KIND_COUNT));
+    size_t kind = random_weighted(random, storm->commands, COMMAND_KIND_COUNT);
+    hosts_submit(run, host, (enum command_kind)kind);
     return true;
 }
 

@@ -89,5 +89,5 @@ bool outcomes_equal(struct scsi_outcome a, struct scsi_outcome b)
 
 unsigned outcome_code(struct scsi_outcome outcome)
 {
-    return outcome.status == STATUS_CHECK_CONDITION ? outcome.sense : outcome.status;
+    return outcome.status == STATUS_CHECK_CONDITION ? (unsigned)outcome.sense : outcome.status;
 }
