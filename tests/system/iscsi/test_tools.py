@@ -1,5 +1,6 @@
 """iscsi-ls and iscsi-inq against the daemon: discovery, access, CHAP, digests and listeners."""
 
+import os
 import socket
 import unittest
 
@@ -88,8 +89,11 @@ class Listeners(Case):
         return self.run_to_end("adtgw", "reload", "-c", path)
 
     def test_ipv6_is_added_beside_ipv4(self):
-        with socket.socket(socket.AF_INET6) as probe:
-            probe.bind(("::1", 0))  # an error here means that this machine has no IPv6 loopback
+        try:
+            socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+        except OSError:
+            give_up = self.fail if os.environ.get("CI") == "true" else self.skipTest
+            give_up("NOT RUN: this machine has no IPv6 loopback address")
         self.assertEqual(self.listen("127.0.0.1:0", "[::1]:0").status, 0)
         portal = self.bench.gateway.wait_for("iSCSI: listening on ")
         self.assertIn(f"Portal:{portal},1", self.run_ok("iscsi-ls", f"iscsi://{portal}"))
