@@ -1,0 +1,187 @@
+"""The life of an appliance, in one guest that boots systemd: install, configure, reboot, crash,
+upgrade, back up and remove. The steps build on each other, so the first failure ends the test."""
+
+import json
+import os
+import sys
+import time
+import unittest
+from pathlib import Path
+
+import rig
+from guest import Guest
+
+HERE = Path(__file__).parent
+CONFIG = "/etc/adtgw/adtgw.conf"
+UNITS = "adtgw adtgw-lio tcmu-runner"
+MTX_CHANGER = "runuser -u bacula -- /etc/bacula/scripts/mtx-changer"
+
+# "main" is adtsim, beyond the guest's second UART. "tapes" is the one that tape-library makes.
+SETTINGS = """
+[gateway]
+http_listen = 127.0.0.1:9260
+
+[library main]
+port = /dev/ttyS1
+frontend = lio
+
+[library tapes]
+port = tcp://127.0.0.1:4169
+frontend = lio
+
+[host guest]
+initiator = iqn.2026-12.local.test:guest
+chap_user = guest
+chap_secret = "a-secret-for-the-test"
+"""
+
+
+class Appliance(rig.Case):
+    def test_life(self):
+        version = self.run_ok("adtgw", "--version").split()[1]
+        build = Path(os.environ["ADTGW_BIN_DIR"]).parent
+        self.package = next(build.glob(f"adtgw_{version}_*.deb"), None)
+        self.assertIsNotNone(self.package, f"run packaging/build-deb {build} first")
+        self.library = self.start_library()
+        self.guest = self.enterContext(Guest(serial=self.library.port, systemd=True))
+        for step in [self.install, self.configure_and_reboot, self.crash_each_service, self.upgrade,
+                     self.attach_tapes, self.use_mtx_changer, self.back_up_and_restore, self.remove]:
+            began = time.monotonic()
+            try:
+                step()
+            except AssertionError:
+                print(self.guest.run("journalctl -b -n 120 --no-pager").text, file=sys.stderr)
+                raise
+            print(f"{step.__name__}: {time.monotonic() - began:.0f} s", file=sys.stderr)
+
+    def output(self, command):
+        return self.guest.run(command).stdout.decode().strip()
+
+    def main_pid(self, unit):
+        return int(self.output(f"systemctl show --value -p MainPID {unit}"))
+
+    def log_in(self, library):
+        """The steps of docs/hosts.md."""
+        node = f"iscsiadm -m node -T iqn.2026-12.local.adtgw:{library} -p 127.0.0.1"
+        self.guest.run(f"{node} -o new")
+        self.guest.run(f"{node} -o update -n node.startup -v automatic"
+                       " -n node.session.auth.authmethod -v CHAP"
+                       " -n node.session.auth.username -v guest"
+                       " -n node.session.auth.password -v a-secret-for-the-test")
+        self.guest.wait_for(f"{node} --login")
+
+    def changer(self, library):
+        """The library's SCSI generic device, once it answers."""
+        return self.guest.wait_for(
+            f"name=$(grep -lx iqn.2026-12.local.adtgw:{library} /sys/class/iscsi_session/*/targetname)"
+            " && device=/dev/$(ls ${name%/*}/device/target*/*:0/scsi_generic)"
+            " && mtx -f $device status >&2 && printf $device").stdout.decode()
+
+    def install(self):
+        self.guest.install(self.package, "/root")
+        self.guest.run(f"dpkg -i {self.package.name} && systemctl is-active {UNITS}")
+        self.assertEqual(self.output(f"stat -c '%U:%G %a' {CONFIG}"), "root:adtgw 640")
+        process = self.output(f"cat /proc/{self.main_pid('adtgw')}/status")
+        self.assertIn(f"Uid:\t{self.output('id -u adtgw')}\t", process)
+        for line in "CapBnd:\t0000000000000000", "NoNewPrivs:\t1", "Seccomp:\t2":
+            self.assertIn(line, process)
+
+    def configure_and_reboot(self):
+        self.guest.write(CONFIG, SETTINGS)
+        self.guest.run("systemctl reload adtgw")
+        # The guest is also the host that uses the library.
+        self.guest.write("/etc/iscsi/initiatorname.iscsi",
+                         "InitiatorName=iqn.2026-12.local.test:guest\n")
+        self.log_in("main")
+        self.guest.reboot()
+        self.guest.run(f"mtx -f {self.changer('main')} load 3 0")
+        self.assertEqual(self.library.count("moved from=1002 to=500 label=ABC003L8"), 1)
+        self.assertIn('adtgw_link_baud{library="main"} 115200',
+                      self.output("curl -sS http://127.0.0.1:9260/metrics"))
+        self.assertNotIn("ordering cycle", self.output("journalctl -b -t systemd"))
+
+    def crash_each_service(self):
+        # A stopped daemon is found by the watchdog.
+        for unit, signal in ("adtgw", "STOP"), ("adtgw-lio", "KILL"), ("tcmu-runner", "KILL"):
+            old = self.main_pid(unit)
+            self.guest.run(f"kill -{signal} {old}")
+            self.guest.wait_for(f"! test -e /proc/{old} && systemctl is-active {unit}")
+            self.changer("main")
+
+    def upgrade(self):
+        self.guest.run(f"sg_persist -o --register -S abc123 --param-aptpl {self.changer('main')}")
+        before = [self.main_pid(unit) for unit in UNITS.split()]
+        self.guest.run("dpkg-deb -R adtgw_*.deb next && sed -i '/^Version:/s/$/.1/' next/DEBIAN/control"
+                       " && dpkg-deb -Znone -b next next.deb && dpkg -i next.deb")
+        for unit, old in zip(UNITS.split(), before):
+            self.assertNotIn(self.main_pid(unit), (0, old), f"{unit} was not restarted")
+        self.assertEqual(self.output(f"cat {CONFIG}"), SETTINGS.strip())
+        self.assertEqual(self.output(f"stat -c '%U:%G %a' {CONFIG}"), "root:adtgw 640")
+        self.assertIn("0xabc123", self.output(f"sg_persist --read-keys {self.changer('main')}"))
+
+    def attach_tapes(self):
+        self.guest.install(HERE / "tape-library", "/root")
+        self.guest.run("./tape-library")
+        self.log_in("tapes")
+        self.guest.run(f"udevadm settle && ln -s {self.changer('tapes')} /dev/changer")
+
+    def use_mtx_changer(self):
+        def ask(arguments, changer="/dev/changer"):
+            return self.output(f"{MTX_CHANGER} {changer} {arguments}")
+
+        serial = self.changer("main")
+        self.assertEqual(ask("slots", serial), "26")
+        self.assertEqual(ask("loaded 0 /dev/null 0", serial), "3")
+        ask("unload 3 /dev/null 0", serial)
+        ask("transfer 3 25", serial)
+        self.assertIn("I:25:F:ABC003L8", ask("listall", serial))
+        self.assertEqual(self.library.count("moved"), 3)
+
+        self.assertEqual(ask("slots"), "6")
+        ask("transfer 2 5")
+        self.assertEqual(ask("list").split(), ["1:BAK001L8", "5:BAK002L8"])
+        ask("load 5 /dev/nst0 0")
+        self.assertIn("ONLINE", self.output("mt -f /dev/nst0 status"))
+        self.assertEqual(ask("loaded 0 /dev/nst0 0"), "5")
+        ask("unload 5 /dev/nst0 0")
+        self.assertEqual(ask("loaded 0 /dev/nst0 0"), "0")
+
+    def console(self, *commands):
+        return self.guest.run("bconsole", stdin="\n".join([*commands, ""]).encode()).text
+
+    def moves_of_tapes(self):
+        libraries = json.loads(self.output("adtgw status --json"))["libraries"]
+        return next(each["moves"] for each in libraries if each["name"] == "tapes")
+
+    def back_up_and_restore(self):
+        for file in HERE.glob("*.conf"):
+            self.guest.write(f"/etc/bacula/{file.name}", file.read_text())
+        self.guest.run("mkdir /srv/files && head -c 2M /dev/urandom >/srv/files/data && "
+                       "systemctl start bacula-sd bacula-fd bacula-director")
+        self.guest.wait_for("bconsole </dev/null | grep '1000 OK'")
+        labelled = self.console("label barcodes storage=Library pool=Tapes drive=0", "yes")
+        self.assertEqual(labelled.count("successfully created"), 2, labelled)
+        self.assertIn("Backup OK", self.console("run job=Backup yes", "wait", "messages"))
+
+        # With the drive empty and the tapes swapped behind its back, Bacula must find them again.
+        self.console("release storage=Library drive=0 slot=0")
+        self.guest.run("mtx -f /dev/changer transfer 5 2 && mtx -f /dev/changer transfer 1 5")
+        self.assertIn('Volume "BAK002L8" updated to reference slot 2',
+                      self.console("update slots storage=Library drive=0"))
+        before = self.moves_of_tapes()["good"]
+        self.assertIn("Restore OK", self.console(
+            "restore client=guest-fd fileset=Files current select all done yes", "wait", "messages"))
+        self.guest.run("cmp /srv/files/data /srv/restored/srv/files/data")
+        self.assertEqual(self.moves_of_tapes(), {"good": before + 1, "failed": 0, "unknown": 0})
+
+    def remove(self):
+        exports = "ls -d /sys/kernel/config/target/iscsi/*adtgw* /sys/kernel/config/target/core/user*"
+        self.guest.run(exports)
+        self.guest.run("systemctl stop bacula-sd test-adtsim && dpkg --remove adtgw")
+        self.assertEqual(self.guest.run(exports, check=False).stdout, b"")
+        self.guest.run(f"test -s {CONFIG} && test -d /var/lib/adtgw && dpkg --purge adtgw")
+        self.guest.run("! test -e /etc/adtgw && ! test -e /var/lib/adtgw")
+
+
+if __name__ == "__main__":
+    unittest.main()
