@@ -5,3 +5,7 @@ function(adtgw_guest_test name file)
   set_tests_properties(${name} PROPERTIES ENVIRONMENT_MODIFICATION
                        PYTHONPATH=path_list_append:${PROJECT_SOURCE_DIR}/tests/guest/harness)
 endfunction()
+
+adtgw_guest_test(guest_hosted test_hosted.py)
+adtgw_guest_test(guest_passthrough test_passthrough.py)
+adtgw_guest_test(guest_admin test_admin.py)

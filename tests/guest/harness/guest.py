@@ -68,10 +68,11 @@ class Guest:
     """Boots at once, on a disk whose changes last until close(). It has no way out to any network.
 
     serial: a terminal of this machine, which becomes the far end of the guest's /dev/ttyS1.
+    second_serial: the same for /dev/ttyS2.
     systemd: boot systemd. Otherwise nothing runs but the agent, which is much quicker.
     """
 
-    def __init__(self, serial=None, systemd=False):
+    def __init__(self, serial=None, second_serial=None, systemd=False):
         image = guest_image.image()
         self._folder = Path(tempfile.mkdtemp(prefix="adtgw-guest-"))
         (self._folder / "shared").mkdir()
@@ -81,8 +82,8 @@ class Guest:
         self._channel, far_end = socket.socketpair()
         with far_end:
             self._qemu = subprocess.Popen(
-                self._command_line(image, far_end.fileno(), serial, systemd), cwd=self._folder,
-                pass_fds=[far_end.fileno()], stdin=subprocess.DEVNULL,
+                self._command_line(image, far_end.fileno(), (serial, second_serial), systemd),
+                cwd=self._folder, pass_fds=[far_end.fileno()], stdin=subprocess.DEVNULL,
                 env=dict(os.environ, TMPDIR=str(self._folder)))
         self._receiver = threading.Thread(target=self._receive, daemon=True)
         self._receiver.start()
@@ -93,12 +94,15 @@ class Guest:
             raise
 
     @staticmethod
-    def _command_line(image, channel, serial, systemd):
+    def _command_line(image, channel, terminals, systemd):
         kernel = "root=/dev/vda rw console=ttyS0 loglevel=4 fsck.mode=skip mitigations=off"
         kernel += " cryptomgr.notests no_timer_check"
         if not systemd:
             kernel += " init=/usr/local/sbin/guest-init"
-        uart = f"serial,path={os.path.realpath(serial)}" if serial else "null"
+        uarts = []
+        for number, terminal in enumerate(terminals):
+            far_end = f"serial,path={os.path.realpath(terminal)}" if terminal else "null"
+            uarts += ["-chardev", f"{far_end},id=uart{number}", "-serial", f"chardev:uart{number}"]
         return [
             # QEMU must not outlive a test that is killed.
             "setpriv", "--pdeathsig", "KILL",
@@ -106,7 +110,7 @@ class Guest:
             "-kernel", image / "vmlinuz", "-initrd", image / "initrd.img", "-append", kernel,
             "-drive", f"file={image / 'root.img'},format=raw,if=virtio,snapshot=on",
             "-virtfs", "local,path=shared,mount_tag=shared,security_model=none,readonly=on",
-            "-serial", "file:console", "-chardev", f"{uart},id=uart", "-serial", "chardev:uart",
+            "-serial", "file:console", *uarts,
             "-chardev", f"socket,id=agent,fd={channel}", "-device", "virtio-serial",
             "-device", "virtserialport,chardev=agent", "-device", "virtio-rng"]
 

@@ -1,0 +1,216 @@
+"""`adtgw lio` as an admin meets it, beside targetcli; and the built-in target under open-iscsi."""
+
+import unittest
+
+from machine import CONFIGFS, HANDLER_FOLDER, TARGET, MachineCase, initiator
+
+DRIVES = "iqn.2026-12.local.drives:lto"
+CHAP = {"username": "host-a", "password": "secret-of-host-a"}
+
+# Every object and link, and the settings that decide who gets in.
+SNAPSHOT = f"""cd {CONFIGFS}
+    ls -d core/*_* core/*_*/*/ */*[.:]* */*/tpgt_*/*/*_[0-9]*/* */*/tpgt_*/acls/*/lun_*/* */*/tpgt_*/np/*
+    grep -H '' core/*/*/enable core/*/*/attrib/dev_config */*/tpgt_*/enable */*/tpgt_*/param/Auth* \\
+        */*/tpgt_*/acls/*/tag */*/tpgt_*/acls/*/auth/* */*/tpgt_*/acls/*/attrib/authentication"""
+
+
+def config(library="", sections="", target=TARGET, secret=CHAP["password"], frontend="lio"):
+    return (f"[library main]\nport = /dev/ttyS1\nfrontend = {frontend}\ntarget = {target}\n"
+            f"{library}\n[host a]\ninitiator = {initiator('a')}, 21:00:00:24:ff:00:00:02\n"
+            f"chap_user = {CHAP['username']}\nchap_secret = {secret}\n{sections}\n")
+
+
+class Admin(MachineCase):
+    @classmethod
+    def setUpClass(cls):
+        cls.boot([])
+        cls.machine.run("mkdir -p /run/dbus && dbus-daemon --system")  # for targetcli
+
+    def setUp(self):
+        self.machine.configure(config())
+        self.machine.start_service("runner")
+        self.empty = self.snapshot()
+
+    def tearDown(self):
+        self.machine.run("iscsiadm -m node --logout; iscsiadm -m node -o delete", check=False)
+        self.machine.stop_services()
+        self.machine.run("adtgw lio --teardown")
+
+    def snapshot(self):
+        return self.machine.run(SNAPSHOT, check=False).stdout.decode()
+
+    def lio(self, options="--once"):
+        return self.machine.run(f"adtgw lio {options}").text
+
+    def targetcli(self, *commands):
+        script = "\n".join(["set global auto_save_on_exit=false", *commands, "exit", ""])
+        return self.machine.run("targetcli", stdin=script.encode()).text
+
+    def serve(self):
+        self.machine.start_service("daemon")
+        self.machine.wait_for_links()
+
+    def assert_refused(self, message, command="adtgw lio --once"):
+        before = self.snapshot()
+        result = self.machine.run(command, check=False)
+        self.assertEqual(result.status, 1, result.text)
+        self.assertRegex(result.stderr.decode(), message)
+        self.assertEqual(self.snapshot(), before)
+
+    def test_dry_run_then_once_then_again_then_teardown(self):
+        self.machine.configure(config(target=f"{TARGET}, loopback, 20:00:00:00:00:00:00:01",
+                                      sections="[lio]\nfc_fabric = tcm_fc\n"
+                                               "listen = 127.0.0.1:3260, [::1]:3261"))
+        rehearsal = self.lio("--dry-run")
+        self.assertEqual(self.snapshot(), self.empty)
+        self.assertIn(f"mkdir iscsi/{TARGET}/tpgt_4169/np/[::1]:3261\n", rehearsal)
+        self.assertNotIn(CHAP["password"], rehearsal)
+        self.assertEqual(self.lio().splitlines()[:-1], rehearsal.splitlines()[:-1])
+        self.assertEqual(self.lio(), "Nothing to change.\n")
+
+        made = self.snapshot()
+        self.assertIn("rmdir core/user_4169\n", self.lio("--teardown --dry-run"))
+        self.assertEqual(self.snapshot(), made)
+        self.lio("--teardown")
+        self.assertNotRegex(self.snapshot(), "adtgw|tpgt|4169|20:00")
+
+    def test_a_reload_changes_the_secret_the_lun_and_the_portal(self):
+        self.serve()
+        self.machine.start_service("lio")
+        self.machine.reload(config("lun = 3", "[lio]\nlisten = 127.0.0.1:3260", secret="a-newer-secret"))
+        self.assertNotEqual(self.machine.log_in("a", check=False, **CHAP).status, 0)
+        self.machine.log_in("a", username=CHAP["username"], password="a-newer-secret")
+        self.assertIn("ABC001L8", self.machine.changer("a", 3).mtx("status"))
+        self.assertEqual(self.machine.run("ss -Hltn | awk '{print $4}'").text, "127.0.0.1:3260\n")
+        self.assert_refused("another `adtgw lio` is running", "adtgw lio --teardown")
+        self.assertNotIn("a-newer-secret", self.machine.logs())
+
+    def test_what_a_crash_left_half_made_is_finished(self):
+        steps = self.lio("--dry-run").splitlines()
+        self.lio()
+        whole = self.snapshot()
+        self.lio("--teardown")
+        folders = [step.split()[1] for step in steps if step.startswith("mkdir ")]
+        self.machine.run(f"cd {CONFIGFS} && mkdir " + " ".join(
+            folder for folder in folders if "/acls/" not in folder and "/np/" not in folder))
+        self.lio()
+        self.assertEqual(self.snapshot().replace("lun_1001", "lun_1000"), whole)
+
+    def test_a_missing_handler_is_named(self):
+        self.machine.stop_service("runner")
+        self.assert_refused("systemctl restart tcmu-runner")
+        self.machine.run(f"mv {HANDLER_FOLDER}/handler_adt.so /root; rm /var/log/tcmu-runner.log")
+        self.addCleanup(self.machine.run, f"mv /root/handler_adt.so {HANDLER_FOLDER}")
+        self.machine.start_service("bare-runner")
+        self.assert_refused("not running with handler_adt.so; check that the file is in")
+
+    def test_a_missing_module_is_named(self):
+        self.machine.run(f"rmdir {CONFIGFS}/loopback; modprobe -r tcm_loop")
+        self.machine.write("/etc/modprobe.d/test.conf", "install tcm_loop /bin/false\n")
+        self.addCleanup(self.machine.run, "rm /etc/modprobe.d/test.conf")
+        self.machine.configure(config(target=f"{TARGET}, loopback"))
+        self.assert_refused("cannot load the kernel module tcm_loop; see what `modprobe tcm_loop`")
+
+    def test_a_port_in_use_is_named(self):
+        self.machine.configure(config(frontend="builtin"))
+        self.serve()
+        self.machine.configure(config())
+        self.assert_refused(r"0.0.0.0:3260: Address already in use; .*change listen in \[lio\]")
+
+    def test_an_unknown_wwpn_is_named(self):
+        self.machine.configure(config(target="21:00:00:24:ff:00:00:01"))
+        self.assert_refused("no Fibre Channel port of this machine has the WWPN 21000024ff000001")
+
+    def test_a_step_that_fails_is_undone_with_all_before_it(self):
+        """There is no QLogic adapter, which only shows after the old LUN has been taken away."""
+        self.serve()
+        self.machine.start_service("lio")
+        self.machine.run("adtgw reload")
+        self.machine.log_in("a", **CHAP)
+        changer = self.machine.changer("a")
+        self.machine.configure(config("lun = 1", "[lio]\nfc_fabric = qla2xxx",
+                                      target=f"{TARGET}, 21:00:00:24:ff:00:00:01"))
+        self.assert_refused("qlini_mode=disabled. LIO was put back", "adtgw reload")
+        self.assertRegex(str(self.machine.status()["problems"]), "qlini_mode")
+        changer.wait_until_ready()
+        self.machine.reload(config())
+        self.assertEqual(self.machine.status()["problems"], [])
+
+    def test_only_root_may_use_the_handler_socket(self):
+        self.serve()
+        self.assertEqual(self.machine.run("stat -c %a /run/adtgw/handler.sock").text, "600\n")
+        self.machine.run("chmod 666 /run/adtgw/handler.sock")
+        answer = self.machine.run(
+            "setpriv --reuid=nobody python3 -c \"import socket; s = socket.socket(socket.AF_UNIX); "
+            "s.connect('/run/adtgw/handler.sock'); print(s.recv(999))\"").text
+        self.assertIn("only root may use", answer)
+
+    def test_a_daemon_that_does_not_own_the_sockets_folder_is_not_followed(self):
+        self.serve()
+        self.machine.run("chown root /run/adtgw")
+        self.addCleanup(self.machine.run, "chown adtgw /run/adtgw")
+        self.machine.start_service("lio")
+        self.assertIn("does not own its folder", self.machine.logs())
+        self.assertEqual(self.snapshot(), self.empty)
+
+    def test_sharing_a_target_that_targetcli_made(self):
+        """A RAM disk stands in for the tape drive."""
+        group = f"/iscsi/{DRIVES}/tpg1"
+        self.addCleanup(self.machine.run, "targetctl clear")
+        self.targetcli("/backstores/ramdisk create drive 1M", f"/iscsi create {DRIVES}",
+                       f"{group}/luns create /backstores/ramdisk/drive",
+                       f"{group}/acls create {initiator('a')}")
+        theirs = self.snapshot()
+        self.machine.configure(config("lun = 1", target=DRIVES))
+        self.assert_refused(r"does not demand the CHAP names and secrets of \[host a\]")
+
+        def shared(lun):
+            return (f"[library main]\nport = /dev/ttyS1\nfrontend = lio\ntarget = {DRIVES}\n"
+                    f"lun = {lun}\n[host all]\ninitiator = {initiator('a')}, {initiator('b')}\n")
+
+        self.machine.configure(shared(0))
+        self.assert_refused("LUN 0 is taken by .* give the library another lun")
+        self.machine.configure(shared(1))
+        self.serve()
+        self.lio()
+        for host in "a", "b":
+            self.machine.log_in(host, target=DRIVES)
+            self.assertIn("ABC001L8", self.machine.changer(host, 1).mtx("status"))
+        self.assertEqual(self.machine.run("lsscsi | grep -c 'disk *LIO-ORG'").text, "1\n")
+        self.lio("--teardown")
+        self.assertEqual(self.snapshot(), theirs)
+
+    def test_our_objects_are_still_ours_after_targetcli_has_saved_and_restored_them(self):
+        self.serve()
+        self.lio()
+        self.machine.run("targetctl save /tmp/saved.json && targetctl restore /tmp/saved.json")
+        self.assertNotIn("mkdir", self.lio())
+        self.machine.log_in("a", **CHAP)
+        self.check_mtx(self.machine.changer("a"))
+        self.machine.log_out("a")
+        self.lio("--teardown")
+        self.assertNotRegex(self.snapshot(), "adtgw|tpgt")
+
+    def test_doctor_finds_the_rates_that_a_16550_really_takes(self):
+        self.assertIn("the port takes 9600, 19200, 38400, 57600, 115200 baud",
+                      self.machine.run("adtgw doctor").text)
+        self.serve()
+        self.machine.start_service("lio")
+        self.machine.run("adtgw reload && adtgw doctor")
+
+    def test_the_built_in_target_under_open_iscsi_with_chap(self):
+        self.machine.configure(config(frontend="builtin"))
+        self.serve()
+        for mode in "hosted", "passthrough":
+            with self.subTest(mode):
+                self.machine.reload(config(f"mode = {mode}", frontend="builtin"))
+                wrong = self.machine.log_in("a", check=False, **{**CHAP, "password": "not-the-secret"})
+                self.assertIn("authorization failure", wrong.text)
+                self.machine.log_in("a", **CHAP)
+                self.check_mtx(self.machine.changer("a"))
+                self.machine.log_out("a")
+        self.assertEqual(self.snapshot(), self.empty)
+
+
+if __name__ == "__main__":
+    unittest.main()
