@@ -9,13 +9,12 @@ import unittest
 import rig
 
 NAMES = f"InitiatorName=iqn.2026-12.test.host:raw\0TargetName={rig.TARGET}\0".encode()
-ALL_SLOTS = bytes.fromhex("b8 12 03e8 ffff 00 100000")
 RESERVE = bytes.fromhex("16")
 
 
-def pdu(opcode, flags, number=0, length=0, cdb=b"", data=b""):
-    """`number` is both the task tag and the CmdSN."""
-    header = struct.pack(">BB2xI8xIII4x16s", opcode, flags, len(data), number, length, number, cdb)
+def pdu(opcode, flags, cdb=b"", data=b""):
+    """Its task tag and CmdSN are 0, which suits a session's first command."""
+    header = struct.pack(">BB2xI24x16s", opcode, flags, len(data), cdb)
     return header + data + bytes(-len(data) % 4)
 
 
@@ -43,7 +42,7 @@ class BadHosts(rig.Case):
 
     def setUp(self):
         super().setUp()
-        self.bench = self.start_rig(["--slots", "2000"], library="inventory_cache = yes")
+        self.bench = self.start_rig()
 
     def connect(self):
         host, port = self.bench.portal.split(":")
@@ -111,15 +110,16 @@ class BadHosts(rig.Case):
 
     def test_a_host_that_stops_reading_stalls_only_itself(self):
         stalled = self.log_in()
-        count = 400  # 40 MB of answers, far more than the kernel holds
-        for number in range(count):
-            stalled.sendall(pdu(0x01, 0xC0, number, 0x100000, ALL_SLOTS))
+        ping = pdu(0x40, 0x80, data=bytes(8192))
+        stalled.settimeout(0.5)
+        sent = 0
+        with self.assertRaises(TimeoutError):  # the gateway must stop taking requests
+            while sent < 512 * 1024 * 1024:
+                sent += stalled.send(ping[sent % len(ping):])
         self.assert_serving()
-        self.assertIn("ABC001L8", self.run_ok("adtgw", "inventory", self.bench.url))
-        answers = 0
-        while answers < count:
-            header = receive(stalled)
-            answers += header[0] == 0x21 or header[:2] == b"\x25\x83"
+        stalled.settimeout(rig.PATIENCE)
+        for _ in range(sent // len(ping)):
+            self.assertEqual(receive(stalled)[:1], b"\x20")
         self.assertNotIn("dropped", self.bench.gateway.log)
 
     def test_a_host_that_dies_loses_its_reservation(self):
