@@ -15,30 +15,30 @@ const struct attribute_info attributes[ATTRIBUTE_COUNT] = {
     /* A changer has no size, but tcmu-runner wants one. The data area holds two of the largest
      * transfers, and is only filled on demand; the ring is not, and is 8 MB by default. */
     [DEVICE_CONTROL] = {"control", "dev_size=1048576,max_data_area_mb=32,cmd_ring_size_mb=1",
-                        OBJECT_DEVICE, .write_only = true},
-    [DEVICE_CONFIG] = {"attrib/dev_config", NULL, OBJECT_DEVICE},
+                        .kind = OBJECT_DEVICE, .write_only = true},
+    [DEVICE_CONFIG] = {"attrib/dev_config", .kind = OBJECT_DEVICE},
     /* Reservations and port groups are passed to us, not served by the kernel. */
-    [DEVICE_PGR_SUPPORT] = {"attrib/pgr_support", "0", OBJECT_DEVICE},
-    [DEVICE_ALUA_SUPPORT] = {"attrib/alua_support", "0", OBJECT_DEVICE},
-    [DEVICE_TMR_NOTIFICATION] = {"attrib/tmr_notification", "1", OBJECT_DEVICE},
+    [DEVICE_PGR_SUPPORT] = {"attrib/pgr_support", "0", .kind = OBJECT_DEVICE},
+    [DEVICE_ALUA_SUPPORT] = {"attrib/alua_support", "0", .kind = OBJECT_DEVICE},
+    [DEVICE_TMR_NOTIFICATION] = {"attrib/tmr_notification", "1", .kind = OBJECT_DEVICE},
     /* The kernel's 30 seconds are shorter than a move. The gateway has time limits of its own. */
-    [DEVICE_CMD_TIME_OUT] = {"attrib/cmd_time_out", "0", OBJECT_DEVICE},
-    [DEVICE_ENABLE] = {"enable", "1", OBJECT_DEVICE},
+    [DEVICE_CMD_TIME_OUT] = {"attrib/cmd_time_out", "0", .kind = OBJECT_DEVICE},
+    [DEVICE_ENABLE] = {"enable", "1", .kind = OBJECT_DEVICE},
 
-    [GROUP_NEXUS] = {"nexus", NULL, OBJECT_GROUP},
-    [GROUP_GENERATE_ACLS] = {"attrib/generate_node_acls", NULL, OBJECT_GROUP},
-    [GROUP_DEMO_DISCOVERY] = {"attrib/demo_mode_discovery", NULL, OBJECT_GROUP},
-    [GROUP_AUTHENTICATION] = {"attrib/authentication", NULL, OBJECT_GROUP},
-    [GROUP_ENABLE] = {"enable", NULL, OBJECT_GROUP, .late = true},
-    [GROUP_AUTH_METHOD] = {"param/AuthMethod", NULL, OBJECT_GROUP, .late = true},
+    [GROUP_NEXUS] = {"nexus", .kind = OBJECT_GROUP},
+    [GROUP_GENERATE_ACLS] = {"attrib/generate_node_acls", .kind = OBJECT_GROUP},
+    [GROUP_DEMO_DISCOVERY] = {"attrib/demo_mode_discovery", .kind = OBJECT_GROUP},
+    [GROUP_AUTHENTICATION] = {"attrib/authentication", .kind = OBJECT_GROUP},
+    [GROUP_ENABLE] = {"enable", .kind = OBJECT_GROUP, .late = true},
+    [GROUP_AUTH_METHOD] = {"param/AuthMethod", .kind = OBJECT_GROUP, .late = true},
 
-    [ACL_TAG] = {"tag", NULL, OBJECT_ACL},
-    [ACL_USER] = {"auth/userid", NULL, OBJECT_ACL, .cleared_by_null = true},
-    [ACL_SECRET] = {"auth/password", NULL, OBJECT_ACL, .secret = true, .cleared_by_null = true},
-    [ACL_MUTUAL_USER] = {"auth/userid_mutual", NULL, OBJECT_ACL, .cleared_by_null = true},
-    [ACL_MUTUAL_SECRET] = {"auth/password_mutual", NULL, OBJECT_ACL, .secret = true,
+    [ACL_TAG] = {"tag", .kind = OBJECT_ACL},
+    [ACL_USER] = {"auth/userid", .kind = OBJECT_ACL, .cleared_by_null = true},
+    [ACL_SECRET] = {"auth/password", .kind = OBJECT_ACL, .secret = true, .cleared_by_null = true},
+    [ACL_MUTUAL_USER] = {"auth/userid_mutual", .kind = OBJECT_ACL, .cleared_by_null = true},
+    [ACL_MUTUAL_SECRET] = {"auth/password_mutual", .kind = OBJECT_ACL, .secret = true,
                            .cleared_by_null = true},
-    [ACL_AUTHENTICATION] = {"attrib/authentication", NULL, OBJECT_ACL},
+    [ACL_AUTHENTICATION] = {"attrib/authentication", .kind = OBJECT_ACL},
 };
 
 void tree_free(struct list *tree)

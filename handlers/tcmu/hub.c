@@ -120,8 +120,8 @@ static void on_absent(struct hub *hub, const struct handler_message *message)
     struct hub_device *device = find_device(hub, message);
     if (device && device->nexus && device->last_request == message->tag) {
         const struct lio_export *item = exports_find(&hub->exports, message->data, message->length);
-        log_info("library %s: %s has no LIO session that reaches it on %s; its nexus ends", item->library->name,
-                 item->initiator->text, item->target->text);
+        log_info("library %s: %s has no LIO session that reaches it on %s; its nexus ends",
+                 item->library->name, item->initiator->text, item->target->text);
         device_lose_nexus(device);
     }
 }

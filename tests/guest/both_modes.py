@@ -129,8 +129,8 @@ class BothModes(MachineCase):
     def test_a_wrong_secret_or_an_unknown_host_is_not_let_in(self):
         for host, login in ("a", "host-a%not-the-secret@"), ("a", ""), ("stranger", ""):
             with self.subTest(host=host, login=login):
-                result = self.machine.run(
-                    f"iscsi-inq -i {initiator(host)} iscsi://{login}127.0.0.1/{TARGET}/0", check=False)
+                url = f"iscsi://{login}127.0.0.1/{TARGET}/0"
+                result = self.machine.run(f"iscsi-inq -i {initiator(host)} {url}", check=False)
                 self.assertRegex(result.text, "Auth(entic|oriz)ation failure")
 
     def test_sg_persist(self):
@@ -187,6 +187,13 @@ class BothModes(MachineCase):
         self.assertNotEqual(Answer.of(job.wait(check=False)).outcome, "good")
         self.machine.log_out("c")
 
+    def test_a_fibre_channel_host_that_leaves_loses_its_reserve(self):
+        self.fc.wait_until_ready()
+        self.assertEqual([self.fc.outcome(RESERVE), self.a.outcome()], ["good", "conflict"])
+        self.machine.run("echo 0 >$(echo /sys/class/net/host/ctlr_*)/enabled")
+        self.a.wait_until_ready()
+        self.machine.run("echo 1 >$(echo /sys/class/net/host/ctlr_*)/enabled")
+
     def test_residuals_are_exact_over_iscsi(self):
         whole = self.a.send(read_slots(40, 4096), read=4096).data
         self.assertEqual(len(whole), 16 + 40 * 52)
@@ -211,7 +218,8 @@ class BothModes(MachineCase):
         descriptors = [data[start:start + 52] for start in range(16, len(data), 52)]
         self.assertEqual([int.from_bytes(each[:2]) for each in descriptors],
                          list(range(1000, 1000 + BIG_SLOTS)))
-        self.assertEqual(len({each[12:44] for each in descriptors if each[2] & 1}), BIG_SLOTS * 3 // 4)
+        labels = {each[12:44] for each in descriptors if each[2] & 1}
+        self.assertEqual(len(labels), BIG_SLOTS * 3 // 4)
 
     def test_a_move_of_35_seconds_holds_up_nobody(self):
         """It outlasts TCMU's default time-out of 30 seconds."""

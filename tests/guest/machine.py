@@ -58,13 +58,14 @@ class Changer:
     def __init__(self, guest, sysfs_folder):
         self._guest = guest
         # The ch driver has sent its own first commands by the time that its folder appears.
-        listing = guest.wait_for(f"ls -d {sysfs_folder}/scsi_changer && ls {sysfs_folder}/scsi_generic")
+        listing = guest.wait_for(f"cd {sysfs_folder}/. && ls scsi_changer && ls scsi_generic")
         self.path = "/dev/" + listing.text.split()[-1]
 
     def start(self, cdb, read=0, timeout=600):
         """Returns the Job, whose Result is for Answer.of()."""
         reading = f"--request={read} --binary" if read else ""
-        return self._guest.start(f"sg_raw -v --cmdset=1 --timeout={timeout} {reading} {self.path} {cdb}")
+        return self._guest.start(
+            f"sg_raw -v --cmdset=1 --timeout={timeout} {reading} {self.path} {cdb}")
 
     def send(self, cdb, read=0):
         return Answer.of(self.start(cdb, read).wait(check=False))

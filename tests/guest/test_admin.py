@@ -9,9 +9,13 @@ CHAP = {"username": "host-a", "password": "secret-of-host-a"}
 
 # Every object and link, and the settings that decide who gets in.
 SNAPSHOT = f"""cd {CONFIGFS}
-    ls -d core/*_* core/*_*/*/ */*[.:]* */*/tpgt_*/*/*_[0-9]*/* */*/tpgt_*/acls/*/lun_*/* */*/tpgt_*/np/*
-    grep -H '' core/*/*/enable core/*/*/attrib/dev_config */*/tpgt_*/enable */*/tpgt_*/param/Auth* \\
-        */*/tpgt_*/acls/*/tag */*/tpgt_*/acls/*/auth/* */*/tpgt_*/acls/*/attrib/authentication"""
+    ls -d core/*_* core/*_*/*/ */*[.:]*
+    grep -H '' core/*/*/enable core/*/*/attrib/dev_config
+    for g in */*/tpgt_*; do
+        ls -d $g $g/lun/*/* $g/acls/*/lun_*/* $g/np/*
+        grep -H '' $g/enable $g/param/AuthMethod $g/acls/*/tag $g/acls/*/auth/* \\
+            $g/acls/*/attrib/authentication
+    done"""
 
 
 def config(library="", sections="", target=TARGET, secret=CHAP["password"], frontend="lio"):
@@ -77,7 +81,8 @@ class Admin(MachineCase):
     def test_a_reload_changes_the_secret_the_lun_and_the_portal(self):
         self.serve()
         self.machine.start_service("lio")
-        self.machine.reload(config("lun = 3", "[lio]\nlisten = 127.0.0.1:3260", secret="a-newer-secret"))
+        self.machine.reload(config("lun = 3", "[lio]\nlisten = 127.0.0.1:3260",
+                                   secret="a-newer-secret"))
         self.assertNotEqual(self.machine.log_in("a", check=False, **CHAP).status, 0)
         self.machine.log_in("a", username=CHAP["username"], password="a-newer-secret")
         self.assertIn("ABC001L8", self.machine.changer("a", 3).mtx("status"))
@@ -204,7 +209,7 @@ class Admin(MachineCase):
         for mode in "hosted", "passthrough":
             with self.subTest(mode):
                 self.machine.reload(config(f"mode = {mode}", frontend="builtin"))
-                wrong = self.machine.log_in("a", check=False, **{**CHAP, "password": "not-the-secret"})
+                wrong = self.machine.log_in("a", check=False, username="host-a", password="wrong")
                 self.assertIn("authorization failure", wrong.text)
                 self.machine.log_in("a", **CHAP)
                 self.check_mtx(self.machine.changer("a"))

@@ -22,7 +22,8 @@ def send(port, message):
 
 def serve(port, request):
     # Files, not pipes: a command may leave a daemon behind that keeps them open.
-    with open(os.memfd_create("stdout"), "w+b") as out, open(os.memfd_create("stderr"), "w+b") as err:
+    with open(os.memfd_create("stdout"), "w+b") as out, \
+            open(os.memfd_create("stderr"), "w+b") as err:
         status = subprocess.run(["sh", "-c", request["command"]], env=ENVIRONMENT, cwd="/root",
                                 input=base64.b64decode(request["stdin"]), stdout=out, stderr=err,
                                 start_new_session=True).returncode

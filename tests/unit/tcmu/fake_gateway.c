@@ -51,16 +51,16 @@ void nexus_submit(struct nexus *nexus, const struct nexus_command *command)
     }
 }
 
-void nexus_manage(struct nexus *nexus, const struct nexus_function *function)
+void nexus_manage(struct nexus *nexus, const struct nexus_function *request)
 {
-    buffer_format(&nexus->gateway->calls, "%s told=%d;", scsi_tmf_name(function->function),
-                  function->sender_is_told);
+    buffer_format(&nexus->gateway->calls, "%s told=%d;", scsi_tmf_name(request->function),
+                  request->sender_is_told);
     for (size_t i = nexus->count; i-- > 0;) {
-        if (function->function != TMF_ABORT_TASK || nexus->tags[i] == function->subject) {
+        if (request->function != TMF_ABORT_TASK || nexus->tags[i] == request->subject) {
             nexus->events->aborted(nexus->context, take_tag(nexus, i));
         }
     }
-    nexus->events->function_done(nexus->context, function->tag, TMF_COMPLETE);
+    nexus->events->function_done(nexus->context, request->tag, TMF_COMPLETE);
 }
 
 void fake_complete(struct nexus *nexus, size_t index, const struct nexus_completion *completion)

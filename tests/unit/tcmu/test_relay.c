@@ -192,8 +192,8 @@ static void test_what_does_not_fit_is_cut_or_refused(void **state)
 static void test_open_commands_are_limited(void **state)
 {
     (void)state;
-    for (uint16_t id = 1; id <= RELAY_COMMAND_LIMIT + 1; id++) {
-        fake_command(bench.kernel, id, MOVE, 0);
+    for (int id = 1; id <= RELAY_COMMAND_LIMIT + 1; id++) {
+        fake_command(bench.kernel, (uint16_t)id, MOVE, 0);
     }
     step();
     expect(RELAY_COMMAND_LIMIT + 1, 0x28, 0);
