@@ -10,6 +10,7 @@ TARGET_MAC, HOST_MAC = "02:00:00:00:00:01", "02:00:00:00:00:02"
 CHAP = {"username": "host-a", "password": "secret-of-host-a",
         "username_in": "gateway", "password_in": "secret-of-gateway"}
 BIG_SLOTS = 6000
+FC_DEVICE = "/sys/class/net/host/ctlr_*/host*/rport-*/target*/*:0"
 ACLS = f"{CONFIGFS}/iscsi/{TARGET}/tpgt_4169/acls"
 
 CONFIG = f"""
@@ -80,16 +81,20 @@ class BothModes(MachineCase):
         machine.log_in("a", **CHAP)
         machine.log_in("b")
         cls.a, cls.b, cls.big = machine.changer("a"), machine.changer("b"), machine.changer("a", 1)
-        cls.fc = Changer(machine, "/sys/class/net/host/ctlr_*/host*/rport-*/target*/*:0")
+        Changer(machine, FC_DEVICE)  # so that its driver's first commands fall in no test
         cls.spare_moves = (move(1010 + n, 1030 + n) for n in itertools.count())
 
     def setUp(self):
         for changer in self.a, self.b, self.big:
             changer.wait_until_ready()
 
+    # These two are found anew each time, since some tests take their devices away for a while.
+    @property
+    def fc(self):
+        return Changer(self.machine, FC_DEVICE)
+
     @property
     def local(self):
-        """Found anew each time, since disabling a library removes the loopback fabric's device."""
         return Changer(self.machine, "/sys/devices/tcm_loop_0/*/host*/target*/*:0")
 
     def crossings(self, cdb):
@@ -193,6 +198,7 @@ class BothModes(MachineCase):
         self.machine.run("echo 0 >$(echo /sys/class/net/host/ctlr_*)/enabled")
         self.a.wait_until_ready()
         self.machine.run("echo 1 >$(echo /sys/class/net/host/ctlr_*)/enabled")
+        rig.wait_until(lambda: self.fc.outcome() == "good", "the host to come back")
 
     def test_residuals_are_exact_over_iscsi(self):
         whole = self.a.send(read_slots(40, 4096), read=4096).data
