@@ -88,13 +88,34 @@ static bool sync_folder_of(const char *path)
     return descriptor >= 0 && sync_and_close(descriptor, true);
 }
 
+/* If the folder cannot be synced, the caller is told of a failure, so the old file must return:
+ * otherwise a refused change would come into force at the next start. */
+static bool put_in_place(const char *draft, const char *path, bool *stays)
+{
+    char *former = alloc_format("%s.undo", path);
+    unlink(former);
+    bool existed = link(path, former) == 0 || errno != ENOENT;
+    bool renamed = rename(draft, path) == 0;
+    bool good = renamed && sync_folder_of(path);
+    int cause = errno;
+    if (renamed && !good) {
+        *stays = (existed ? rename(former, path) : unlink(path)) != 0;
+        sync_folder_of(path);
+    }
+    unlink(former);
+    free(former);
+    errno = cause;
+    return good;
+}
+
 bool file_replace(const char *path, const void *data, size_t length, struct error *error)
 {
     char *draft = alloc_format("%s.new", path);
-    bool good =
-        write_synced(draft, data, length) && rename(draft, path) == 0 && sync_folder_of(path);
+    bool stays = false;
+    bool good = write_synced(draft, data, length) && put_in_place(draft, path, &stays);
     if (!good) {
-        error_set(error, "cannot write %s: %s", path, strerror(errno));
+        error_set(error, "cannot write %s: %s%s", path, strerror(errno),
+                  stays ? " (the refused change could not be taken out of it again)" : "");
         unlink(draft);
     }
     free(draft);

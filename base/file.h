@@ -15,7 +15,9 @@ enum file_outcome file_read(const char *path, size_t limit, struct buffer *conte
                             struct error *error);
 
 /* Writes PATH.new, syncs it, renames it over `path` and syncs the folder. True means that the new
- * content survives a power cut. A crash at any point leaves the old content or the new. */
+ * content survives a power cut. A crash at any point leaves the old content or the new. False
+ * leaves the old, by way of the link PATH.undo, unless the disk refuses that too: `error` then says
+ * so. */
 bool file_replace(const char *path, const void *data, size_t length, struct error *error);
 
 /* Writes all of `data` to a blocking descriptor. False, with errno set, if it cannot. */

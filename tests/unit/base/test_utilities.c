@@ -6,8 +6,10 @@
 #include "base/wire.h"
 #include "tests/support/testing.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 static void a_reader_gives_zeros_past_its_end(void **state)
@@ -118,6 +120,46 @@ static void a_file_is_replaced_whole_and_read_within_its_limit(void **state)
     free(path);
 }
 
+static bool folder_syncs_fail;
+
+/* Takes the place of the C library's. */
+int fsync(int fd)
+{
+    struct stat status;
+    if (folder_syncs_fail && fstat(fd, &status) == 0 && S_ISDIR(status.st_mode)) {
+        errno = EIO;
+        return -1;
+    }
+    return fdatasync(fd);
+}
+
+static void a_failure_after_the_rename_leaves_what_was_there(void **state)
+{
+    (void)state;
+    char folder[] = "/tmp/adtgw-test-XXXXXX";
+    assert_non_null(mkdtemp(folder));
+    char *path = alloc_format("%s/file", folder);
+    struct buffer content = {0};
+    struct error error;
+    folder_syncs_fail = true;
+    assert_false(file_replace(path, "first", 5, &error));
+    assert_int_equal(file_read(path, 9, &content, &error), FILE_MISSING);
+
+    folder_syncs_fail = false;
+    assert_true(file_replace(path, "old", 3, &error));
+    folder_syncs_fail = true;
+    assert_false(file_replace(path, "new", 3, &error));
+    folder_syncs_fail = false;
+    assert_non_null(strstr(error.text, "Input/output error"));
+    assert_int_equal(file_read(path, 9, &content, &error), FILE_OK);
+    assert_bytes(content.data, content.length, 'o', 'l', 'd');
+
+    assert_int_equal(unlink(path), 0);
+    assert_int_equal(rmdir(folder), 0);
+    buffer_free(&content);
+    free(path);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -128,6 +170,7 @@ int main(void)
         cmocka_unit_test(addresses_parse_in_each_spelling),
         cmocka_unit_test(a_wait_is_rounded_up),
         cmocka_unit_test(a_file_is_replaced_whole_and_read_within_its_limit),
+        cmocka_unit_test(a_failure_after_the_rename_leaves_what_was_there),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
