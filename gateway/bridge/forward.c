@@ -9,8 +9,10 @@
 #include "scsi/primary.h"
 
 enum {
-    /* Of the six ids that commands may use, one is left for queries, however many moves wait. */
+    /* Of the six ids that commands may use, one is left for short commands. Moves leave another,
+     * so that READ ELEMENT STATUS, which may itself be slow, does not wait for the robot. */
     SLOW_COMMAND_LIMIT = 5,
+    MOTION_LIMIT = 4,
     D_SENSE = 0x04,
 };
 
@@ -45,14 +47,26 @@ static bool is_slow(const struct request *request)
     return request->kind == REQUEST_COMMAND && cdb_info(cdb[0])->duration != DURATION_SHORT;
 }
 
-bool forward_may_send(const struct request *request)
+static bool is_motion(const struct request *request)
+{
+    return is_slow(request) && !cdb_has_flag(request->command.cdb, CDB_READ_ONLY);
+}
+
+bool forward_lacks_slow_id(const struct request *request)
 {
     size_t slow = 0;
+    size_t motions = 0;
     LIST_EACH (other, &request->bridge->requests.sent, struct request, node) {
         slow += is_slow(other);
+        motions += is_motion(other);
     }
-    return (!is_slow(request) || slow < SLOW_COMMAND_LIMIT) && prevent_may_send(request) &&
-           robot_may_send(request);
+    return (is_slow(request) && slow >= SLOW_COMMAND_LIMIT) ||
+           (is_motion(request) && motions >= MOTION_LIMIT);
+}
+
+bool forward_may_send(const struct request *request)
+{
+    return !forward_lacks_slow_id(request) && prevent_may_send(request) && robot_may_send(request);
 }
 
 static bool is_mode_select(const struct request *request)

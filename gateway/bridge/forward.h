@@ -9,6 +9,9 @@ void forward_task(struct task *task);
 /* A request_done that ends the request's task with the result. */
 void forward_relay(struct request *request, const struct adt_result *result);
 
+/* Whether it is a move or an inventory, and those already hold all the ids that they may. */
+bool forward_lacks_slow_id(const struct request *request);
+
 /* Whether a host's command may go on the link now, given that an exchange id is free. */
 bool forward_may_send(const struct request *request);
 

@@ -1,5 +1,5 @@
 /* Handing requests to the port: task management first, then the bridging manager, then each host in
- * turn. One host's commands keep their order. */
+ * turn. One host's commands keep their order, but its queries may pass its waiting moves. */
 #include "gateway/bridge/bridge.h"
 #include "gateway/bridge/command.h"
 #include "gateway/bridge/forward.h"
@@ -77,25 +77,62 @@ static bool send_request(struct request *request)
     return true;
 }
 
-/* Gives a turn to the first path in the rota that can use one. */
+/* The first command of the first path in the rota that can use a turn. */
+static struct request *next_in_turn(struct bridge *bridge)
+{
+    LIST_EACH (path, &bridge->requests.rota, struct path, in_turn) {
+        struct request *request = LIST_FIRST_OF(&path->requests, struct request, node);
+        if (passthrough_is_ready(path) && forward_may_send(request)) {
+            return request;
+        }
+    }
+    return NULL;
+}
+
+/* A command reference number asks for delivery in order (T10/03-077r3, 7.1.2). */
+static struct request *query_behind_slow_commands(const struct path *path)
+{
+    LIST_EACH (request, &path->requests, struct request, node) {
+        if (!forward_lacks_slow_id(request)) {
+            bool may_pass =
+                cdb_has_flag(request->command.cdb, CDB_READ_ONLY) && request->command.crn == 0;
+            return may_pass ? request : NULL;
+        }
+    }
+    return NULL;
+}
+
+static struct request *next_out_of_turn(struct bridge *bridge)
+{
+    LIST_EACH (path, &bridge->requests.rota, struct path, in_turn) {
+        struct request *query = query_behind_slow_commands(path);
+        if (query && passthrough_is_ready(path)) {
+            return query;
+        }
+    }
+    return NULL;
+}
+
+/* A query that goes out of turn takes an id that nobody else can use, so its path keeps its place.
+ */
 static bool serve_next_path(struct bridge *bridge)
 {
-    struct list *rota = &bridge->requests.rota;
-    LIST_EACH (path, rota, struct path, in_turn) {
-        struct request *request = LIST_FIRST_OF(&path->requests, struct request, node);
-        if (!passthrough_is_ready(path) || !forward_may_send(request)) {
-            continue;
-        }
-        if (command_admit(request->task) && !send_request(request)) {
-            return false;
-        }
+    struct request *in_turn = next_in_turn(bridge);
+    struct request *request = in_turn ? in_turn : next_out_of_turn(bridge);
+    if (!request) {
+        return false;
+    }
+    struct path *path = request->path;
+    if (command_admit(request->task) && !send_request(request)) {
+        return false;
+    }
+    if (in_turn) {
         list_remove(&path->in_turn);
         if (!list_is_empty(&path->requests)) {
-            list_append(rota, &path->in_turn);
+            list_append(&bridge->requests.rota, &path->in_turn);
         }
-        return true;
     }
-    return false;
+    return true;
 }
 
 void requests_send(struct bridge *bridge)

@@ -79,16 +79,16 @@ static void a_lost_link_fails_sent_and_queued_commands_differently(void **state)
     (void)state;
     start("");
     struct nexus *a = log_in("iqn.a");
-    struct reply *moves[6];
+    struct reply *moves[5];
     for (size_t i = 0; i < ARRAY_LENGTH(moves); i++) {
         moves[i] = submit(a, MOVE);
     }
-    for (size_t i = 0; i < 5; i++) {
+    for (size_t i = 0; i < 4; i++) {
         expect(0xA5);
     }
     unplug();
-    assert_int_equal(moves[4]->result, 0x0B0800);
-    assert_int_equal(moves[5]->result, 0x020412);
+    assert_int_equal(moves[3]->result, 0x0B0800);
+    assert_int_equal(moves[4]->result, 0x020412);
     assert_int_equal(submit(a, MOVE)->result, 0x020412);
     plug();
     assert_true(link_is_quiet());
@@ -100,19 +100,44 @@ static void hosts_take_turns_and_a_query_passes_waiting_moves(void **state)
     start("mode = passthrough");
     struct nexus *a = log_in("iqn.a");
     struct nexus *b = log_in("iqn.b");
-    struct crossing *moving[5];
+    struct crossing *moving[4];
     for (size_t i = 0; i < 20; i++) {
         submit(a, MOVE);
     }
     for (size_t i = 0; i < ARRAY_LENGTH(moving); i++) {
         moving[i] = expect(0xA5);
     }
+    submit(b, CDB(0xB8));
+    struct crossing *reading = expect(0xB8);
     assert_forwarded(b, TEST_UNIT_READY);
+    answer_good(reading);
     submit(b, MOVE);
     answer_good(moving[0]);
     answer_good(moving[1]);
     assert_int_equal(expect(0xA5)->command.nexus_id, 1);
     assert_int_equal(expect(0xA5)->command.nexus_id, 2);
+}
+
+static void only_a_query_passes_its_own_hosts_moves_and_costs_them_no_turn(void **state)
+{
+    (void)state;
+    start("mode = passthrough");
+    struct nexus *a = log_in("iqn.a");
+    struct nexus *b = log_in("iqn.b");
+    struct crossing *moving = NULL;
+    for (size_t i = 0; i < 4; i++) {
+        submit(a, MOVE);
+        moving = expect(0xA5);
+    }
+    submit(a, MOVE);
+    submit(b, MOVE);
+    assert_forwarded(a, TEST_UNIT_READY);
+    assert_forwarded(a, CDB(0xB8));
+    submit(a, RESERVE);
+    assert_true(link_is_quiet());
+    answer_good(moving);
+    assert_int_equal(expect(0xA5)->command.nexus_id, 1);
+    expect(0x16);
 }
 
 static void task_management_passes_when_commands_hold_every_other_id(void **state)
@@ -178,6 +203,8 @@ int main(void)
         cmocka_unit_test_teardown(a_library_that_never_answers_an_abort_gets_a_new_login, finish),
         cmocka_unit_test_teardown(a_lost_link_fails_sent_and_queued_commands_differently, finish),
         cmocka_unit_test_teardown(hosts_take_turns_and_a_query_passes_waiting_moves, finish),
+        cmocka_unit_test_teardown(only_a_query_passes_its_own_hosts_moves_and_costs_them_no_turn,
+                                  finish),
         cmocka_unit_test_teardown(task_management_passes_when_commands_hold_every_other_id, finish),
         cmocka_unit_test_teardown(past_the_queue_limits_commands_are_refused_at_once, finish),
         cmocka_unit_test_teardown(held_data_out_is_bounded, finish),
