@@ -56,10 +56,12 @@ bool daemon_apply(struct daemon *daemon, struct settings *settings, struct error
     if (!move_listeners(daemon, config, error)) {
         return false;
     }
-    log_set_level(config->log_level);
+    /* No log_level may hide these: one of them says that a secret was cut at a comment. */
+    log_set_level(LOG_LEVEL_WARNING);
     for (size_t i = 0; i < config->warning_count; i++) {
         log_warning("%s", config->warnings[i]);
     }
+    log_set_level(config->log_level);
     struct settings old = daemon->settings;
     daemon->settings = *settings;
     *settings = (struct settings){0};

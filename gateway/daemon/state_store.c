@@ -138,7 +138,8 @@ static int lock_folder(const char *folder, struct error *error)
     } else {
         error_set(error,
                   "cannot use the state folder %s: %s; run as a user who may write there, or set "
-                  "state_dir in [gateway] to another folder",
+                  "state_dir in [gateway] to another folder, such as ./state; an ordinary user "
+                  "also needs control_socket = ./control.sock there",
                   folder, strerror(errno));
     }
     if (lock >= 0) {

@@ -50,6 +50,14 @@ class CommandLine(rig.Case):
         self.assertIn(f"warning: {path}:9: inventory_cache", process.log)
         self.assertEqual(self.run_ok("adtgw", "check", "-q", "-c", path), "")
 
+    def test_no_log_level_hides_that_a_secret_was_cut(self):
+        path = self.write_config("[host a]\ninitiator = iqn.2026-12.test:a\nchap_user = a\n"
+                                 "chap_secret = twelve-letters # or-more")
+        path.write_text(path.read_text().replace("[iscsi]", "log_level = error\n[iscsi]"))
+        gateway = self.start("adtgw", "serve", "-c", path)
+        gateway.wait_for(f"{path}:12: chap_secret: what follows the #")
+        self.assertNotIn("or-more", gateway.log)
+
     def test_a_wrong_config_starts_nothing(self):
         path = self.write_config("mode = fast")
         for command in ("check", "serve", "reload"):
