@@ -39,18 +39,18 @@ static void judge(struct move_record *record, const struct task *task,
 
 static void write_log_line(const struct task *task, const struct move_record *record)
 {
-    static const char *const endings[MOVE_RESULT_COUNT] = {
-        "good", "failed", "outcome unknown, so read the inventory before the next move"};
+    static const char *const endings[MOVE_RESULT_COUNT] = {"good", "failed", "outcome unknown"};
     char onward[32] = "";
     if (record->move.exchange) {
         snprintf(onward, sizeof onward, " and on to %u", record->move.second_destination);
     }
     log_line(record->result == MOVE_GOOD ? LOG_LEVEL_INFO : LOG_LEVEL_WARNING,
-             "library %s: %s%s%s from %u to %u%s for %s: %s after %.1f s%s%s",
+             "library %s: %s%s%s from %u to %u%s for %s: %s after %.1f s%s%s%s",
              bridge_name(task->path->bridge), record->command, record->barcode[0] ? " of " : "",
              record->barcode, record->move.source, record->move.destination, onward,
              nexus_label(task->nexus), endings[record->result], (double)record->duration / SECOND,
-             record->detail[0] ? ": " : "", record->detail);
+             record->detail[0] ? ": " : "", record->detail,
+             record->result == MOVE_UNKNOWN ? "; read the inventory before the next move" : "");
 }
 
 void move_log_record(const struct task *task, const struct nexus_completion *completion)
