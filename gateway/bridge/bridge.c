@@ -156,6 +156,20 @@ static void enable(struct bridge *bridge)
     }
 }
 
+/* Neither keeper of persistent reservations can hand them to the other. */
+static void warn_of_reservation_left_behind(const struct bridge *bridge)
+{
+    if (!bridge_is_hosted(bridge) && bridge->reservations.state.type != RESERVATION_NONE) {
+        log_warning("library %s: the persistent reservation made in hosted mode is not enforced in "
+                    "passthrough mode; have its holder register and reserve again",
+                    bridge_name(bridge));
+    } else if (bridge_is_hosted(bridge) && bridge->passthrough.observed.type != RESERVATION_NONE) {
+        log_warning("library %s: it keeps a persistent reservation from passthrough mode, which "
+                    "will shut out every host; go back to that mode and have its holder release it",
+                    bridge_name(bridge));
+    }
+}
+
 void bridge_set_flags(struct bridge *bridge, uint8_t flags, const char *cause)
 {
     bool names_mode = flags & (BRIDGING_HOSTED | BRIDGING_PASSTHROUGH);
@@ -173,6 +187,7 @@ void bridge_set_flags(struct bridge *bridge, uint8_t flags, const char *cause)
     bridge->mode = mode;
     if (enabled) {
         enable(bridge);
+        warn_of_reservation_left_behind(bridge);
     }
     log_info("library %s: %s, %s mode, as %s asks", bridge_name(bridge),
              enabled ? "enabled" : "disabled", config_mode_name(mode), cause);

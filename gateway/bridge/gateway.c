@@ -50,8 +50,24 @@ static void settle_all(struct gateway *gateway)
     }
 }
 
+/* A renamed library is a new bridge to the same robot. */
+static bool takes_over_moving_robot(const struct gateway *gateway,
+                                    const struct config_library *library)
+{
+    LIST_EACH (bridge, &gateway->bridges, struct bridge, node) {
+        if (strcmp(bridge->settings->port, library->port) == 0) {
+            return strcmp(bridge_name(bridge), library->name) != 0 && !robot_is_still(bridge);
+        }
+    }
+    return false;
+}
+
 void gateway_configure(struct gateway *gateway, const struct config *config)
 {
+    bool inherits_motion[CONFIG_LIBRARY_LIMIT] = {false};
+    for (size_t i = 0; i < config->library_count; i++) {
+        inherits_motion[i] = takes_over_moving_robot(gateway, &config->libraries[i]);
+    }
     gateway->config = config;
     LIST_EACH (bridge, &gateway->bridges, struct bridge, node) {
         const struct config_library *settings = config_find_library(config, bridge_name(bridge));
@@ -62,8 +78,12 @@ void gateway_configure(struct gateway *gateway, const struct config *config)
         }
     }
     for (size_t i = 0; i < config->library_count; i++) {
-        if (!gateway_find(gateway, config->libraries[i].name)) {
-            bridge_new(gateway, &config->libraries[i]);
+        struct bridge *bridge = gateway_find(gateway, config->libraries[i].name);
+        if (!bridge) {
+            bridge = bridge_new(gateway, &config->libraries[i]);
+        }
+        if (inherits_motion[i]) {
+            robot_inherit_motion(bridge);
         }
     }
     LIST_EACH (nexus, &gateway->nexuses, struct nexus, node) {

@@ -89,6 +89,17 @@ static bool route_to(struct nexus *nexus, struct bridge *bridge)
     return changed && bridge->enabled;
 }
 
+/* A reload can put another library, or one with none of the host's state, at a LUN that the host
+ * knows. It must hear of that before its next move. */
+static void introduce(struct path *path)
+{
+    if (path->nexus->had_unit[path->lun]) {
+        unit_attention_raise(&path->attentions, SENSE_POWER_ON_OR_RESET);
+    }
+    path->nexus->had_unit[path->lun] = true;
+    path->is_new = false;
+}
+
 void nexus_reroute(struct nexus *nexus)
 {
     const struct config_host *host = config_find_host(nexus->gateway->config, nexus->initiator);
@@ -98,10 +109,11 @@ void nexus_reroute(struct nexus *nexus)
         changed |= route_to(nexus, bridge);
     }
     LIST_EACH (path, &nexus->paths, struct path, in_nexus) {
-        if (changed && !path->is_new && path->bridge->enabled) {
+        if (path->is_new) {
+            introduce(path);
+        } else if (changed && path->bridge->enabled) {
             unit_attention_raise(&path->attentions, SENSE_REPORTED_LUNS_CHANGED);
         }
-        path->is_new = false;
     }
 }
 

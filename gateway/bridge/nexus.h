@@ -18,6 +18,7 @@ struct nexus {
     bool local;
 
     struct list paths;
+    bool had_unit[UINT8_MAX + 1]; /* by LUN: the host has had a path there */
     size_t task_count;
     size_t function_count;
 };

@@ -41,6 +41,25 @@ static void test_a_change_of_mode_ends_commands_and_keeps_hosts(void)
     assert_good(host_run(scene.a, MOVE(500, 1000)));
 }
 
+static void test_a_persistent_reservation_stays_with_its_keeper(void)
+{
+    struct scene scene = scene_start(NULL);
+    assert_good(reserve_out(scene.a, PR_REGISTER, 0, 0, 0xA));
+    assert_good(reserve_out(scene.a, PR_RESERVE, 3, 0xA, 0));
+    rig_reload(scene.rig, &(struct rig_options){.mode = other_mode()});
+    if (test_is_hosted()) {
+        process_wait_for(scene.rig->gateway, "is not enforced in passthrough mode");
+        assert_good(host_run(scene.b, MOVE(1000, 500)));
+    } else {
+        process_wait_for(scene.rig->gateway, "will shut out every host");
+        assert_conflict(host_run(scene.a, MOVE(1000, 500)));
+    }
+    rig_reload(scene.rig, NULL);
+    assert_conflict(host_run(scene.b, MOVE(1001, 501)));
+    assert_good(reserve_out(scene.a, PR_RELEASE, 3, 0xA, 0));
+    assert_good(host_run(scene.b, MOVE(1001, 501)));
+}
+
 static void test_disabling_removes_the_lun_and_tells_the_others(void)
 {
     struct library *second = library_start("second", NULL);
@@ -116,6 +135,49 @@ static void test_libraries_on_one_target_are_independent(void)
     assert_attention(scene.a, 0x062800);
     assert_int_equal(crossed(&scene, "function") + crossed(&scene, "moved"), 0);
     assert_int_equal(library_count(second, "moved"), 1);
+}
+
+static void test_a_host_is_told_before_it_moves_in_another_library(void)
+{
+    struct library *second = library_start("second", NULL);
+    struct scene scene =
+        scene_start(&(struct rig_options){.library = section(second, RIG_TARGET, 1)});
+    rig_wait_for_link(scene.rig);
+    const char *swapped = test_format("lun = 1\n%s", section(second, RIG_TARGET, 0));
+    rig_reload(scene.rig, &(struct rig_options){.library = swapped});
+    assert_reply(host_run(scene.a, MOVE(1000, 500)), 0x062900);
+    assert_int_equal(library_count(second, "moved"), 0);
+    host_set_lun(scene.a, 1);
+    assert_attention(scene.a, 0x062900);
+}
+
+static const char *cached_at_lun_1(const char *name, const struct library *library)
+{
+    return test_format("[library %s]\nport = %s\ntarget = %s\nlun = 1\ninventory_cache = yes\n",
+                       name, library->port, RIG_TARGET);
+}
+
+static void test_a_library_renamed_in_mid_move_is_not_taken_to_be_still(void)
+{
+    struct library *second = library_start("second", NULL);
+    struct scene scene =
+        scene_start(&(struct rig_options){.library = cached_at_lun_1("old", second)});
+    rig_wait_for_link(scene.rig);
+    scene.library = second;
+    host_set_lun(scene.a, 1);
+    struct reply *move = begin_move(&scene, scene.a, 1000, 1023);
+    rig_reload(scene.rig, &(struct rig_options){.library = cached_at_lun_1("new", second)});
+    assert_reply(host_wait(move), 0x0B2907);
+    rig_wait_for_link(scene.rig);
+    assert_attention(scene.a, 0x062900);
+
+    const struct reply *during = read_elements(scene.a, SLOTS, 1000, 24, CURDATA, 4096);
+    assert_good(during);
+    library_do(second, "robot release");
+    library_wait_for(second, "moved", 1);
+    const struct reply *after = read_elements(scene.a, SLOTS, 1000, 24, CURDATA, 4096);
+    assert_int_equal(after->length, during->length);
+    assert_memory_not_equal(after->data, during->data, during->length);
 }
 
 static void test_a_target_reset_reaches_each_of_its_libraries(void)
@@ -197,9 +259,12 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         IN_BOTH_MODES(test_a_change_of_mode_ends_commands_and_keeps_hosts),
+        IN_BOTH_MODES(test_a_persistent_reservation_stays_with_its_keeper),
         IN_BOTH_MODES(test_disabling_removes_the_lun_and_tells_the_others),
         IN_BOTH_MODES(test_an_untouched_library_notices_nothing),
         IN_BOTH_MODES(test_libraries_on_one_target_are_independent),
+        IN_BOTH_MODES(test_a_host_is_told_before_it_moves_in_another_library),
+        SYSTEM_TEST(test_a_library_renamed_in_mid_move_is_not_taken_to_be_still),
         SYSTEM_TEST(test_a_target_reset_reaches_each_of_its_libraries),
         IN_BOTH_MODES(test_a_bad_file_is_refused_whole),
         IN_BOTH_MODES(test_a_read_only_host_can_only_look),

@@ -54,6 +54,15 @@ static void mark(struct bridge *bridge, bool moving)
     saved_file_store(bridge, SAVED_MOTION, json_pack("{sb}", "moving", moving));
 }
 
+void robot_inherit_motion(struct bridge *bridge)
+{
+    doubt(bridge, OP_MOVE_MEDIUM);
+    robot_link_lost(bridge);
+    if (bridge->settings->inventory_cache) {
+        mark(bridge, true);
+    }
+}
+
 bool robot_changes_elements(const struct request *request)
 {
     return !cdb_has_flag(request->command.cdb, CDB_KEEPS_ELEMENTS);

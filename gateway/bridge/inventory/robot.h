@@ -24,6 +24,9 @@ void robot_load(struct bridge *bridge);
 void robot_link_lost(struct bridge *bridge);
 void robot_link_back(struct bridge *bridge);
 
+/* A reload has given this bridge a port on which another's move may still be under way. */
+void robot_inherit_motion(struct bridge *bridge);
+
 /* Whether the command can change an element's status. */
 bool robot_changes_elements(const struct request *request);
 
