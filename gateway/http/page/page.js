@@ -169,7 +169,8 @@ function showElements(view) {
       .map(([type, elements]) => group(view, type, elements));
   const nothing = query ? 'Nothing matches.' :
       'No host has read the inventory yet, and this page never asks the library.';
-  fill(view.parts.elements, groups.length ? make('div.groups', ...groups) : make('p.soft', nothing));
+  fill(view.parts.elements,
+       groups.length ? make('div.groups', ...groups) : make('p.soft', nothing));
 }
 
 function showAge({parts, picture, fetchedAt}) {

@@ -13,6 +13,7 @@ from guest import Guest
 
 HERE = Path(__file__).parent
 CONFIG = "/etc/adtgw/adtgw.conf"
+TARGET = "iqn.2026-12.local.adtgw"
 UNITS = "adtgw adtgw-lio tcmu-runner"
 MTX_CHANGER = "runuser -u bacula -- /etc/bacula/scripts/mtx-changer"
 
@@ -44,8 +45,9 @@ class Appliance(rig.Case):
         self.assertIsNotNone(self.package, f"run packaging/build-deb {build} first")
         self.library = self.start_library()
         self.guest = self.enterContext(Guest(serial=self.library.port, systemd=True))
-        for step in [self.install, self.configure_and_reboot, self.crash_each_service, self.upgrade,
-                     self.attach_tapes, self.use_mtx_changer, self.back_up_and_restore, self.remove]:
+        for step in [self.install, self.configure_and_reboot, self.crash_each_service,
+                     self.upgrade, self.attach_tapes, self.use_mtx_changer,
+                     self.back_up_and_restore, self.remove]:
             began = time.monotonic()
             try:
                 step()
@@ -62,7 +64,7 @@ class Appliance(rig.Case):
 
     def log_in(self, library):
         """The steps of docs/hosts.md."""
-        node = f"iscsiadm -m node -T iqn.2026-12.local.adtgw:{library} -p 127.0.0.1"
+        node = f"iscsiadm -m node -T {TARGET}:{library} -p 127.0.0.1"
         self.guest.run(f"{node} -o new")
         self.guest.run(f"{node} -o update -n node.startup -v automatic"
                        " -n node.session.auth.authmethod -v CHAP"
@@ -73,7 +75,7 @@ class Appliance(rig.Case):
     def changer(self, library):
         """The library's SCSI generic device, once it answers."""
         return self.guest.wait_for(
-            f"name=$(grep -lx iqn.2026-12.local.adtgw:{library} /sys/class/iscsi_session/*/targetname)"
+            f"name=$(grep -lx {TARGET}:{library} /sys/class/iscsi_session/*/targetname)"
             " && device=/dev/$(ls ${name%/*}/device/target*/*:0/scsi_generic)"
             " && mtx -f $device status >&2 && printf $device").stdout.decode()
 
@@ -111,7 +113,8 @@ class Appliance(rig.Case):
     def upgrade(self):
         self.guest.run(f"sg_persist -o --register -S abc123 --param-aptpl {self.changer('main')}")
         before = [self.main_pid(unit) for unit in UNITS.split()]
-        self.guest.run("dpkg-deb -R adtgw_*.deb next && sed -i '/^Version:/s/$/.1/' next/DEBIAN/control"
+        self.guest.run("dpkg-deb -R adtgw_*.deb next"
+                       " && sed -i '/^Version:/s/$/.1/' next/DEBIAN/control"
                        " && dpkg-deb -Znone -b next next.deb && dpkg -i next.deb")
         for unit, old in zip(UNITS.split(), before):
             self.assertNotIn(self.main_pid(unit), (0, old), f"{unit} was not restarted")
@@ -169,13 +172,13 @@ class Appliance(rig.Case):
         self.assertIn('Volume "BAK002L8" updated to reference slot 2',
                       self.console("update slots storage=Library drive=0"))
         before = self.moves_of_tapes()["good"]
-        self.assertIn("Restore OK", self.console(
-            "restore client=guest-fd fileset=Files current select all done yes", "wait", "messages"))
+        restore = "restore client=guest-fd fileset=Files current select all done yes"
+        self.assertIn("Restore OK", self.console(restore, "wait", "messages"))
         self.guest.run("cmp /srv/files/data /srv/restored/srv/files/data")
         self.assertEqual(self.moves_of_tapes(), {"good": before + 1, "failed": 0, "unknown": 0})
 
     def remove(self):
-        exports = "ls -d /sys/kernel/config/target/iscsi/*adtgw* /sys/kernel/config/target/core/user*"
+        exports = "cd /sys/kernel/config/target && ls -d iscsi/*adtgw* core/user*"
         self.guest.run(exports)
         self.guest.run("systemctl stop bacula-sd test-adtsim && dpkg --remove adtgw")
         self.assertEqual(self.guest.run(exports, check=False).stdout, b"")

@@ -55,6 +55,7 @@ class UnknownOutcome(rig.Case):
         move = self.begin_move(self.bench.url.replace(self.bench.portal, relay.portal))
         relay.cut()
         self.assert_unknown(move)
+        self.assertIn("the connection was lost", move.log)
         self.assertEqual(len(relay.connections), 1)
 
     def test_the_gateway_dies(self):

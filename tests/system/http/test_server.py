@@ -67,7 +67,8 @@ class Server(rig.Case):
         series = dict(line.rsplit(" ", 1) for line in text.splitlines() if line[0] != "#")
         self.assertEqual(series['adtgw_link_up{library="main"}'], "1")
         for result, count in ("good", "1"), ("failed", "1"), ("unknown", "0"):
-            self.assertEqual(series[f'adtgw_moves_total{{library="main",result="{result}"}}'], count)
+            name = f'adtgw_moves_total{{library="main",result="{result}"}}'
+            self.assertEqual(series[name], count)
         manual = Path(os.environ["ADTGW_SOURCE_DIR"], "docs/monitoring.md").read_text()
         self.assertEqual({name.split("{")[0] for name in series},
                          set(re.findall(r"`(adtgw_\w+)`", manual)))
