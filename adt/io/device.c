@@ -89,9 +89,31 @@ static bool is_pty(int descriptor)
            major(status.st_rdev) < UNIX98_PTY_SLAVE_MAJOR + UNIX98_PTY_MAJOR_COUNT;
 }
 
+static void explain_denial(const char *path, struct error *error)
+{
+    const mode_t group_use = S_IRGRP | S_IWGRP;
+    struct stat status;
+    if (stat(path, &status) != 0) {
+        error_set(error, "no permission to reach %s; let this user into each folder on the way",
+                  path);
+        return;
+    }
+    const struct group *group = getgrgid(status.st_gid);
+    if (group && status.st_gid != 0 && (status.st_mode & group_use) == group_use) {
+        error_set(error,
+                  "no permission to open %s; add this user to the device's group (%s), or give it "
+                  "access with a udev rule",
+                  path, group->gr_name);
+    } else {
+        error_set(error,
+                  "no permission to open %s, of mode %03o; give it the group dialout and mode 660 "
+                  "with a udev rule, and add this user to that group",
+                  path, status.st_mode & ACCESSPERMS);
+    }
+}
+
 static bool explain(const char *path, int code, struct error *error)
 {
-    struct stat status;
     if (code == EBUSY || code == EWOULDBLOCK) {
         error_set(error,
                   "%s is in use by another program, perhaps a second adtgw; stop that program, or "
@@ -102,12 +124,8 @@ static bool explain(const char *path, int code, struct error *error)
                   "%s does not exist; plug the adapter in, or look in /dev/serial/by-id for its "
                   "name",
                   path);
-    } else if (code == EACCES && stat(path, &status) == 0) {
-        const struct group *group = getgrgid(status.st_gid);
-        error_set(error,
-                  "no permission to open %s; add this user to the device's group (%s), or give it "
-                  "access with a udev rule",
-                  path, group ? group->gr_name : "which has no name");
+    } else if (code == EACCES) {
+        explain_denial(path, error);
     } else {
         error_set(error, "cannot use %s as a serial port: %s; check the port's name", path,
                   strerror(code));

@@ -105,6 +105,9 @@ static void check_refusal(const char *flags, const char *cause, size_t logins)
     assert_contains(problems, "mode = hosted");
     assert_int_equal(library_count(rig->library, "login"), logins);
     assert_int_equal(library_count(rig->library, "command * cdb=a5"), 0);
+    struct process *doctor = process_start("adtgw doctor -c %s", rig->config_path);
+    assert_int_equal(process_finish(doctor), 1);
+    assert_contains(process_output(doctor), cause);
 
     rig_reload(rig, &(struct rig_options){.mode = "hosted"});
     assert_good(host_run(host, MOVE(1000, 500)));

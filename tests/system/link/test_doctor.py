@@ -1,6 +1,7 @@
 """adtgw doctor, against scripted peers, the simulator and a running gateway."""
 
 import json
+import os
 import socket
 import unittest
 
@@ -10,11 +11,14 @@ import rig
 FAULTS = [(peer.Peer, "link", "silence: "), (peer.Noise, "link", "noise: "),
           (peer.Echo, "link", "echo: "), (peer.Ldi, "link", "ldi: "),
           (peer.RefusesLogin, "link", "refused: ")]
+# Root opens any file, unless it gives up these two capabilities.
+WITHOUT_PRIVILEGE = [] if os.geteuid() else [
+    "setpriv", "--bounding-set=-dac_override,-dac_read_search"]
 
 
 class Doctor(rig.Case):
-    def begin(self, config):
-        return self.start("adtgw", "doctor", "--json", "-c", config)
+    def begin(self, config, wrapper=()):
+        return self.start(*wrapper, "adtgw", "doctor", "--json", "-c", config)
 
     def problems(self, doctor):
         """Waits for the end, and returns each problem as "CHECK TEXT"."""
@@ -87,6 +91,19 @@ class Doctor(rig.Case):
                                  f"state_dir = {self.folder}/other\n[iscsi]\nlisten = 127.0.0.1:0\n"
                                  f"[library main]\nport = {port}\n")
                 self.expect_problem(self.begin(other), "port", text)
+
+    def test_a_port_that_is_denied_gets_the_remedy_that_would_work(self):
+        library = peer.Peer(self, "library")
+        config = peer.configure(library)
+        if os.geteuid() == 0:
+            os.chown(library.port, -1, 1)
+        for mode, text in [(0o060, "the device's group"), (0o020, "of mode 020; .*udev rule")]:
+            library.port.chmod(mode)
+            self.expect_problem(self.begin(config, WITHOUT_PRIVILEGE), "port",
+                                f"no permission to open .*{text}")
+        (self.folder / "shut").mkdir(0)
+        config.write_text(config.read_text().replace("library.pty", "shut/library.pty"))
+        self.expect_problem(self.begin(config, WITHOUT_PRIVILEGE), "port", "no permission to reach")
 
     def test_what_would_stop_a_start_is_found(self):
         config = peer.configure(peer.Library(self, "library"))
