@@ -264,14 +264,19 @@ static void send_barrier_if_needed(struct adt_port *port)
     }
 }
 
-static bool is_jammed(const struct adt_port *port)
+bool exchanges_are_awaited(const struct adt_port *port)
 {
     for (size_t id = FIRST_ID; id < ADT_EXCHANGE_COUNT; id++) {
         if (port->exchanges[id].request.awaited || port->exchanges[id].task_function.awaited) {
-            return false;
+            return true;
         }
     }
-    return !adt_can_send(port) && !sender_is_paused(port);
+    return false;
+}
+
+static bool is_jammed(const struct adt_port *port)
+{
+    return !exchanges_are_awaited(port) && !adt_can_send(port) && !sender_is_paused(port);
 }
 
 void exchanges_service(struct adt_port *port)

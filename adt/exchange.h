@@ -84,6 +84,8 @@ void exchange_frame_acknowledged(struct adt_port *port, const struct sent_frame 
 void exchange_frame_refused(struct adt_port *port, const struct sent_frame *frame);
 void exchange_release_memory(struct exchange *exchange);
 void exchanges_lose(struct adt_port *port);
+/* Whether the user waits for the end of any request. */
+bool exchanges_are_awaited(const struct adt_port *port);
 void exchanges_service(struct adt_port *port);
 uint64_t exchanges_deadline(const struct adt_port *port);
 

@@ -18,6 +18,7 @@ static void service(struct adt_port *port, uint64_t now)
         }
         targets_service(port);
         exchanges_service(port);
+        watch_service(port);
         bool ready = port->ready_due;
         port->ready_due = false;
         if (ready && port->events->ready) {

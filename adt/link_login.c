@@ -4,7 +4,8 @@
  * the unacknowledged frames had arrived; a peer that opens with AOE 0 is answered with AOE 1. */
 #include "adt/state.h"
 
-/* If the gateway opens a login and ours is this old with no ACK, the gateway never heard ours. */
+/* If the gateway opens a login and ours still has no ACK this much later, it never heard ours. The
+ * age of ours shows nothing: a pty keeps it for a gateway that starts late. */
 #define CROSSING_TIME (150 * MILLISECOND)
 /* For the rest of an old login to leave the line. */
 #define DRAIN_TIME (500 * MILLISECOND)
@@ -131,7 +132,7 @@ static void receive_opening(struct adt_port *port, struct adt_address address,
                      login->exchange.origin == ADT_ROLE_LIBRARY;
     if (ours_wins) {
         if (login->stage == LOGIN_SENT) {
-            login->deadline = MIN(login->deadline, login->left_at + CROSSING_TIME);
+            login->deadline = MIN(login->deadline, port->now + CROSSING_TIME);
         }
         return;
     }

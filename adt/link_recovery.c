@@ -2,8 +2,8 @@
  * repeats its window under the old numbers. link_receive.c has the other half. */
 #include "adt/state.h"
 
-/* With the idle time and the first time-out, this notices a pulled cable within 15 seconds. */
-#define RECOVERY_BUDGET (7 * SECOND)
+/* With the first time-out and a login, this finds a peer that has restarted within 5 seconds. */
+#define RECOVERY_BUDGET (3 * SECOND)
 
 enum {
     HASTY_ROUNDS = 3, /* after this many, a NAK waits for the time-out: the peer needs a rest */
@@ -79,7 +79,8 @@ static void fail_exchange(struct adt_port *port, struct adt_address address)
 void recovery_receive_nak(struct adt_port *port, const struct adt_frame *frame)
 {
     struct reader in = adt_frame_reader(frame);
-    switch (read_u8(&in)) {
+    enum adt_nak status = read_u8(&in);
+    switch (status) {
     case ADT_NAK_UNSUPPORTED_PROTOCOL:
     case ADT_NAK_PAYLOAD_EXCEEDED:
     case ADT_NAK_UNSUPPORTED_TYPE:
@@ -90,7 +91,8 @@ void recovery_receive_nak(struct adt_port *port, const struct adt_frame *frame)
         login_start(port, "the peer is no longer logged in");
         break;
     default:
-        if (answers_recovery(port, frame->address)) {
+        /* A peer may put any exchange in a NAK, but 04 is always for a numbered frame. */
+        if (status != ADT_NAK_AWAITING_RECOVERY && answers_recovery(port, frame->address)) {
             try_again(port, "the peer refused Initiate Recovery");
         } else if (port->recovery.stage == RECOVERY_NONE && port->sender.transmitted > 0 &&
                    port->recovery.rounds < HASTY_ROUNDS) {

@@ -1,11 +1,14 @@
-/* Watching the line: a NOP when it is idle, the defaults when it carries only noise, and a
- * diagnosis when no login succeeds. */
+/* Watching the line: a NOP when it is idle, the defaults when it carries only noise or a Pause
+ * never ends, and a diagnosis when no login succeeds. */
 #include "adt/state.h"
 
 /* A peer that has gone back to 9600 baud sounds like noise. So does a glitch, so the port asks
  * with a NOP before it gives up the link. */
-#define NOISE_PROBE_TIME (1 * SECOND)
-#define NOISE_LIMIT_TIME (2 * SECOND)
+#define NOISE_PROBE_TIME (500 * MILLISECOND)
+#define NOISE_LIMIT_TIME (1500 * MILLISECOND)
+/* A Pause forbids the NOP, so it looks just like a dead link. This is long enough for a library
+ * that pauses for a usual move, and well inside the 300 s after which mtx stops waiting. */
+#define PAUSE_LIMIT (120 * SECOND)
 
 enum {
     NOISE_BYTES = 8,
@@ -79,6 +82,7 @@ void watch_hear_frame(struct adt_port *port)
     port->watch.heard_at = port->now;
     port->watch.noise_bytes = 0;
     port->watch.probed = false;
+    port->watch.held_since = 0;
     port->watch.ldi = (struct ldi_detector){0};
 }
 
@@ -92,6 +96,19 @@ void watch_hear_byte(struct adt_port *port, uint8_t byte, bool is_noise)
         bool ldi = is_noise && ldi_detector_feed(&watch->ldi, byte);
         watch_note(port, ldi ? ADT_DIAGNOSIS_LDI : ADT_DIAGNOSIS_NOISE);
     }
+}
+
+/* The clock runs on when the request gives up, or short time limits would hide a dead link. */
+void watch_service(struct adt_port *port)
+{
+    if (port->watch.held_since == 0 && sender_is_paused(port) && exchanges_are_awaited(port)) {
+        port->watch.held_since = port->now;
+    }
+}
+
+static uint64_t pause_deadline(const struct adt_port *port)
+{
+    return port->watch.held_since ? port->watch.held_since + PAUSE_LIMIT : TIME_NEVER;
 }
 
 static uint64_t noise_deadline(const struct adt_port *port)
@@ -113,12 +130,19 @@ static uint64_t idle_deadline(const struct adt_port *port)
 
 uint64_t watch_deadline(const struct adt_port *port)
 {
-    return port->state == LINK_UP ? MIN(noise_deadline(port), idle_deadline(port)) : TIME_NEVER;
+    if (port->state != LINK_UP) {
+        return TIME_NEVER;
+    }
+    return MIN(pause_deadline(port), MIN(noise_deadline(port), idle_deadline(port)));
 }
 
 void watch_tick(struct adt_port *port)
 {
     if (port->now < watch_deadline(port)) {
+        return;
+    }
+    if (port->now >= pause_deadline(port)) {
+        login_start_from_defaults(port, "the peer sent Pause, and then nothing for two minutes");
         return;
     }
     if (port->now >= noise_deadline(port)) {

@@ -1,5 +1,8 @@
 /* Port Login, Port Logout, and what the port makes of a line with no peer. */
+#include "base/macros.h"
 #include "tests/unit/adt/script.h"
+
+#include <stdio.h>
 
 static void open_serial(enum adt_role role)
 {
@@ -109,14 +112,28 @@ static void the_librarys_exchange_wins_when_both_open(void **state)
     expect_events("up");
 }
 
-static void a_library_that_was_not_heard_opens_again_at_once(void **state)
+static void a_library_that_was_not_heard_opens_again_soon(void **state)
 {
     (void)state;
     open_serial(ADT_ROLE_LIBRARY);
     get("02 00" OFFER);
     stay_quiet(300 * MILLISECOND);
     say("02 80" OFFER);
-    assert_int_equal(await("02 00" OFFER), 0);
+    assert_int_equal(await("02 00" OFFER), 150 * MILLISECOND);
+}
+
+static void an_opening_that_waited_in_a_pty_is_not_repeated(void **state)
+{
+    (void)state;
+    open_serial(ADT_ROLE_LIBRARY);
+    get("02 00" OFFER);
+    stay_quiet(700 * MILLISECOND);
+    say("02 80" OFFER);
+    stay_quiet(50 * MILLISECOND);
+    put("00 00");
+    say("02 00" ACCEPT);
+    hear("02 00" ACCEPT);
+    expect_events("up");
 }
 
 static void a_repeated_accept_does_not_end_a_fresh_link(void **state)
@@ -261,8 +278,48 @@ static void only_noise_brings_a_fast_port_back_to_the_defaults(void **state)
         await("06 02");
     }
     await("02 00" OFFER);
-    assert_in_range(script.now - start, 2 * SECOND, 2100 * MILLISECOND);
+    assert_in_range(script.now - start, 1500 * MILLISECOND, 1600 * MILLISECOND);
     assert_int_equal(adt_line_baud(script.port), 9600);
+}
+
+/* Runs the clock until the gateway, which hears nothing, has sent a Port Login at 9600 baud. */
+static uint64_t time_to_give_up(void)
+{
+    uint64_t start = script.now;
+    while (adt_port_is_up(script.port) || adt_line_baud(script.port) != 9600) {
+        struct adt_output unheard;
+        if (!adt_line_transmit(script.port, &unheard, script.now)) {
+            script.now = MAX(script.now, adt_line_deadline(script.port));
+            adt_line_tick(script.port, script.now);
+        }
+    }
+    get("02 80" OFFER);
+    return script.now - start;
+}
+
+static void start_at_rate(uint32_t baud)
+{
+    char offer[64];
+    char accept[64];
+    snprintf(offer, sizeof offer, "02 00 00 20 00 83 0400 %04X", baud / 100);
+    snprintf(accept, sizeof accept, "02 00 80 20 00 83 0400 %04X", baud / 100);
+    script_start(ADT_ROLE_GATEWAY, true);
+    say(offer);
+    hear(accept);
+    say(accept);
+}
+
+static void a_library_that_restarts_in_silence_is_found_in_time(void **state)
+{
+    (void)state;
+    const uint32_t rates[] = {19200, 38400, 57600, 76800, 115200};
+    for (size_t i = 0; i < ARRAY_LENGTH(rates); i++) {
+        start_at_rate(rates[i]);
+        send_test("a");
+        assert_in_range(time_to_give_up(), SECOND, 3800 * MILLISECOND);
+    }
+    start_at_rate(115200);
+    assert_in_range(time_to_give_up(), 6700 * MILLISECOND, 6750 * MILLISECOND);
 }
 
 static void check_diagnosis(const char *name, void (*answer)(const char *), const char *bytes)
@@ -297,7 +354,8 @@ int main(void)
         TEST(higher_values_are_lowered_to_what_the_device_takes),
         TEST(over_tcp_the_rate_is_carried_but_ignored),
         TEST(the_librarys_exchange_wins_when_both_open),
-        TEST(a_library_that_was_not_heard_opens_again_at_once),
+        TEST(a_library_that_was_not_heard_opens_again_soon),
+        TEST(an_opening_that_waited_in_a_pty_is_not_repeated),
         TEST(a_repeated_accept_does_not_end_a_fresh_link),
         TEST(a_new_login_ends_every_exchange_and_restarts_the_numbers),
         TEST(aoe_0_is_answered_with_aoe_1_once),
@@ -308,6 +366,7 @@ int main(void)
         TEST(nak_42_and_45_lead_to_a_new_login),
         TEST(restart_waits_for_the_drivers_next_call),
         TEST(only_noise_brings_a_fast_port_back_to_the_defaults),
+        TEST(a_library_that_restarts_in_silence_is_found_in_time),
         TEST(each_failure_to_log_in_has_its_diagnosis),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

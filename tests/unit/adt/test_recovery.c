@@ -89,6 +89,20 @@ static void every_nak_below_40h_and_41h_starts_recovery(void **state)
     }
 }
 
+static void nak_04_in_exchange_0_does_not_refuse_initiate_recovery(void **state)
+{
+    (void)state;
+    start_with_commands(false, 3);
+    get_first_three();
+    put("01 81 02");
+    get("06 81");
+    put("01 81 04");
+    put("01 81 04");
+    get_nothing();
+    put("00 81");
+    get_first_three();
+}
+
 static void failed_recovery_ends_in_a_login_and_no_repeat(void **state)
 {
     (void)state;
@@ -242,7 +256,7 @@ static void pause_allows_only_ack_and_nak(void **state)
     get("10 91" TEST_UNIT_READY);
     say("04 1x");
     send_test("b");
-    stay_quiet(600 * SECOND);
+    stay_quiet(100 * SECOND);
     put("00 91");
     get_nothing();
     say("05 1x");
@@ -257,9 +271,36 @@ static void a_pause_stops_the_ack_clock_and_survives_its_own_repeat(void **state
     say("04 11");
     say("06 01");
     say("04 11");
-    stay_quiet(600 * SECOND);
+    stay_quiet(100 * SECOND);
     say("05 12");
     assert_int_equal(await("06 81"), 2500 * MILLISECOND);
+}
+
+static void a_silent_pause_keeps_a_request_waiting_for_two_minutes_at_most(void **state)
+{
+    (void)state;
+    script_start(ADT_ROLE_GATEWAY, true);
+    say("04 1x");
+    stay_quiet(3600 * SECOND);
+    send_test("a");
+    stay_quiet(119 * SECOND);
+    say("04 1x");
+    stay_quiet(119 * SECOND);
+    assert_in_range(await("02 80" OFFER), SECOND, 1100 * MILLISECOND);
+    assert_int_equal(adt_line_baud(script.port), 9600);
+    expect_events("a lost; down");
+}
+
+static void a_dead_pause_is_found_though_its_request_has_given_up(void **state)
+{
+    (void)state;
+    script_start(ADT_ROLE_GATEWAY, false);
+    say("04 1x");
+    uint8_t id = send_test("a");
+    stay_quiet(70 * SECOND);
+    assert_true(adt_send_task_function(script.port, id, TMF_ABORT_TASK, tag_of("tmf")));
+    assert_int_equal(await("02 80" OFFER), 50 * SECOND);
+    expect_events("a aborted; tmf complete; down");
 }
 
 static void only_the_library_may_pause(void **state)
@@ -288,6 +329,7 @@ int main(void)
         TEST(the_time_out_follows_the_formula),
         TEST(recovery_repeats_the_window_under_the_old_numbers),
         TEST(every_nak_below_40h_and_41h_starts_recovery),
+        TEST(nak_04_in_exchange_0_does_not_refuse_initiate_recovery),
         TEST(failed_recovery_ends_in_a_login_and_no_repeat),
         TEST(a_frame_that_is_never_accepted_ends_in_a_login),
         TEST(nak_40_47_and_48_fail_only_their_exchange),
@@ -300,6 +342,8 @@ int main(void)
         TEST(an_idle_gateway_sends_a_nop_every_five_seconds),
         TEST(pause_allows_only_ack_and_nak),
         TEST(a_pause_stops_the_ack_clock_and_survives_its_own_repeat),
+        TEST(a_silent_pause_keeps_a_request_waiting_for_two_minutes_at_most),
+        TEST(a_dead_pause_is_found_though_its_request_has_given_up),
         TEST(only_the_library_may_pause),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
