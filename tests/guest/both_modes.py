@@ -218,7 +218,7 @@ class BothModes(MachineCase):
                 self.assertEqual(answer.outcome, "good")
                 self.assertEqual(answer.data[length:].strip(b"\0"), b"")
 
-    def test_an_inventory_of_300_kb(self):
+    def check_an_inventory_of_300_kb(self):
         data = self.big.send(read_slots(BIG_SLOTS, 400000), read=400000).data
         self.assertEqual(len(data), 16 + BIG_SLOTS * 52)
         descriptors = [data[start:start + 52] for start in range(16, len(data), 52)]
@@ -227,13 +227,14 @@ class BothModes(MachineCase):
         labels = {each[12:44] for each in descriptors if each[2] & 1}
         self.assertEqual(len(labels), BIG_SLOTS * 3 // 4)
 
-    def test_a_move_of_35_seconds_holds_up_nobody(self):
-        """It outlasts TCMU's default time-out of 30 seconds."""
+    def test_a_move_of_35_seconds_and_meanwhile_an_inventory_of_300_kb(self):
+        """The move outlasts TCMU's default time-out of 30 seconds, and holds up nobody."""
         self.library.do("move-time 35")
         self.addCleanup(self.library.do, "move-time 0")
         job = self.start_held_move(self.a)
         for changer in self.a, self.b:
             self.assertEqual(changer.send("12 00 00 00 24 00", read=36).data[0], 0x08)
+        self.check_an_inventory_of_300_kb()
         self.assertTrue(job.running)
         self.library.do("robot release")
         self.assertEqual(Answer.of(job.wait()).outcome, "good")
