@@ -72,6 +72,29 @@ static void test_library(void **state)
     assert_true(seed_count == 1 || score.cached * 100 >= score.reads * LEAST_CACHED_PERCENT);
 }
 
+/* Few seeds read the same slots on both sides of the end of such a move. */
+static void test_a_move_that_outlasts_a_crash(void **state)
+{
+    (void)state;
+    const uint8_t *slots = CDB(0xb8, 0x12, 0x03, 0xe8, 0, 24, 0x02, 0, 0x09, 0xac);
+    struct site site;
+    site_open(&site, 1, 24, (struct quirks){0});
+    changer_set_move_time(site.world.changer, 60 * SECOND);
+    site_start(&site, MOVER, CDB(0xa5, 0, 0, 1, 0x03, 0xe8, 0x03, 0xff), NULL);
+    world_run_for(&site.world, SECOND);
+    world_kill_gateway(&site.world);
+    site.errands[MOVER].open = false;
+    world_start_gateway(&site.world);
+    site_await_link(&site);
+    assert_true(changer_state(site.world.changer).moving);
+    assert_true(site_read(&site, slots));
+    world_run_for(&site.world, 60 * SECOND);
+    if (!site_read(&site, slots)) {
+        fail_msg("after the move, the host got an answer that is not the library's");
+    }
+    site_close(&site);
+}
+
 /* This is why the cache is off by default. It also shows that the comparison can fail. */
 static void test_a_change_with_no_unit_attention_goes_unseen(void **state)
 {
@@ -114,6 +137,7 @@ int main(int argc, char **argv)
         LIBRARY_TEST("reports cut at a descriptor", .whole_descriptors = true),
         LIBRARY_TEST("no DVCID, descriptor sense", .refuse_dvcid = true, .descriptor_sense = true),
         LIBRARY_TEST("a silent mail slot", .no_attentions = true),
+        cmocka_unit_test(test_a_move_that_outlasts_a_crash),
         cmocka_unit_test(test_a_change_with_no_unit_attention_goes_unseen),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
