@@ -77,24 +77,39 @@ class Guest:
         self._folder = Path(tempfile.mkdtemp(prefix="adtgw-guest-"))
         (self._folder / "shared").mkdir()
         shutil.copy(Path(__file__).with_name("agent.py"), self._folder / "shared")
+        self._disk = f"file={image / 'root.img'},snapshot=on"
+        if systemd:
+            # Its disk must outlast QEMU, for reboot().
+            subprocess.run(["cp", "--sparse=always", image / "root.img", self._folder], check=True)
+            self._disk = "file=root.img,cache=unsafe"
+        self._machine = image, (serial, second_serial), systemd
         self._ids = itertools.count()
-        self._answers = collections.defaultdict(queue.Queue, boot=queue.Queue())
-        self._channel, far_end = socket.socketpair()
-        with far_end:
-            self._qemu = subprocess.Popen(
-                self._command_line(image, far_end.fileno(), (serial, second_serial), systemd),
-                cwd=self._folder, pass_fds=[far_end.fileno()], stdin=subprocess.DEVNULL,
-                env=dict(os.environ, TMPDIR=str(self._folder)))
-        self._receiver = threading.Thread(target=self._receive, daemon=True)
-        self._receiver.start()
+        self._power_on()
         try:
             self._await_boot()
         except BaseException:
             self.close()
             raise
 
-    @staticmethod
-    def _command_line(image, channel, terminals, systemd):
+    def _power_on(self):
+        self._answers = collections.defaultdict(queue.Queue, boot=queue.Queue())
+        self._channel, far_end = socket.socketpair()
+        with far_end:
+            self._qemu = subprocess.Popen(
+                self._command_line(far_end.fileno()),
+                cwd=self._folder, pass_fds=[far_end.fileno()], stdin=subprocess.DEVNULL,
+                env=dict(os.environ, TMPDIR=str(self._folder)))
+        self._receiver = threading.Thread(target=self._receive, daemon=True)
+        self._receiver.start()
+
+    def _power_off(self):
+        self._qemu.kill()
+        self._qemu.wait()
+        self._receiver.join()
+        self._channel.close()
+
+    def _command_line(self, channel):
+        image, terminals, systemd = self._machine
         kernel = "root=/dev/vda rw console=ttyS0 loglevel=4 fsck.mode=skip mitigations=off"
         kernel += " cryptomgr.notests no_timer_check"
         if not systemd:
@@ -108,7 +123,7 @@ class Guest:
             "setpriv", "--pdeathsig", "KILL",
             "qemu-system-x86_64", "-accel", "tcg", "-m", "1024", "-nodefaults", "-display", "none",
             "-kernel", image / "vmlinuz", "-initrd", image / "initrd.img", "-append", kernel,
-            "-drive", f"file={image / 'root.img'},format=raw,if=virtio,snapshot=on",
+            "-drive", f"{self._disk},format=raw,if=virtio", "-no-reboot",
             "-virtfs", "local,path=shared,mount_tag=shared,security_model=none,readonly=on",
             "-serial", "file:console", *uarts,
             "-chardev", f"socket,id=agent,fd={channel}", "-device", "virtio-serial",
@@ -137,10 +152,7 @@ class Guest:
         self.close()
 
     def close(self):
-        self._qemu.kill()
-        self._qemu.wait()
-        self._receiver.join()
-        self._channel.close()
+        self._power_off()
         shutil.rmtree(self._folder)
 
     def console(self):
@@ -179,4 +191,8 @@ class Guest:
     def reboot(self):
         """A clean shutdown through systemd. Returns once the agent is back."""
         self.start("systemctl reboot")
+        # Under emulation, a new QEMU boots far sooner than one that has reset.
+        self._qemu.wait(PATIENCE)
+        self._power_off()
+        self._power_on()
         self._await_boot()
