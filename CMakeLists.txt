@@ -13,9 +13,7 @@ include(cmake/Targets.cmake)
 foreach(part base scsi adt config gateway/bridge handlers/iscsi handlers/tcmu handlers/lio
         gateway/daemon gateway/http gateway/client gateway/doctor gateway/trace gateway/cli
         simulator packaging)
-  if(EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)
-    add_subdirectory(${part})
-  endif()
+  add_subdirectory(${part})
 endforeach()
 
 if(ADTGW_TESTS)

@@ -1,5 +1,5 @@
 /* The real gateway core on a virtual clock and disk, with real ADT ports, and a library whose every
- * answer the test gives by hand. Each call runs the link until it is quiet. */
+ * answer the test gives. Each call runs the link until it is quiet. */
 #pragma once
 
 #include "base/clock.h"
