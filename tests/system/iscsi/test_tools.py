@@ -55,6 +55,7 @@ class Access(Case):
             initiator = {HOST}
             libraries = main""")
         bench.start_gateway()
+        bench.gateway.wait_for("library main: link up")
         listing = self.run_ok("iscsi-ls", "-i", HOST.upper(), f"iscsi://{bench.portal}")
         self.assertEqual(listing, f"Target:{rig.TARGET} Portal:{bench.portal},1\n")
         self.assert_changer(bench.url)
