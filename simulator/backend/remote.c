@@ -170,7 +170,8 @@ static bool send_function(struct remote *remote, struct remote_request *request)
     uint32_t task_tag = UINT32_MAX;
     uint32_t command_number = 0;
     LIST_EACH (subject, &remote->requests, struct remote_request, node) {
-        if (subject->number == request->subject && subject->state == REQUEST_SENT) {
+        if (subject->task && subject->number == request->subject &&
+            subject->state == REQUEST_SENT) {
             task_tag = subject->task->itt;
             command_number = subject->task->cmdsn;
         }

@@ -80,14 +80,14 @@ void nexus_submit(struct nexus *nexus, const struct nexus_command *command)
     buffer_append(&nexus->data_out, command->data_out, command->data_out_length);
 }
 
-void nexus_manage(struct nexus *nexus, const struct nexus_function *function)
+void nexus_manage(struct nexus *nexus, const struct nexus_function *request)
 {
     enter_gateway();
-    nexus->functions[nexus->function_count++] = *function;
+    nexus->functions[nexus->function_count++] = *request;
     in_event = true;
     for (size_t i = nexus->command_count; i-- > 0;) {
-        if (function->function == TMF_TARGET_RESET ||
-            (function->function == TMF_ABORT_TASK && function->subject == nexus->commands[i].tag)) {
+        if (request->function == TMF_TARGET_RESET ||
+            (request->function == TMF_ABORT_TASK && request->subject == nexus->commands[i].tag)) {
             nexus->events->aborted(nexus->context, take_command(nexus, i).tag);
         }
     }
