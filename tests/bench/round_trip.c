@@ -19,7 +19,7 @@ struct contender {
     struct iscsi_context *iscsi;
     int lun;
     struct samples *times;
-    double cpu_seconds;
+    double cpu_before;
 };
 
 static void destroy_context(void *iscsi)
@@ -44,7 +44,6 @@ static void time_block(struct contender *contender, const struct query *query)
 {
     unsigned char cdb[sizeof query->cdb];
     memcpy(cdb, query->cdb, sizeof cdb);
-    double cpu_before = cpu_seconds(contender->process);
     for (int i = 0; i < BLOCK_SIZE; i++) {
         struct scsi_task *task =
             scsi_create_task(sizeof cdb, cdb, SCSI_XFER_READ, (int)query->size);
@@ -54,13 +53,13 @@ static void time_block(struct contender *contender, const struct query *query)
         assert_int_equal(task->status, SCSI_STATUS_GOOD);
         scsi_free_scsi_task(task);
     }
-    contender->cpu_seconds += cpu_seconds(contender->process) - cpu_before;
 }
 
 static const char *describe(const struct contender *contender)
 {
+    double cpu = cpu_seconds(contender->process) - contender->cpu_before;
     return test_format("%s (CPU %s)", as_time(median(contender->times)),
-                       as_time(contender->cpu_seconds / (double)contender->times->count));
+                       as_time(cpu / (double)contender->times->count));
 }
 
 static void compare(struct contender ours, struct contender theirs, const struct query *query,
@@ -68,6 +67,9 @@ static void compare(struct contender ours, struct contender theirs, const struct
 {
     ours.times = samples_new();
     theirs.times = samples_new();
+    /* Not for each block: the kernel's count lags while a process is still running. */
+    ours.cpu_before = cpu_seconds(ours.process);
+    theirs.cpu_before = cpu_seconds(theirs.process);
     for (int block = 0; block < BLOCKS; block++) {
         time_block(&ours, query);
         time_block(&theirs, query);
