@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "gateway/client/progress.h"
 #include "scsi/cdb.h"
+#include "scsi/primary.h"
 
 #include <poll.h>
 
@@ -10,8 +11,6 @@ enum {
     ATTEMPT_LIMIT = 40,
     BUSY_PAUSE_MILLISECONDS = 250,
     INQUIRY_SIZE = 36,
-    PERIPHERAL_CHANGER = 0x08, /* qualifier and device type */
-    PERIPHERAL_ABSENT = 0x7F,
     DISABLE_BLOCK_DESCRIPTORS = 0x08,
 };
 
@@ -98,11 +97,11 @@ static bool identify(struct client *client)
     }
     struct reader in = reader_of(client->reply.data.data, client->reply.data.length);
     uint8_t peripheral = read_u8(&in);
-    if (peripheral == PERIPHERAL_ABSENT) {
+    if (peripheral == DEVICE_ABSENT) {
         return error_set(&client->error, "the target has no device at this LUN. Check the "
                                          "library's `lun` and `enabled` on the gateway");
     }
-    if (peripheral != PERIPHERAL_CHANGER) {
+    if (peripheral != DEVICE_MEDIUM_CHANGER) {
         return error_set(&client->error, "this LUN is not a medium changer: its type is %02Xh",
                          peripheral);
     }
