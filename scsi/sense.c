@@ -55,6 +55,14 @@ void sense_write_descriptor(struct writer *out, enum scsi_sense sense)
     write_zeros(out, 4);
 }
 
+bool sense_is_well_formed(const uint8_t *data, size_t length)
+{
+    struct reader in = reader_of(data, length);
+    uint8_t format = read_u8(&in) & RESPONSE_CODE_MASK;
+    read_skip(&in, 2); /* as far as the key, in either format */
+    return !in.overrun && (format == FIXED_FORMAT || format == DESCRIPTOR_FORMAT);
+}
+
 enum scsi_sense sense_parse(const uint8_t *data, size_t length)
 {
     struct reader in = reader_of(data, length);

@@ -83,6 +83,8 @@ static inline uint8_t sense_ascq(enum scsi_sense sense)
 void sense_write_fixed(struct writer *out, enum scsi_sense sense);
 void sense_write_descriptor(struct writer *out, enum scsi_sense sense);
 
+bool sense_is_well_formed(const uint8_t *data, size_t length);
+
 /* The code in sense data of either format; SENSE_NONE if the bytes are neither. */
 enum scsi_sense sense_parse(const uint8_t *data, size_t length);
 
