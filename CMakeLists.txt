@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(adtgw VERSION 0.1.0 LANGUAGES C)
+project(adtgw VERSION 0.2.0 LANGUAGES C)
 
 option(ADTGW_TESTS "Build the tests and the benchmark" ON)
 option(ADTGW_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
