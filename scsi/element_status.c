@@ -10,6 +10,10 @@ enum {
     CURDATA = 0x02,
     DVCID = 0x01,
     SOURCE_VALID = 0x80,
+    DISABLED = 0x08,
+    MEDIUM_TYPE_MASK = 0x07,
+    MEDIUM_TYPE_CLEANING = 2,
+    SHORTEST_DESCRIPTOR = 4, /* the address and the flags, as SCSI-2 loaders may send */
 };
 
 struct element_request element_request_decode(const uint8_t *cdb)
@@ -78,47 +82,92 @@ struct element_walk element_walk_begin(const uint8_t *answer, size_t length)
 {
     struct element_walk walk = {.rest = reader_of(answer, length)};
     walk.report = element_report_header_read(&walk.rest);
+    walk.length = walk.rest.left;
     return walk;
+}
+
+/* Libraries get either of the report's counts wrong, and some transports leave old bytes behind
+ * the answer. So another page is believed if one of the counts calls for it. */
+static bool expects_a_page(const struct element_walk *walk)
+{
+    return walk->taken < walk->report.count ||
+           walk->length - walk->rest.left < walk->report.byte_count;
 }
 
 static bool enter_next_page(struct element_walk *walk)
 {
-    walk->page = element_page_header_read(&walk->rest);
-    if (walk->rest.overrun || walk->page.type == ELEMENT_ALL ||
-        walk->page.type >= ELEMENT_TYPE_COUNT ||
-        walk->page.descriptor_length < ELEMENT_FIXED_SIZE) {
+    if (!expects_a_page(walk)) {
         return false;
     }
-    walk->descriptors = read_part(&walk->rest, MIN(walk->page.byte_count, walk->rest.left));
+    walk->page = element_page_header_read(&walk->rest);
+    size_t size = walk->page.descriptor_length;
+    if (walk->rest.overrun || walk->page.type == ELEMENT_ALL ||
+        walk->page.type >= ELEMENT_TYPE_COUNT ||
+        (size < SHORTEST_DESCRIPTOR && walk->page.byte_count > 0)) {
+        return false;
+    }
+    /* As in mtx, a descriptor that begins within the page's count belongs to it whole. */
+    size_t bytes = size ? (walk->page.byte_count + size - 1) / size * size : 0;
+    walk->descriptors = read_part(&walk->rest, MIN(bytes, walk->rest.left));
     return true;
 }
 
-bool element_walk_next(struct element_walk *walk, struct element *element)
+static struct element read_descriptor(const struct element_page_header *page, struct reader in)
 {
-    while (walk->descriptors.left < ELEMENT_FIXED_SIZE) {
-        if (!enter_next_page(walk)) {
-            return false;
-        }
-    }
-    struct reader in =
-        read_part(&walk->descriptors, MIN(walk->page.descriptor_length, walk->descriptors.left));
-    *element = (struct element){.type = walk->page.type, .address = read_u16(&in)};
-    element->flags = read_u8(&in);
-    read_skip(&in, 6);
-    element->source_valid = read_u8(&in) & SOURCE_VALID;
-    element->source = read_u16(&in);
-    if (walk->page.flags & ELEMENT_PAGE_PRIMARY_TAG) {
-        element->barcode = read_bytes(&in, BARCODE_LENGTH);
+    bool tagged = page->flags & ELEMENT_PAGE_PRIMARY_TAG;
+    size_t needed = ELEMENT_FIXED_SIZE + (tagged ? BARCODE_LENGTH : 0);
+    struct element element = {.type = page->type,
+                              .cut = in.left < MIN(needed, page->descriptor_length)};
+    element.address = read_u16(&in);
+    element.flags = read_u8(&in);
+    read_skip(&in, 1);
+    element.asc = read_u8(&in);
+    element.ascq = read_u8(&in);
+    read_skip(&in, 3); /* a drive's place on a parallel bus */
+    uint8_t medium = read_u8(&in);
+    element.disabled = medium & DISABLED;
+    element.cleaning = (medium & MEDIUM_TYPE_MASK) == MEDIUM_TYPE_CLEANING;
+    element.source = read_u16(&in);
+    element.source_valid = (medium & SOURCE_VALID) && !in.overrun;
+    if (tagged) {
+        element.barcode = read_bytes(&in, BARCODE_LENGTH);
         read_skip(&in, VOLUME_TAG_SIZE - BARCODE_LENGTH);
     }
-    if (walk->page.flags & ELEMENT_PAGE_ALTERNATE_TAG) {
+    if (page->flags & ELEMENT_PAGE_ALTERNATE_TAG) {
         read_skip(&in, VOLUME_TAG_SIZE);
     }
     read_skip(&in, 3);
     size_t stated = read_u8(&in);
-    element->identifier_length = MIN(stated, in.left);
-    element->identifier = read_bytes(&in, element->identifier_length);
-    return true;
+    element.identifier_length = MIN(stated, in.left);
+    element.identifier = read_bytes(&in, element.identifier_length);
+    return element;
+}
+
+bool element_walk_next(struct element_walk *walk, struct element *element)
+{
+    size_t size = walk->page.descriptor_length;
+    bool first_of_page = false;
+    while (size == 0 || walk->descriptors.left < MIN(size, ELEMENT_FIXED_SIZE)) {
+        if (!enter_next_page(walk)) {
+            return false;
+        }
+        size = walk->page.descriptor_length;
+        first_of_page = true;
+    }
+    struct reader in = read_part(&walk->descriptors, MIN(size, walk->descriptors.left));
+    *element = read_descriptor(&walk->page, in);
+    walk->taken++;
+    /* Zeros where a page promised more descriptors are padding, not an element at address 0. */
+    return first_of_page || element->address != 0 || element->flags != 0;
+}
+
+size_t element_barcode_length(const uint8_t *barcode)
+{
+    size_t length = barcode ? strnlen((const char *)barcode, BARCODE_LENGTH) : 0;
+    while (length > 0 && barcode[length - 1] == ' ') {
+        length--;
+    }
+    return length;
 }
 
 const char *element_type_name(enum element_type type)

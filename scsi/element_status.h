@@ -69,23 +69,42 @@ struct element {
     enum element_type type;
     uint16_t address;
     uint8_t flags;
+    uint8_t asc; /* with `ascq`, the reason for ELEMENT_EXCEPTION */
+    uint8_t ascq;
+    bool disabled;
+    bool cleaning; /* its medium type is that of a cleaning tape */
     bool source_valid;
     uint16_t source;
     const uint8_t *barcode; /* BARCODE_LENGTH padded bytes, or NULL */
+    bool cut;               /* the answer ends before the barcode that its page promises does */
     const uint8_t *identifier;
     size_t identifier_length;
 };
 
-/* A forgiving walk, for display: it takes what is there of a cut or miscounted answer. */
+/* A forgiving walk: it takes what is there of a cut, padded or miscounted answer. It vouches for no
+ * address; element_layout_has() does that. */
 struct element_walk {
     struct element_report_header report;
     struct element_page_header page;
     struct reader rest;
     struct reader descriptors;
+    size_t length; /* of what follows the report's header */
+    size_t taken;  /* descriptors so far */
 };
 
 struct element_walk element_walk_begin(const uint8_t *answer, size_t length);
 bool element_walk_next(struct element_walk *walk, struct element *element);
+
+/* How many of a barcode's BARCODE_LENGTH bytes are its text: those before the first NUL, less the
+ * blanks at their end. 0 for NULL, and for a tape with no label. */
+size_t element_barcode_length(const uint8_t *barcode);
+
+/* False for a slot or drive that the library lists but does not have. mtx gives those no number. */
+bool element_is_fitted(const struct element *element);
+
+/* What is unusual about an element, such as "cleaning tape" or "no magazine"; NULL if nothing is.
+ * The text is static. */
+const char *element_condition(const struct element *element);
 
 /* "picker", "slot", "mailslot" or "drive". */
 const char *element_type_name(enum element_type type);
