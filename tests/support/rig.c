@@ -32,6 +32,7 @@ void rig_start_gateway(struct rig *rig)
 {
     rig->gateway = process_start("adtgw serve -c %s", rig->config_path);
     rig->portal = process_wait_for(rig->gateway, "iSCSI: listening on ");
+    rig->url = test_format("iscsi://%s/" RIG_TARGET "/0", rig->portal);
     process_wait_for(rig->gateway, ": ready");
 }
 

@@ -21,6 +21,7 @@ struct rig {
     struct process *gateway;
     const char *config_path;
     const char *portal; /* ADDRESS:PORT; it changes with each start of the gateway */
+    const char *url;    /* of the changer, through that portal */
 };
 
 /* Starts both programs, and waits for the link. `options` may be NULL. */

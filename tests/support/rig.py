@@ -21,6 +21,7 @@ import unittest
 from pathlib import Path
 
 TARGET = "iqn.2026-12.local.adtgw:main"
+INITIATOR = "iqn.2026-12.test.host:"  # followed by the host's name
 SOURCE_DIR = Path(__file__).resolve().parents[2]
 PATIENCE = 90  # seconds; it only ends a test that has hung
 PR_SET_PDEATHSIG = 1
@@ -165,6 +166,27 @@ class Rig:
             "adtgw", "status", "--json", "-c", self.config_path).output)
 
 
+class SgDevice:
+    """A stand-in for /dev/sgN, on which the real mtx and sg3_utils run with no kernel driver. Its
+    iSCSI session stays logged in from one run to the next, and takes no unit attention by itself.
+    """
+
+    def __init__(self, case, url, name):
+        self._case = case
+        self.path = case.folder / f"{name}.sg"
+        self.env = {"LD_PRELOAD": f"{os.environ['ADTGW_BIN_DIR']}/sg_shim.so"}
+        self.relay = case.start("sg_relay", self.path, url, INITIATOR + name)
+        self.relay.wait_for("ready on ")
+
+    def run(self, *command):
+        """As Case.run_to_end(), for a program that is given `path`."""
+        return self._case.run_to_end(*command, env=self.env)
+
+    def mtx(self, arguments):
+        """Runs mtx, which must succeed, and returns its standard output."""
+        return self._case.run_ok("mtx", "-f", self.path, *arguments.split(), env=self.env)
+
+
 class Case(unittest.TestCase):
     """A test with a temporary folder of its own."""
 
@@ -192,6 +214,10 @@ class Case(unittest.TestCase):
 
     def start_library(self, *flags, name="main"):
         return Library(self, name, flags)
+
+    def attach(self, url, name="mtx"):
+        """Logs in to iscsi://HOST:PORT/TARGET/LUN as the host `name`. Programs see LUN 0."""
+        return SgDevice(self, url, name)
 
     def start_rig(self, simulator=(), **config):
         """Starts both programs, and waits for the link. See Rig.configure()."""
