@@ -12,13 +12,23 @@ static void free_chap(struct config_chap *chap)
     free(chap->secret);
 }
 
+static void free_library(struct config_library *library)
+{
+    free(library->targets.items);
+    free_chap(&library->port_chap);
+    for (size_t i = 0; i < library->drives.count; i++) {
+        free(library->drives.paths[i]);
+    }
+    free(library->drives.paths);
+}
+
 void config_free(struct config *config)
 {
     if (!config) {
         return;
     }
     for (size_t i = 0; i < config->library_count; i++) {
-        free(config->libraries[i].targets.items);
+        free_library(&config->libraries[i]);
     }
     for (size_t i = 0; i < config->host_count; i++) {
         free(config->hosts[i].initiators.items);
@@ -32,6 +42,33 @@ void config_free(struct config *config)
     free(config->libraries);
     free(config->hosts);
     free(config);
+}
+
+static bool same_text(const char *a, const char *b)
+{
+    return a && b ? strcmp(a, b) == 0 : a == b;
+}
+
+bool config_same_link(const struct config_library *a, const struct config_library *b)
+{
+    if (a->port_kind != b->port_kind || strcmp(a->port, b->port) != 0) {
+        return false;
+    }
+    if (a->port_kind == PORT_ISCSI) {
+        return strcmp(a->port_initiator, b->port_initiator) == 0 &&
+               same_text(a->port_chap.user, b->port_chap.user) &&
+               same_text(a->port_chap.secret, b->port_chap.secret);
+    }
+    return a->port_kind == PORT_SG ||
+           (a->max_baud == b->max_baud && a->max_payload == b->max_payload &&
+            a->ack_offset == b->ack_offset && a->dialect == b->dialect &&
+            a->remote_lun == b->remote_lun);
+}
+
+bool config_exports_drives(const struct config_library *library)
+{
+    return library->frontend == FRONTEND_LIO &&
+           (library->drives.automatic || library->drives.count > 0);
 }
 
 bool config_uses_frontend(const struct config *config, enum config_frontend frontend)

@@ -11,11 +11,13 @@
 
 #define CONFIG_DEFAULT_PATH "/etc/adtgw/adtgw.conf"
 #define CONFIG_DEFAULT_SOCKET "/run/adtgw/control.sock"
+#define CONFIG_BAY_AUTO UINT32_MAX
 
 enum {
     CONFIG_FILE_LIMIT = 4 * 1024 * 1024,
     CONFIG_LIBRARY_LIMIT = 64,
     CONFIG_HOST_LIMIT = 1024,
+    CONFIG_DRIVE_LIMIT = 64, /* of one library */
     CONFIG_LIST_LIMIT = 8,   /* names or addresses in one key */
     CONFIG_LABEL_SIZE = 64,  /* a section's name: letters, digits, '.', '_' and '-' */
     CONFIG_NAME_SIZE = 224,  /* an iSCSI name has at most 223 bytes */
@@ -32,6 +34,24 @@ enum config_mode {
 enum config_frontend {
     FRONTEND_BUILTIN,
     FRONTEND_LIO,
+};
+
+enum config_port_kind {
+    PORT_ADT, /* a serial device, a pty or tcp://HOST:PORT */
+    PORT_SG,
+    PORT_ISCSI, /* iscsi://HOST:PORT/TARGET/LUN, with no secret in it */
+};
+
+enum config_verify {
+    VERIFY_AUTO,
+    VERIFY_YES,
+    VERIFY_NO,
+};
+
+enum config_dialect {
+    DIALECT_AUTO,
+    DIALECT_2003,
+    DIALECT_RATIFIED,
 };
 
 enum config_name_kind {
@@ -64,9 +84,26 @@ struct config_timeouts {
     uint32_t opcode[256]; /* 0 where the opcode's class decides */
 };
 
+/* Both NULL when CHAP is not asked for. */
+struct config_chap {
+    char *user;
+    char *secret;
+};
+
+/* `auto`, or the devices that are listed; neither for `none`. */
+struct config_drives {
+    bool automatic;
+    char **paths;
+    size_t count;
+};
+
 struct config_library {
     char name[CONFIG_LABEL_SIZE];
     char port[CONFIG_PATH_SIZE];
+    enum config_port_kind port_kind; /* as it was when the file was read */
+    char port_initiator[CONFIG_NAME_SIZE];
+    struct config_chap port_chap;
+    enum config_dialect dialect;
     uint32_t max_baud;
     uint16_t max_payload; /* 0 for the port's default */
     uint8_t ack_offset;   /* 0 for the port's default */
@@ -78,13 +115,11 @@ struct config_library {
     uint8_t lun;
     uint8_t remote_lun;
     bool inventory_cache;
+    enum config_verify verify_moves;
+    uint32_t link_patience; /* seconds */
+    uint32_t bay;           /* an element's address, or CONFIG_BAY_AUTO */
+    struct config_drives drives;
     struct config_timeouts timeouts;
-};
-
-/* Both NULL when CHAP is not asked for. */
-struct config_chap {
-    char *user;
-    char *secret;
 };
 
 struct config_host {
@@ -134,6 +169,15 @@ void config_free(struct config *config);
 
 /* Appends every setting, defaults included, in the file's own syntax. Secrets are left out. */
 void config_show(const struct config *config, struct buffer *out);
+
+/* Goes by the device that `port` leads to, and by its name while that device is absent. */
+enum config_port_kind config_kind_of_port(const char *port);
+
+/* Whether a back end that was made for `a` can go on under `b`. */
+bool config_same_link(const struct config_library *a, const struct config_library *b);
+
+/* Whether `drives` asks for any, on a front end that can export them. */
+bool config_exports_drives(const struct config_library *library);
 
 bool config_uses_frontend(const struct config *config, enum config_frontend frontend);
 

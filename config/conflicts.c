@@ -4,7 +4,22 @@
 #include "config/values.h"
 
 #include <netinet/in.h>
+#include <stdio.h>
 #include <string.h>
+
+/* `keys` starts the names of the pair's keys. */
+static bool check_chap_pair(const struct document *document, const char *kind, const char *name,
+                            const struct config_chap *chap, const char *keys)
+{
+    if (!chap->user == !chap->secret) {
+        return true;
+    }
+    char given[CONFIG_LABEL_SIZE];
+    snprintf(given, sizeof given, "%s_%s", keys, chap->user ? "user" : "secret");
+    return document_fail(document, document_line(document, kind, name, given),
+                         "%s: [%s %s] also needs %s_%s; set both or neither", given, kind, name,
+                         keys, chap->user ? "secret" : "user");
+}
 
 /* ---- Libraries ----------------------------------------------------------------------------- */
 
@@ -16,6 +31,16 @@ static bool check_library_pair(const struct document *document,
         return document_fail(document, document_line(document, "library", library->name, "port"),
                              "port: [library %s] already uses %s; each library needs its own link",
                              earlier->name, library->port);
+    }
+    for (size_t i = 0; i < library->drives.count; i++) {
+        for (size_t j = 0; j < earlier->drives.count; j++) {
+            if (strcmp(library->drives.paths[i], earlier->drives.paths[j]) == 0) {
+                return document_fail(document,
+                                     document_line(document, "library", library->name, "drives"),
+                                     "drives: [library %s] already has %s; list a drive once",
+                                     earlier->name, earlier->drives.paths[j]);
+            }
+        }
     }
     for (size_t i = 0; i < library->targets.count; i++) {
         const char *target = library->targets.items[i].text;
@@ -39,6 +64,25 @@ static bool check_library_pair(const struct document *document,
     return true;
 }
 
+static bool check_mode(const struct document *document, const struct config_library *library)
+{
+    if (library->mode != MODE_PASSTHROUGH) {
+        return true;
+    }
+    unsigned line = document_line(document, "library", library->name, "mode");
+    if (library->port_kind == PORT_SG) {
+        return document_fail(document, line,
+                             "mode: a changer on SCSI generic sees this machine as its one "
+                             "initiator, so passthrough cannot work; set mode = hosted");
+    }
+    if (library->port_kind == PORT_ADT && library->dialect == DIALECT_RATIFIED) {
+        return document_fail(document, line,
+                             "mode: the ratified dialect has no passthrough; set mode = hosted, "
+                             "or dialect = 2003 if the library speaks that");
+    }
+    return true;
+}
+
 static bool check_library(const struct document *document, const struct config *config,
                           const struct config_library *library)
 {
@@ -57,23 +101,11 @@ static bool check_library(const struct document *document, const struct config *
             return false;
         }
     }
-    return true;
+    return check_mode(document, library) &&
+           check_chap_pair(document, "library", library->name, &library->port_chap, "port_chap");
 }
 
 /* ---- Hosts --------------------------------------------------------------------------------- */
-
-static bool check_chap_pair(const struct document *document, const struct config_host *host,
-                            const struct config_chap *chap, const char *user_key,
-                            const char *secret_key)
-{
-    if (!chap->user == !chap->secret) {
-        return true;
-    }
-    const char *given = chap->user ? user_key : secret_key;
-    return document_fail(document, document_line(document, "host", host->name, given),
-                         "%s: [host %s] also needs %s; set both or neither", given, host->name,
-                         chap->user ? secret_key : user_key);
-}
 
 /* RFC 7143, 9.2.1: a secret that proves a host must never also prove a target, or an attacker can
  * have us answer our own challenge. */
@@ -111,9 +143,8 @@ static bool check_host(const struct document *document, const struct config *con
                                  initiator, first->name);
         }
     }
-    return check_chap_pair(document, host, &host->chap, "chap_user", "chap_secret") &&
-           check_chap_pair(document, host, &host->mutual_chap, "mutual_chap_user",
-                           "mutual_chap_secret") &&
+    return check_chap_pair(document, "host", host->name, &host->chap, "chap") &&
+           check_chap_pair(document, "host", host->name, &host->mutual_chap, "mutual_chap") &&
            (!host->mutual_chap.secret || check_mutual_chap(document, config, host));
 }
 

@@ -6,6 +6,8 @@
 #define GLOBAL(member) FIELD(struct config, member)
 #define LIBRARY(member) FIELD(struct config_library, member)
 #define HOST(member) FIELD(struct config_host, member)
+#define ADT_ONLY .only_for = 1U << PORT_ADT
+#define ISCSI_ONLY .only_for = 1U << PORT_ISCSI
 
 static const struct key gateway_keys[] = {
     {"control_socket", &value_socket, GLOBAL(control_socket), .fallback = CONFIG_DEFAULT_SOCKET},
@@ -26,17 +28,26 @@ static const struct key lio_keys[] = {
 
 static const struct key library_keys[] = {
     {"port", &value_port, LIBRARY(port), .required = true},
-    {"max_baud", &value_baud, LIBRARY(max_baud), .fallback = "115200"},
-    {"max_payload", &value_payload, LIBRARY(max_payload), .fallback = "auto"},
-    {"ack_offset", &value_ack_offset, LIBRARY(ack_offset), .fallback = "auto"},
+    {"port_initiator", &value_initiator, LIBRARY(port_initiator), ISCSI_ONLY,
+     .fallback = "iqn.2026-12.local.adtgw:gateway"},
+    {"port_chap_user", &value_hidden_chap_user, LIBRARY(port_chap.user), ISCSI_ONLY},
+    {"port_chap_secret", &value_chap_secret, LIBRARY(port_chap.secret), ISCSI_ONLY},
+    {"dialect", &value_dialect, LIBRARY(dialect), ADT_ONLY, .fallback = "auto"},
+    {"max_baud", &value_baud, LIBRARY(max_baud), ADT_ONLY, .fallback = "115200"},
+    {"max_payload", &value_payload, LIBRARY(max_payload), ADT_ONLY, .fallback = "auto"},
+    {"ack_offset", &value_ack_offset, LIBRARY(ack_offset), ADT_ONLY, .fallback = "auto"},
     {"enabled", &value_switch, LIBRARY(enabled), .fallback = "yes"},
     {"mode", &value_mode, LIBRARY(mode), .fallback = "hosted"},
-    {"mode_locked", &value_switch, LIBRARY(mode_locked), .fallback = "no"},
+    {"mode_locked", &value_switch, LIBRARY(mode_locked), ADT_ONLY, .fallback = "no"},
     {"frontend", &value_frontend, LIBRARY(frontend), .fallback = "builtin"},
     {"target", &value_names, LIBRARY(targets)},
     {"lun", &value_lun, LIBRARY(lun), .fallback = "0"},
-    {"remote_lun", &value_lun, LIBRARY(remote_lun), .fallback = "0"},
+    {"remote_lun", &value_lun, LIBRARY(remote_lun), ADT_ONLY, .fallback = "0"},
     {"inventory_cache", &value_switch, LIBRARY(inventory_cache), .fallback = "no"},
+    {"drives", &value_drives, LIBRARY(drives), .fallback = "none"},
+    {"bay", &value_bay, LIBRARY(bay), .fallback = "auto"},
+    {"verify_moves", &value_verify, LIBRARY(verify_moves), .fallback = "auto"},
+    {"link_patience", &value_patience, LIBRARY(link_patience), .fallback = "30s"},
     {"command_timeout", &value_time, LIBRARY(timeouts.command), .fallback = "2m"},
     {"motion_timeout", &value_time, LIBRARY(timeouts.motion), .fallback = "30m"},
     {"inventory_timeout", &value_time, LIBRARY(timeouts.inventory), .fallback = "1h"},
@@ -70,6 +81,11 @@ const struct key *section_type_key(const struct section_type *type, const char *
         }
     }
     return NULL;
+}
+
+bool key_suits(const struct key *key, const struct config_library *library)
+{
+    return key->only_for == 0 || (key->only_for >> library->port_kind & 1);
 }
 
 struct value key_value(const struct key *key, const struct config *config, const void *record)

@@ -10,6 +10,7 @@ struct key {
     size_t size;
     const char *fallback; /* the default; NULL if there is none, or it depends on other keys */
     bool required;
+    unsigned only_for; /* bit N stands for the config_port_kind N; 0 for a key that suits all */
 };
 
 enum section_kind {
@@ -33,6 +34,9 @@ extern const struct section_type section_types[SECTION_KIND_COUNT];
 
 /* NULL if the section has no such key. */
 const struct key *section_type_key(const struct section_type *type, const char *name);
+
+/* Whether a library's key means anything for its kind of port. */
+bool key_suits(const struct key *key, const struct config_library *library);
 
 /* The key's field in `record`, which is `config` itself or one of its libraries or hosts. */
 struct value key_value(const struct key *key, const struct config *config, const void *record);

@@ -146,8 +146,11 @@ static bool refuse_value(const struct document *document, const struct entry *en
         return document_fail(document, entry->line, "%s: the value is missing; use %s", entry->key,
                              allowed);
     }
+    if (value->advice) {
+        return document_fail(document, entry->line, "%s: %s", entry->key, value->advice);
+    }
     /* Two lines that were joined by mistake can put a secret into any value. */
-    if (value->type->private || strcasestr(entry->value, "chap_secret")) {
+    if (value->type->private || value->private || strcasestr(entry->value, "chap_secret")) {
         return document_fail(document, entry->line, "%s: the value is not allowed; use %s",
                              entry->key, allowed);
     }
@@ -254,6 +257,7 @@ static void derive_defaults(struct config *config)
     }
     for (size_t i = 0; i < config->library_count; i++) {
         struct config_library *library = &config->libraries[i];
+        library->port_kind = config_kind_of_port(library->port);
         if (library->targets.count == 0) {
             struct config_name name = name_default_target(library->name);
             library->targets = (struct config_names){alloc_copy(&name, sizeof name), 1};

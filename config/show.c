@@ -25,7 +25,9 @@ static void show_section(const struct config *config, enum section_kind kind, co
                   name[0] ? " " : "", name);
     for (size_t i = 0; i < type->key_count; i++) {
         struct value value = key_value(&type->keys[i], config, record);
-        show_key(&type->keys[i], &value, out);
+        if (kind != SECTION_LIBRARY || key_suits(&type->keys[i], record)) {
+            show_key(&type->keys[i], &value, out);
+        }
     }
 }
 

@@ -1,4 +1,4 @@
-/* Values that are lists: addresses, names, libraries and time limits by opcode. */
+/* Values that are lists: addresses, names, libraries, drives and time limits by opcode. */
 #include "base/address.h"
 #include "base/alloc.h"
 #include "base/text.h"
@@ -147,6 +147,50 @@ const struct value_type value_libraries = {
     .allowed = "the names of [library NAME] sections in this file, or leave the key out for all",
     .parse = parse_libraries,
     .show = show_libraries};
+
+/* ---- Drives -------------------------------------------------------------------------------- */
+
+static bool add_drive(struct value *value, char *item)
+{
+    struct config_drives *drives = value->field;
+    char path[CONFIG_PATH_SIZE];
+    struct value one = {.type = &value_folder, .field = path, .file = value->file};
+    bool good = drives->count < CONFIG_DRIVE_LIMIT && value_parse_path(&one, item);
+    for (size_t i = 0; good && i < drives->count; i++) {
+        good = strcmp(drives->paths[i], path) != 0;
+    }
+    if (good) {
+        drives->paths = alloc_resize(drives->paths, drives->count + 1, sizeof(char *));
+        drives->paths[drives->count++] = alloc_string(path);
+    }
+    return good;
+}
+
+static bool parse_drives(struct value *value, const char *text)
+{
+    struct config_drives *drives = value->field;
+    drives->automatic = strcasecmp(text, "auto") == 0;
+    return drives->automatic || strcasecmp(text, "none") == 0 ||
+           parse_items(value, text, SEPARATORS, add_drive);
+}
+
+static void show_drives(const struct value *value, struct buffer *out)
+{
+    const struct config_drives *drives = value->field;
+    if (drives->count == 0) {
+        buffer_format(out, "%s", drives->automatic ? "auto" : "none");
+    }
+    for (size_t i = 0; i < drives->count; i++) {
+        separate(out);
+        buffer_format(out, "%s", drives->paths[i]);
+    }
+}
+
+const struct value_type value_drives = {
+    .allowed = "none, auto, or the paths of up to 64 different tape drives, such as "
+               "/dev/tape/by-id/scsi-SERIAL-nst",
+    .parse = parse_drives,
+    .show = show_drives};
 
 /* ---- Time limits by opcode ----------------------------------------------------------------- */
 

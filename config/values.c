@@ -1,24 +1,22 @@
 /* Single values: words, numbers, times, paths and CHAP's text. */
 #include "config/values.h"
 
-#include "base/address.h"
 #include "base/alloc.h"
 #include "base/text.h"
 #include "config/encoding.h"
+#include "config/names.h"
 
 #include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/un.h>
 
-#define TCP_PREFIX "tcp://"
 #define WORDS(...) ((const struct value_word[]){__VA_ARGS__, {NULL, 0}})
 
 enum {
     MINUTE = 60,
     HOUR = 60 * MINUTE,
     LONGEST_TIME = 24 * HOUR,
-    ADT_TCP_PORT = 4169,
 };
 
 /* ---- Words and numbers, in a bool, an enum or an unsigned field ---------------------------- */
@@ -103,6 +101,20 @@ const struct value_type value_mode =
 const struct value_type value_frontend =
     SCALAR("builtin or lio", .words = WORDS({"builtin", FRONTEND_BUILTIN}, {"lio", FRONTEND_LIO}));
 
+const struct value_type value_verify =
+    SCALAR("auto, yes or no",
+           .words = WORDS({"auto", VERIFY_AUTO}, {"yes", VERIFY_YES}, {"true", VERIFY_YES},
+                          {"on", VERIFY_YES}, {"1", VERIFY_YES}, {"no", VERIFY_NO},
+                          {"false", VERIFY_NO}, {"off", VERIFY_NO}, {"0", VERIFY_NO}));
+
+const struct value_type value_dialect =
+    SCALAR("auto, 2003 or ratified", .words = WORDS({"auto", DIALECT_AUTO}, {"2003", DIALECT_2003},
+                                                    {"ratified", DIALECT_RATIFIED}));
+
+const struct value_type value_bay =
+    SCALAR("auto, or an element's address from 0 to 65535",
+           .words = WORDS({"auto", CONFIG_BAY_AUTO}), .highest = UINT16_MAX);
+
 const struct value_type value_access =
     SCALAR("read-write or read-only", .words = WORDS({"read-write", false}, {"read-only", true}));
 
@@ -138,11 +150,11 @@ static const struct value_word time_units[] = {
     {"minutes", MINUTE}, {"sec", 1},      {"second", 1},   {"seconds", 1},
 };
 
-bool value_parse_seconds(const char *text, uint32_t *seconds)
+static bool parse_seconds_or_zero(const char *text, uint32_t *seconds)
 {
     char *unit = NULL;
     unsigned long count = isdigit((unsigned char)text[0]) ? strtoul(text, &unit, 10) : 0;
-    for (size_t i = 0; count > 0 && i < ARRAY_LENGTH(time_units); i++) {
+    for (size_t i = 0; unit && i < ARRAY_LENGTH(time_units); i++) {
         if (strcasecmp(unit + strspn(unit, " \t"), time_units[i].word) == 0 &&
             count <= LONGEST_TIME / time_units[i].number) {
             *seconds = (uint32_t)count * time_units[i].number;
@@ -152,10 +164,15 @@ bool value_parse_seconds(const char *text, uint32_t *seconds)
     return false;
 }
 
+bool value_parse_seconds(const char *text, uint32_t *seconds)
+{
+    return parse_seconds_or_zero(text, seconds) && *seconds > 0;
+}
+
 void value_show_seconds(uint32_t seconds, struct buffer *out)
 {
     const struct value_word *unit = time_units;
-    while (seconds % unit->number != 0) {
+    while (unit->number > 1 && (seconds == 0 || seconds % unit->number != 0)) {
         unit++;
     }
     buffer_format(out, "%u%s", seconds / unit->number, unit->word);
@@ -175,6 +192,16 @@ const struct value_type value_time = {.allowed = "a time from 1s to 24h, such as
                                       .parse = parse_time,
                                       .show = show_time};
 
+static bool parse_patience(struct value *value, const char *text)
+{
+    return parse_seconds_or_zero(text, value->field);
+}
+
+const struct value_type value_patience = {
+    .allowed = "a time of up to 24h, such as 30s or 2m, or 0 for none",
+    .parse = parse_patience,
+    .show = show_time};
+
 /* ---- Paths --------------------------------------------------------------------------------- */
 
 static bool is_plain_text(const char *text)
@@ -188,7 +215,7 @@ static bool is_plain_text(const char *text)
 }
 
 /* A relative path starts from the config file, so that every command means the same place by it. */
-static bool parse_path(struct value *value, const char *text)
+bool value_parse_path(struct value *value, const char *text)
 {
     bool here = strncmp(text, "./", strlen("./")) == 0;
     bool relative = here || strncmp(text, "../", strlen("../")) == 0;
@@ -204,55 +231,38 @@ static bool parse_path(struct value *value, const char *text)
     return fits;
 }
 
-static bool parse_port(struct value *value, const char *text)
-{
-    if (strncasecmp(text, TCP_PREFIX, strlen(TCP_PREFIX)) != 0) {
-        return parse_path(value, text);
-    }
-    char host[ADDRESS_HOST_SIZE];
-    uint16_t port = 0;
-    if (!address_split(text + strlen(TCP_PREFIX), ADT_TCP_PORT, host, &port) || port == 0) {
-        return false;
-    }
-    for (char *letter = host; *letter; letter++) {
-        if (!isalnum((unsigned char)*letter) && !strchr(".-_:%", *letter)) {
-            return false;
-        }
-        *letter = (char)tolower((unsigned char)*letter);
-    }
-    bool ipv6 = strchr(host, ':');
-    char *url = alloc_format(TCP_PREFIX "%s%s%s:%u", ipv6 ? "[" : "", host, ipv6 ? "]" : "", port);
-    text_copy(value->field, value->size, url);
-    free(url);
-    return true;
-}
-
-static void show_path(const struct value *value, struct buffer *out)
+void value_show_path(const struct value *value, struct buffer *out)
 {
     const char *path = value->field;
     const char *quote = !strpbrk(path, " #;") ? "" : strchr(path, '"') ? "'" : "\"";
     buffer_format(out, "%s%s%s", quote, path, quote);
 }
 
-const struct value_type value_port = {
-    .allowed = "the path of a serial device or a pty, such as /dev/ttyUSB0, or tcp://HOST:PORT",
-    .parse = parse_port,
-    .show = show_path,
-    .highest = CONFIG_PATH_SIZE - 1};
-
 const struct value_type value_folder = {
     .allowed = "a path in UTF-8 that starts with / or ./ and has at most 1023 bytes",
-    .parse = parse_path,
-    .show = show_path,
+    .parse = value_parse_path,
+    .show = value_show_path,
     .highest = CONFIG_PATH_SIZE - 1};
 
 const struct value_type value_socket = {
     .allowed = "a path in UTF-8 that starts with / or ./ and has at most 107 bytes in full",
-    .parse = parse_path,
-    .show = show_path,
+    .parse = value_parse_path,
+    .show = value_show_path,
     .highest = sizeof((struct sockaddr_un){0}.sun_path) - 1};
 
-/* ---- CHAP ---------------------------------------------------------------------------------- */
+/* ---- Logins -------------------------------------------------------------------------------- */
+
+static bool parse_initiator(struct value *value, const char *text)
+{
+    struct config_name name;
+    return name_parse(text, &name) && name.kind == NAME_ISCSI &&
+           text_copy(value->field, value->size, name.text);
+}
+
+const struct value_type value_initiator = {
+    .allowed = "one iSCSI name of at most 223 bytes, such as iqn.2026-12.com.example:gateway",
+    .parse = parse_initiator,
+    .show = value_show_path};
 
 /* ASCII alone, because a host compares bytes, and other letters' bytes depend on the editor. */
 static bool parse_chap_text(struct value *value, const char *text)
@@ -281,6 +291,12 @@ const struct value_type value_chap_user = {.allowed =
                                            .show = show_chap_user,
                                            .lowest = '!',
                                            .private = true};
+
+const struct value_type value_hidden_chap_user = {
+    .allowed = "1 to 255 printable ASCII characters, with no space",
+    .parse = parse_chap_text,
+    .lowest = '!',
+    .private = true};
 
 const struct value_type value_chap_secret = {.allowed = "1 to 255 printable ASCII characters",
                                              .parse = parse_chap_text,

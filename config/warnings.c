@@ -2,6 +2,7 @@
 #include "base/address.h"
 #include "base/alloc.h"
 #include "config/checks.h"
+#include "config/keys.h"
 
 #include <string.h>
 
@@ -38,15 +39,48 @@ static bool is_reachable(const struct config *config, const struct config_librar
     return reachable;
 }
 
+static void review_secret_end(const struct review *review, const char *key)
+{
+    const struct section *section = document_section(review->document, review->kind, review->name);
+    if (section_entry(section, key)->end != END_CERTAIN) {
+        warn(review, key,
+             "what follows the # or ; is taken as a comment, not as part of the secret; put the "
+             "secret in quotes to make sure");
+    }
+}
+
+static void review_port(const struct review *review, const struct config_library *library)
+{
+    const struct section *section = document_section(review->document, review->kind, review->name);
+    LIST_EACH (entry, &section->entries, struct entry, node) {
+        const struct key *key = section_type_key(&section_types[SECTION_LIBRARY], entry->key);
+        if (!key_suits(key, library)) {
+            warn(review, key->name,
+                 key->only_for >> PORT_ISCSI & 1
+                     ? "this key is ignored, because port is not an iscsi:// URL; remove it"
+                     : "this key is ignored, because port is not an ADT link; remove it");
+        }
+    }
+    if (library->port_chap.secret) {
+        review_secret_end(review, "port_chap_secret");
+    }
+}
+
 static void review_library(const struct review *review, const struct config_library *library)
 {
+    review_port(review, library);
     if (library->mode == MODE_PASSTHROUGH && library->inventory_cache) {
         warn(review, "inventory_cache", "the cache is idle while mode is passthrough");
     }
-    if (library->mode == MODE_PASSTHROUGH && library->max_payload > 0 &&
+    if (library->mode == MODE_PASSTHROUGH && library->port_kind == PORT_ADT && library->max_payload > 0 &&
         library->max_payload < BRIDGING_PAYLOAD) {
         warn(review, "max_payload",
              "passthrough needs at least 515, so hosts will find the library not ready");
+    }
+    if (library->frontend == FRONTEND_BUILTIN &&
+        (library->drives.automatic || library->drives.count > 0)) {
+        warn(review, "drives",
+             "the built-in target serves only the changer; set frontend = lio to export drives");
     }
     if (!is_reachable(review->config, library)) {
         warn(review, "target", "no host may use this library; name it in a [host NAME] section");
@@ -58,12 +92,7 @@ static void review_secret(const struct review *review, const char *key, const ch
     if (!secret) {
         return;
     }
-    const struct section *section = document_section(review->document, review->kind, review->name);
-    if (section_entry(section, key)->end != END_CERTAIN) {
-        warn(review, key,
-             "what follows the # or ; is taken as a comment, not as part of the secret; put the "
-             "secret in quotes to make sure");
-    }
+    review_secret_end(review, key);
     if (strlen(secret) < CONFIG_GOOD_SECRET) {
         warn(review, key, "a secret of under 12 characters is weak, and some hosts refuse it");
     }
