@@ -97,6 +97,16 @@ struct config_drives {
     size_t count;
 };
 
+/* The empty drive that a library sees at our end of an ADT link. */
+struct config_bay {
+    char vendor[9];
+    char product[17];
+    char revision[5];
+    char serial[33]; /* "" for one that is made from the library's name */
+    uint8_t adc_lun;
+    uint8_t tape_lun;
+};
+
 struct config_library {
     char name[CONFIG_LABEL_SIZE];
     char port[CONFIG_PATH_SIZE];
@@ -118,6 +128,7 @@ struct config_library {
     enum config_verify verify_moves;
     uint32_t link_patience; /* seconds */
     uint32_t bay;           /* an element's address, or CONFIG_BAY_AUTO */
+    struct config_bay bay_drive;
     struct config_drives drives;
     struct config_timeouts timeouts;
 };

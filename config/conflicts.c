@@ -83,6 +83,17 @@ static bool check_mode(const struct document *document, const struct config_libr
     return true;
 }
 
+static bool check_bay(const struct document *document, const struct config_library *library)
+{
+    const struct config_bay *bay = &library->bay_drive;
+    return bay->adc_lun != bay->tape_lun ||
+           document_fail(document,
+                         MAX(document_line(document, "library", library->name, "bay_adc_lun"),
+                             document_line(document, "library", library->name, "bay_tape_lun")),
+                         "bay_adc_lun and bay_tape_lun are both %u; give each its own LUN",
+                         bay->adc_lun);
+}
+
 static bool check_library(const struct document *document, const struct config *config,
                           const struct config_library *library)
 {
@@ -101,7 +112,7 @@ static bool check_library(const struct document *document, const struct config *
             return false;
         }
     }
-    return check_mode(document, library) &&
+    return check_mode(document, library) && check_bay(document, library) &&
            check_chap_pair(document, "library", library->name, &library->port_chap, "port_chap");
 }
 

@@ -91,7 +91,7 @@ const struct value_type value_port = {
     .allowed = "the path of a changer such as /dev/sg3, of a serial device such as /dev/ttyUSB0, "
                "tcp://HOST:PORT or iscsi://HOST[:PORT]/TARGET/LUN",
     .parse = parse_port,
-    .show = value_show_path,
+    .show = value_show_text,
     .highest = CONFIG_PATH_SIZE - 1};
 
 static bool has_scsi_name(const char *path)

@@ -231,23 +231,23 @@ bool value_parse_path(struct value *value, const char *text)
     return fits;
 }
 
-void value_show_path(const struct value *value, struct buffer *out)
+void value_show_text(const struct value *value, struct buffer *out)
 {
     const char *path = value->field;
-    const char *quote = !strpbrk(path, " #;") ? "" : strchr(path, '"') ? "'" : "\"";
+    const char *quote = !strpbrk(path, " #;\"'") ? "" : strchr(path, '"') ? "'" : "\"";
     buffer_format(out, "%s%s%s", quote, path, quote);
 }
 
 const struct value_type value_folder = {
     .allowed = "a path in UTF-8 that starts with / or ./ and has at most 1023 bytes",
     .parse = value_parse_path,
-    .show = value_show_path,
+    .show = value_show_text,
     .highest = CONFIG_PATH_SIZE - 1};
 
 const struct value_type value_socket = {
     .allowed = "a path in UTF-8 that starts with / or ./ and has at most 107 bytes in full",
     .parse = value_parse_path,
-    .show = value_show_path,
+    .show = value_show_text,
     .highest = sizeof((struct sockaddr_un){0}.sun_path) - 1};
 
 /* ---- Logins -------------------------------------------------------------------------------- */
@@ -262,7 +262,7 @@ static bool parse_initiator(struct value *value, const char *text)
 const struct value_type value_initiator = {
     .allowed = "one iSCSI name of at most 223 bytes, such as iqn.2026-12.com.example:gateway",
     .parse = parse_initiator,
-    .show = value_show_path};
+    .show = value_show_text};
 
 /* ASCII alone, because a host compares bytes, and other letters' bytes depend on the editor. */
 static bool parse_chap_text(struct value *value, const char *text)

@@ -39,9 +39,10 @@ struct value_type {
 };
 
 /* values.c */
-extern const struct value_type value_access, value_ack_offset, value_baud, value_bay, value_chap_secret,
-    value_chap_user, value_dialect, value_fc_fabric, value_folder, value_frontend, value_hidden_chap_user, value_initiator, value_log_level, value_lun,
-    value_mode, value_patience, value_payload, value_socket, value_switch, value_time, value_verify;
+extern const struct value_type value_access, value_ack_offset, value_baud, value_bay,
+    value_chap_secret, value_chap_user, value_dialect, value_fc_fabric, value_folder,
+    value_frontend, value_hidden_chap_user, value_initiator, value_log_level, value_lun, value_mode,
+    value_patience, value_payload, value_socket, value_switch, value_time, value_verify;
 
 /* The word that is shown for `number`; NULL if the type has none. */
 const char *value_word(const struct value_type *type, uint32_t number);
@@ -50,13 +51,16 @@ const char *value_word(const struct value_type *type, uint32_t number);
 bool value_parse_seconds(const char *text, uint32_t *seconds);
 void value_show_seconds(uint32_t seconds, struct buffer *out);
 
-/* Paths of at most `type->highest` bytes, as `value_folder` reads and shows them. */
+/* A path of at most `type->highest` bytes; and any text in an array, in quotes if it needs them. */
 bool value_parse_path(struct value *value, const char *text);
-void value_show_path(const struct value *value, struct buffer *out);
+void value_show_text(const struct value *value, struct buffer *out);
+
+/* value_identity.c */
+extern const struct value_type value_product, value_revision, value_serial, value_vendor;
 
 /* port.c */
 extern const struct value_type value_port;
 
 /* value_lists.c */
-extern const struct value_type value_drives, value_http_address, value_iscsi_addresses, value_libraries,
-    value_names, value_opcode_times;
+extern const struct value_type value_drives, value_http_address, value_iscsi_addresses,
+    value_libraries, value_names, value_opcode_times;

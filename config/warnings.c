@@ -72,8 +72,8 @@ static void review_library(const struct review *review, const struct config_libr
     if (library->mode == MODE_PASSTHROUGH && library->inventory_cache) {
         warn(review, "inventory_cache", "the cache is idle while mode is passthrough");
     }
-    if (library->mode == MODE_PASSTHROUGH && library->port_kind == PORT_ADT && library->max_payload > 0 &&
-        library->max_payload < BRIDGING_PAYLOAD) {
+    if (library->mode == MODE_PASSTHROUGH && library->port_kind == PORT_ADT &&
+        library->max_payload > 0 && library->max_payload < BRIDGING_PAYLOAD) {
         warn(review, "max_payload",
              "passthrough needs at least 515, so hosts will find the library not ready");
     }

@@ -75,7 +75,7 @@ static void unknown_and_repeated_keys(void **state)
                    "mdoe: unknown key in [library NAME]; did you mean mode?");
     assert_refused(MINIMAL "baud = 9600\n", 3, "did you mean max_baud?");
     assert_refused(MINIMAL "inventory-cache = on\n", 3, "did you mean inventory_cache?");
-    assert_refused(MINIMAL "colour = blue\n", 3, "its keys are port, max_baud, ");
+    assert_refused(MINIMAL "colour = blue\n", 3, "its keys are port, port_initiator, ");
     assert_refused(MINIMAL "state_dir = /a\n", 3, "belongs in [gateway], not in [library NAME]");
     assert_refused(MINIMAL "  PORT = /b\n", 3,
                    "port: this key is repeated; keep either this line or line 2");

@@ -119,6 +119,19 @@ static void moves_and_drives_have_keys(void **state)
     assert_refused(MINIMAL "drives = /a\n[library b]\nport = /b\ndrives = /a\n", 6, "already has");
 }
 
+static void the_bay_has_an_identity(void **state)
+{
+    (void)state;
+    struct config *config = parse(MINIMAL "bay_product = Ultrium 5-SCSI\nbay_serial = Auto\n");
+    const struct config_bay expected = {"ADTGW", "Ultrium 5-SCSI", "0001", "", 0, 1};
+    assert_memory_equal(&config->libraries[0].bay_drive, &expected, sizeof expected);
+    config_free(config);
+    assert_refused(MINIMAL "bay_vendor = 123456789\n", 3, "1 to 8 printable");
+    assert_refused(MINIMAL "bay_serial = 1234567\n", 3, "8 to 32 printable");
+    assert_refused(MINIMAL "bay_serial = 1234 5678\n", 3, "no space");
+    assert_refused(MINIMAL "bay_tape_lun = 0\n", 3, "bay_adc_lun and bay_tape_lun are both 0");
+}
+
 static void what_cannot_work_has_a_remedy(void **state)
 {
     (void)state;
@@ -160,6 +173,7 @@ int main(void)
         cmocka_unit_test(a_secret_in_a_url_is_refused_and_not_repeated),
         cmocka_unit_test(a_ports_login_is_read_and_not_shown),
         cmocka_unit_test(moves_and_drives_have_keys),
+        cmocka_unit_test(the_bay_has_an_identity),
         cmocka_unit_test(what_cannot_work_has_a_remedy),
         cmocka_unit_test(only_a_ports_own_keys_need_a_new_link),
     };
