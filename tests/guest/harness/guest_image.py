@@ -6,6 +6,7 @@ Run it to build ahead of time; it prints the folder that holds vmlinuz, initrd.i
 import fcntl
 import hashlib
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -33,23 +34,13 @@ MAKE_DISK = (
     "rm -rf root root.tar"
 )
 CUSTOMIZE = Path(__file__).with_name("customize.sh")
-
-
-def debian_sources():
-    """This machine's apt sources that Debian itself publishes, as lines of a sources.list."""
-    listing = subprocess.run(
-        ["apt-get", "indextargets", "--format", "$(REPO_URI) $(RELEASE) $(COMPONENT)",
-         "Created-By: Packages", "Origin: Debian", "Component: main"],
-        check=True, capture_output=True, text=True).stdout
-    sources = sorted({f"deb {line}" for line in listing.splitlines()})
-    if not sources:
-        raise RuntimeError("apt knows no Debian source to build the guest from; run apt-get update")
-    return sources
+SOURCE_DIR = Path(__file__).resolve().parents[3]
+# The guest runs programs that were built here, so it is of this machine's release.
+CODENAME = platform.freedesktop_os_release()["VERSION_CODENAME"]
 
 
 def build(folder):
     print("Building the guest image; this takes a few minutes, once ...", file=sys.stderr)
-    environment = dict(os.environ, PATH="/usr/sbin:/usr/bin:/sbin:/bin")
     with tempfile.TemporaryDirectory() as public:
         # Without root, hooks run as another user, who may not be able to enter the checkout.
         os.chmod(public, 0o755)
@@ -57,42 +48,35 @@ def build(folder):
         os.chmod(hook, 0o755)
         with open(folder / "root.tar", "wb") as archive:
             subprocess.run(
-                ["mmdebstrap", "--variant=apt", "--format=tar", "--include=" + ",".join(PACKAGES),
-                 *(f"--aptopt={line}" for line in apt_network_settings()),
-                 "--setup-hook=" + SMALL_INITRD, "--customize-hook=" + hook,
-                 "", "-", *debian_sources()],
-                check=True, env=environment, stdin=subprocess.DEVNULL, stdout=archive)
+                [SOURCE_DIR / "scripts/bootstrap", CODENAME, "-", "--format=tar",
+                 "--include=" + ",".join(PACKAGES), "--setup-hook=" + SMALL_INITRD,
+                 "--customize-hook=" + hook], check=True, stdout=archive)
     # fakeroot keeps owners and device nodes from the archive to the disk.
     as_root = [] if os.geteuid() == 0 else ["fakeroot"]
-    subprocess.run([*as_root, "sh", "-c", MAKE_DISK], check=True, env=environment, cwd=folder)
+    subprocess.run([*as_root, "sh", "-c", MAKE_DISK], check=True, cwd=folder,
+                   env=dict(os.environ, PATH="/usr/sbin:/usr/bin:/sbin:/bin"))
 
 
-def apt_network_settings():
-    """How this machine's apt reaches its sources: proxies, and which dates it accepts."""
-    dump = subprocess.run(
-        ["apt-config", "dump", "--no-empty", "Acquire::http", "Acquire::https",
-         "Acquire::Check-Date", "Acquire::Check-Valid-Until"],
-        check=True, capture_output=True, text=True).stdout
-    return dump.splitlines()
+def cached(name, make):
+    """A folder that make(folder) fills once for this release of Debian. Of several callers, one
+    makes it and the others wait."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "adtgw"
+    folder = cache / f"{name}-{CODENAME}"
+    cache.mkdir(parents=True, exist_ok=True)
+    with open(f"{folder}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not folder.exists():
+            draft = Path(f"{folder}.draft")
+            shutil.rmtree(draft, ignore_errors=True)
+            draft.mkdir()
+            make(draft)
+            draft.rename(folder)
+    return folder
 
 
 def image():
-    """The cached image's folder. Of several callers, one builds it and the others wait."""
     recipe = "\n".join([*PACKAGES, SMALL_INITRD, MAKE_DISK, CUSTOMIZE.read_text()])
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "adtgw"
-    folder = cache / ("guest-" + hashlib.sha256(recipe.encode()).hexdigest()[:16])
-    if folder.exists():
-        return folder
-    cache.mkdir(parents=True, exist_ok=True)
-    with open(cache / "lock", "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not folder.exists():
-            draft = cache / "draft"
-            shutil.rmtree(draft, ignore_errors=True)
-            draft.mkdir()
-            build(draft)
-            draft.rename(folder)
-    return folder
+    return cached("guest-" + hashlib.sha256(recipe.encode()).hexdigest()[:16], build)
 
 
 if __name__ == "__main__":
