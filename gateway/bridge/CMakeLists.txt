@@ -1,2 +1,2 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
-adtgw_library(bridge SOURCES ${sources} USES adt scsi config PkgConfig::JANSSON PkgConfig::ISAL)
+adtgw_library(bridge SOURCES ${sources} USES backend config PkgConfig::ISAL)

@@ -10,16 +10,16 @@ void attention_expect_echo(struct reported_reset *reset, const struct bridge *br
 }
 
 bool attention_is_echo_of_reset(struct reported_reset *reset, const struct request *request,
-                                const struct adt_result *result)
+                                const struct backend_result *result)
 {
-    enum scsi_sense sense = result_sense(result);
+    enum scsi_sense sense = backend_result_sense(result);
     if (sense_key(sense) == KEY_UNIT_ATTENTION) {
         return reset->expected &&
                (sense == SENSE_POWER_ON_OR_RESET || sense == SENSE_TARGET_RESET ||
                 sense == SENSE_LOGICAL_UNIT_RESET);
     }
     /* A later command that ran shows that the library has nothing more to say of that reset. */
-    bool ran = result->outcome == ADT_ANSWERED &&
+    bool ran = result->outcome == BACKEND_ANSWERED &&
                (result->status == STATUS_GOOD || result->status == STATUS_CHECK_CONDITION);
     if (ran && request->serial > reset->serial &&
         !cdb_has_flag(request->command.cdb, CDB_NO_ATTENTION)) {
@@ -38,10 +38,10 @@ void attention_raise_for_all(struct bridge *bridge, enum scsi_sense sense,
     }
 }
 
-bool attention_observe(const struct request *request, const struct adt_result *result)
+bool attention_observe(const struct request *request, const struct backend_result *result)
 {
     struct bridge *bridge = request->bridge;
-    enum scsi_sense sense = result_sense(result);
+    enum scsi_sense sense = backend_result_sense(result);
     if (unit_attention_is_reset(sense)) {
         prevent_doubt(bridge);
     }
@@ -51,7 +51,7 @@ bool attention_observe(const struct request *request, const struct adt_result *r
     if (sense_key(sense) != KEY_UNIT_ATTENTION) {
         return false;
     }
-    bool is_status_of_task = request->task && result->outcome == ADT_ANSWERED;
+    bool is_status_of_task = request->task && result->outcome == BACKEND_ANSWERED;
     if (bridge_is_hosted(bridge)) {
         attention_raise_for_all(bridge, sense, NULL);
     }

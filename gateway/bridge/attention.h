@@ -15,7 +15,7 @@ void attention_expect_echo(struct reported_reset *reset, const struct bridge *br
 
 /* Whether `result` is that second unit attention. */
 bool attention_is_echo_of_reset(struct reported_reset *reset, const struct request *request,
-                                const struct adt_result *result);
+                                const struct backend_result *result);
 
 /* `except` may be NULL. */
 void attention_raise_for_all(struct bridge *bridge, enum scsi_sense sense,
@@ -23,4 +23,4 @@ void attention_raise_for_all(struct bridge *bridge, enum scsi_sense sense,
 
 /* Sees the result of a command with nexus id 0. True for a unit attention that no host is to get
  * as this command's status. */
-bool attention_observe(const struct request *request, const struct adt_result *result);
+bool attention_observe(const struct request *request, const struct backend_result *result);

@@ -7,7 +7,6 @@
 #include "gateway/bridge/notice.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 void bridge_settle(struct bridge *bridge)
 {
@@ -35,12 +34,10 @@ static void forget_link(struct bridge *bridge)
     notice_everything(bridge);
 }
 
-static void on_link_up(void *context)
+static void on_link_up(void *context, const char *how)
 {
     struct bridge *bridge = context;
-    struct adt_parameters agreed = adt_port_parameters(bridge->port);
-    log_info("library %s: link up at %u baud, payload limit %u, ack offset %u", bridge_name(bridge),
-             agreed.baud, agreed.payload_limit, agreed.ack_offset);
+    log_info("library %s: link up %s", bridge_name(bridge), how);
     forget_link(bridge);
     robot_link_back(bridge);
     inventory_reconsider(bridge);
@@ -62,76 +59,60 @@ static void on_ready(void *context)
     bridge_settle(context);
 }
 
-static void on_done(void *context, void *tag, const struct adt_result *result)
+static void on_done(void *context, void *tag, const struct backend_result *result)
 {
     request_finish(tag, result);
     bridge_settle(context);
 }
 
-static void on_command(void *context, struct adt_task *task, const struct adt_command *command)
+static void on_changed(void *context, enum backend_change change, uint8_t page)
 {
-    adc_command(context, task, command);
+    notice_change(context, change, page);
     bridge_settle(context);
 }
 
-static void on_data_out(void *context, struct adt_task *task, const uint8_t *data, uint32_t length)
+static void on_attention(void *context, enum scsi_sense sense)
 {
-    adc_data_out(context, task, data, length);
+    notice_unit_attention(context, sense);
+    attention_raise_for_all(context, sense, NULL);
     bridge_settle(context);
 }
 
-static void on_function(void *context, struct adt_task *task, const struct adt_function *function)
-{
-    adc_function(context, task, function);
-}
+static void set_mode(struct bridge *bridge, bool enabled, enum config_mode mode, const char *cause);
 
-static void on_terminated(void *context, struct adt_task *task)
+static void on_chose(void *context, const struct backend_choice *choice)
 {
-    adc_terminated(context, task);
-}
-
-static void on_aer(void *context, const struct adt_aer *aer)
-{
-    notice_aer(context, aer);
+    set_mode(context, choice->enabled, choice->mode, "the library");
     bridge_settle(context);
 }
 
 static void connect_port(struct bridge *bridge)
 {
-    static const struct adt_events events = {
-        .link_up = on_link_up,
-        .link_down = on_link_down,
+    static const struct backend_events events = {
+        .up = on_link_up,
+        .down = on_link_down,
         .ready = on_ready,
         .done = on_done,
-        .command = on_command,
-        .data_out = on_data_out,
-        .function = on_function,
-        .terminated = on_terminated,
-        .aer = on_aer,
+        .changed = on_changed,
+        .attention = on_attention,
+        .chose = on_chose,
     };
-    bridge->port = bridge->gateway->services->connect(bridge->gateway->context, bridge->settings);
-    adt_port_set_events(bridge->port, &events, bridge);
+    const struct gateway *gateway = bridge->gateway;
+    bridge->backend = gateway->services->connect(gateway->context, bridge->settings);
+    backend_set_events(bridge->backend, &events, bridge);
 }
 
 static void disconnect_port(struct bridge *bridge)
 {
-    adt_port_set_events(bridge->port, NULL, NULL);
+    backend_set_events(bridge->backend, NULL, NULL);
     forget_link(bridge);
-    adc_forget_tasks(bridge);
-    bridge->gateway->services->disconnect(bridge->gateway->context, bridge->port);
-    bridge->port = NULL;
+    bridge->gateway->services->disconnect(bridge->gateway->context, bridge->backend);
+    bridge->backend = NULL;
 }
 
 bool bridge_is_enabled(const struct bridge *bridge)
 {
     return bridge->enabled;
-}
-
-uint8_t bridge_configured_flags(const struct bridge *bridge)
-{
-    return (
-        uint8_t)((bridge->settings->enabled ? BRIDGING_ENABLED : 0) |
-                 (bridge->settings->mode == MODE_HOSTED ? BRIDGING_HOSTED : BRIDGING_PASSTHROUGH));
 }
 
 /* T10/03-077r3, table 29: abort every command, and end every bridging login. */
@@ -170,16 +151,9 @@ static void warn_of_reservation_left_behind(const struct bridge *bridge)
     }
 }
 
-void bridge_set_flags(struct bridge *bridge, uint8_t flags, const char *cause)
+static void set_mode(struct bridge *bridge, bool enabled, enum config_mode mode, const char *cause)
 {
-    bool names_mode = flags & (BRIDGING_HOSTED | BRIDGING_PASSTHROUGH);
-    bool enabled = names_mode && (flags & BRIDGING_ENABLED);
-    enum config_mode mode = bridge->mode;
-    if (names_mode) {
-        mode = flags & BRIDGING_HOSTED ? MODE_HOSTED : MODE_PASSTHROUGH;
-    }
     bool was_enabled = bridge->enabled;
-    bridge->flags = flags;
     if (enabled == was_enabled && mode == bridge->mode) {
         return;
     }
@@ -216,7 +190,6 @@ struct bridge *bridge_new(struct gateway *gateway, const struct config_library *
     struct bridge *bridge = alloc_zeroed(1, sizeof *bridge);
     bridge->gateway = gateway;
     bridge->settings = settings;
-    bridge->flags = bridge_configured_flags(bridge);
     bridge->enabled = settings->enabled;
     bridge->mode = settings->mode;
     list_init(&bridge->paths);
@@ -230,18 +203,11 @@ struct bridge *bridge_new(struct gateway *gateway, const struct config_library *
     return bridge;
 }
 
-static bool same_link(const struct config_library *a, const struct config_library *b)
-{
-    return strcmp(a->port, b->port) == 0 && a->max_baud == b->max_baud &&
-           a->max_payload == b->max_payload && a->ack_offset == b->ack_offset &&
-           a->remote_lun == b->remote_lun;
-}
-
 void bridge_reconfigure(struct bridge *bridge, const struct config_library *settings)
 {
     const struct config_library *old = bridge->settings;
     bridge->settings = settings;
-    if (!same_link(old, settings)) {
+    if (!config_same_link(old, settings)) {
         log_info("library %s: its link settings changed, so the link starts again",
                  bridge_name(bridge));
         disconnect_port(bridge);
@@ -251,7 +217,8 @@ void bridge_reconfigure(struct bridge *bridge, const struct config_library *sett
         inventory_reconsider(bridge);
     }
     load_state(bridge);
-    bridge_set_flags(bridge, bridge_configured_flags(bridge), "the configuration");
+    backend_configure(bridge->backend, settings);
+    set_mode(bridge, settings->enabled, settings->mode, "the configuration");
 }
 
 void bridge_free(struct bridge *bridge)

@@ -5,7 +5,6 @@
 #pragma once
 
 #include "base/clock.h"
-#include "gateway/bridge/adc_server.h"
 #include "gateway/bridge/attention.h"
 #include "gateway/bridge/gateway.h"
 #include "gateway/bridge/hosted/prevent.h"
@@ -34,13 +33,6 @@ struct gateway {
     uint8_t scratch[UINT16_MAX]; /* for an answer that the gateway composes itself */
 };
 
-/* The bits of the medium changer descriptor (T10/03-077r3, table 29). */
-enum bridging_flag {
-    BRIDGING_ENABLED = 0x01,
-    BRIDGING_PASSTHROUGH = 0x02,
-    BRIDGING_HOSTED = 0x04,
-};
-
 struct command_counters {
     uint64_t total;
     uint64_t forwarded;
@@ -54,11 +46,9 @@ struct bridge {
     struct list node;
     struct gateway *gateway;
     const struct config_library *settings;
-    struct adt_port *port;
-
-    uint8_t flags;
-    bool enabled;          /* by the flags: ENABLED, with one of the two modes */
-    enum config_mode mode; /* the last one that the flags named */
+    struct backend *backend;
+    bool enabled;
+    enum config_mode mode;
 
     struct list paths;
     size_t task_count;
@@ -67,7 +57,6 @@ struct bridge {
     struct page_cache pages;
     struct identity identity;
     struct robot robot;
-    struct adc_server adc;
 
     /* Hosted mode. */
     struct reported_reset reset;
@@ -95,12 +84,6 @@ struct bridge *bridge_new(struct gateway *gateway, const struct config_library *
 void bridge_reconfigure(struct bridge *bridge, const struct config_library *settings);
 void bridge_free(struct bridge *bridge);
 
-/* The flags that the configuration asks for. */
-uint8_t bridge_configured_flags(const struct bridge *bridge);
-
-/* Enables, disables or changes the mode. `cause` names who asked, for the log. */
-void bridge_set_flags(struct bridge *bridge, uint8_t flags, const char *cause);
-
 void bridge_settle(struct bridge *bridge);
 void bridge_tick(struct bridge *bridge);
 
@@ -111,7 +94,7 @@ static inline bool bridge_is_hosted(const struct bridge *bridge)
 
 static inline bool bridge_link_is_up(const struct bridge *bridge)
 {
-    return adt_port_is_up(bridge->port);
+    return backend_is_up(bridge->backend);
 }
 
 static inline const char *bridge_name(const struct bridge *bridge)

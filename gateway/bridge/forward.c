@@ -17,10 +17,10 @@ enum {
 };
 
 /* In passthrough mode sense also travels as data, and its format matters just as much. */
-static void relay_request_sense(struct request *request, const struct adt_result *result)
+static void relay_request_sense(struct request *request, const struct backend_result *result)
 {
     struct task *task = request->task;
-    if (!result_is_good(result) || result->data_in_overflow > 0 ||
+    if (!backend_result_is_good(result) || result->data_in_overflow > 0 ||
         request_sense_wants_descriptors(task->cdb)) {
         task_relay(task, result);
         return;
@@ -30,7 +30,7 @@ static void relay_request_sense(struct request *request, const struct adt_result
     task_answer(task, OUTCOME_GOOD, &out);
 }
 
-void forward_relay(struct request *request, const struct adt_result *result)
+void forward_relay(struct request *request, const struct backend_result *result)
 {
     task_relay(request->task, result);
 }
@@ -100,12 +100,12 @@ static void observe_selected_pages(const struct task *task)
     }
 }
 
-static void observe_for_admin(const struct request *request, const struct adt_result *result)
+static void observe_for_admin(const struct request *request, const struct backend_result *result)
 {
     struct bridge *bridge = request->bridge;
     const uint8_t *cdb = request->command.cdb;
     uint64_t now = gateway_now(bridge->gateway);
-    if (!result_is_good(result)) {
+    if (!backend_result_is_good(result)) {
         if (robot_changes_elements(request) && robot_outcome_is_unknown(result)) {
             picture_doubt(&bridge->picture);
         }
@@ -116,11 +116,11 @@ static void observe_for_admin(const struct request *request, const struct adt_re
     }
 }
 
-bool forward_observe(struct request *request, const struct adt_result *result)
+bool forward_observe(struct request *request, const struct backend_result *result)
 {
     if (is_mode_select(request)) {
         notice_mode_pages(request->bridge);
-        if (request->task && result_is_good(result)) {
+        if (request->task && backend_result_is_good(result)) {
             observe_selected_pages(request->task);
         }
     }
@@ -129,12 +129,12 @@ bool forward_observe(struct request *request, const struct adt_result *result)
     prevent_observe(request, result);
     observe_for_admin(request, result);
 
-    bool refused = result->outcome == ADT_ANSWERED;
-    enum scsi_sense sense = result_sense(result);
+    bool refused = result->outcome == BACKEND_ANSWERED;
+    enum scsi_sense sense = backend_result_sense(result);
     if (sense_key(sense) == KEY_UNIT_ATTENTION) {
         notice_unit_attention(request->bridge, sense);
     }
-    bool swallowed = request->command.nexus_id == 0 ? attention_observe(request, result)
-                                                    : passthrough_observe(request, result);
+    bool swallowed = request->command.nexus == 0 ? attention_observe(request, result)
+                                                 : passthrough_observe(request, result);
     return refused && swallowed;
 }

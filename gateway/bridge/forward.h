@@ -7,7 +7,7 @@
 void forward_task(struct task *task);
 
 /* A request_done that ends the request's task with the result. */
-void forward_relay(struct request *request, const struct adt_result *result);
+void forward_relay(struct request *request, const struct backend_result *result);
 
 /* Whether it is a move or an inventory, and those already hold all the ids that they may. */
 bool forward_lacks_slow_id(const struct request *request);
@@ -21,4 +21,4 @@ void forward_prepare(struct request *request);
 /* Sees the result of every command that was sent, even an abandoned one. Returns true if the
  * library refused it with a unit attention that is not for its host, so that it may be sent again.
  * This is the only place that lets a command be sent twice. */
-bool forward_observe(struct request *request, const struct adt_result *result);
+bool forward_observe(struct request *request, const struct backend_result *result);

@@ -27,6 +27,9 @@ struct nexus_origin {
     /* NULL for the built-in target, whose nexus reaches every library of its target by LUN. LIO
      * routes LUNs itself: its nexus reaches the one library named here, whatever the `lun`. */
     const char *library;
+    /* The admin, through the control socket. That nexus reaches `library` read-write on either
+     * front end, and `initiator` and `target` are only its names. */
+    bool admin;
 };
 
 struct nexus_command {

@@ -2,7 +2,7 @@
  * The daemon owns one; so does the fault simulation. Hosts come in through frontend.h. */
 #pragma once
 
-#include "adt/port.h"
+#include "backends/backend.h"
 #include "base/file.h"
 #include "config/config.h"
 
@@ -31,10 +31,10 @@ struct gateway_services {
     uint64_t (*now)(void *context);
     /* gateway_deadline() has moved earlier. */
     void (*wake)(void *context);
-    /* The library's port, which must last until `disconnect`. */
-    struct adt_port *(*connect)(void *context, const struct config_library *library);
-    /* The bridge has let go of the port: its library was removed, or its link settings changed. */
-    void (*disconnect)(void *context, struct adt_port *port);
+    /* The way to the library, which must last until `disconnect`. */
+    struct backend *(*connect)(void *context, const struct config_library *library);
+    /* The bridge has let go of it: its library was removed, or its link settings changed. */
+    void (*disconnect)(void *context, struct backend *backend);
     /* As file_read(). It must see the result of every earlier `save`. */
     enum file_outcome (*load)(void *context, const char *library, enum saved_kind kind,
                               struct buffer *content, struct error *error);
@@ -70,9 +70,6 @@ struct bridge *gateway_find(const struct gateway *gateway, const char *library);
 
 /* Whether hosts see the library now. The library itself can change this, through the ADC page. */
 bool bridge_is_enabled(const struct bridge *bridge);
-
-/* The host behind one of the gateway's open exchanges, for a trace; NULL if there is none. */
-const char *bridge_exchange_host(const struct bridge *bridge, uint8_t exchange);
 
 /* A new JSON object of the bridge's state, with only printable ASCII in its strings:
  *

@@ -41,11 +41,11 @@ static bool is_supported(const struct bridge *bridge, struct inquiry_request req
     return memchr(pages.data, request.page, pages.left);
 }
 
-void identity_store_page(const struct request *request, const struct adt_result *result)
+void identity_store_page(const struct request *request, const struct backend_result *result)
 {
     struct bridge *bridge = request->bridge;
     const uint8_t *cdb = request->command.cdb;
-    if (!result_is_good(result) || request->page_epoch != bridge->pages.epoch ||
+    if (!backend_result_is_good(result) || request->page_epoch != bridge->pages.epoch ||
         result->data_in_length == 0 || result->data_in_overflow > 0) {
         return;
     }
@@ -63,7 +63,7 @@ void identity_store_page(const struct request *request, const struct adt_result 
     }
 }
 
-static void on_page_read(struct request *request, const struct adt_result *result)
+static void on_page_read(struct request *request, const struct backend_result *result)
 {
     request->bridge->identity.reading = false;
     identity_store_page(request, result);

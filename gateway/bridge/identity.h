@@ -25,7 +25,7 @@ void identity_settle(struct bridge *bridge);
 
 /* Puts the good answer to an INQUIRY or a MODE SENSE in the page cache, unless a notice came while
  * it was in flight. */
-void identity_store_page(const struct request *request, const struct adt_result *result);
+void identity_store_page(const struct request *request, const struct backend_result *result);
 
 /* NULL if it is not known. */
 const struct cached_page *identity_page(const struct bridge *bridge,

@@ -43,6 +43,9 @@ void nexus_luns_changed(struct nexus *nexus, const struct path *changed)
 static enum config_access access_to(const struct nexus *nexus, const struct bridge *bridge)
 {
     const struct config_library *library = bridge->settings;
+    if (nexus->admin) {
+        return strcmp(library->name, nexus->library) == 0 ? ACCESS_READ_WRITE : ACCESS_NONE;
+    }
     bool routed = nexus->library[0] ? library->frontend == FRONTEND_LIO &&
                                           strcmp(library->name, nexus->library) == 0
                                     : library->frontend == FRONTEND_BUILTIN;
@@ -103,7 +106,7 @@ static void introduce(struct path *path)
 void nexus_reroute(struct nexus *nexus)
 {
     const struct config_host *host = config_find_host(nexus->gateway->config, nexus->initiator);
-    text_copy(nexus->host, sizeof nexus->host, host ? host->name : "");
+    text_copy(nexus->host, sizeof nexus->host, nexus->admin ? "admin" : host ? host->name : "");
     bool changed = false;
     LIST_EACH (bridge, &nexus->gateway->bridges, struct bridge, node) {
         changed |= route_to(nexus, bridge);
@@ -125,6 +128,7 @@ struct nexus *nexus_open(struct gateway *gateway, const struct nexus_origin *ori
     nexus->events = events;
     nexus->context = context;
     nexus->local = origin->local;
+    nexus->admin = origin->admin;
     text_copy(nexus->initiator, sizeof nexus->initiator, origin->initiator);
     text_copy(nexus->library, sizeof nexus->library, origin->library ? origin->library : "");
 

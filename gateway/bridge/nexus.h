@@ -16,6 +16,7 @@ struct nexus {
     char library[CONFIG_LABEL_SIZE];  /* empty unless the front end routes LUNs itself */
     char host[CONFIG_LABEL_SIZE];     /* its [host] section; empty if there is none */
     bool local;
+    bool admin;
 
     struct list paths;
     bool had_unit[UINT8_MAX + 1]; /* by LUN: the host has had a path there */

@@ -60,19 +60,22 @@ void notice_unit_attention(struct bridge *bridge, enum scsi_sense sense)
     }
 }
 
-void notice_aer(struct bridge *bridge, const struct adt_aer *aer)
+void notice_change(struct bridge *bridge, enum backend_change change, uint8_t page)
 {
-    if (!aer) {
-        notice_mode_pages(bridge);
-        notice_inquiry_data(bridge);
-        return;
-    }
-    for (size_t i = 0; i < aer->mode.count; i++) {
-        page_cache_drop_mode_page(&bridge->pages, aer->mode.pages[i]);
+    switch (change) {
+    case CHANGED_MODE_PAGE:
+        page_cache_drop_mode_page(&bridge->pages, page);
         inventory_drop(bridge);
-    }
-    for (size_t i = 0; i < aer->vpd.count; i++) {
-        page_cache_drop_vpd_page(&bridge->pages, aer->vpd.pages[i]);
+        break;
+    case CHANGED_VPD_PAGE:
+        page_cache_drop_vpd_page(&bridge->pages, page);
         after_inquiry_change(bridge);
+        break;
+    case CHANGED_INQUIRY_DATA:
+        notice_inquiry_data(bridge);
+        break;
+    case CHANGED_READINESS:
+        notice_elements(bridge);
+        break;
     }
 }

@@ -1,7 +1,7 @@
 /* Signs that the library has changed, and which cached data each one puts in doubt. */
 #pragma once
 
-#include "adt/port.h"
+#include "backends/backend.h"
 #include "scsi/sense.h"
 
 struct bridge;
@@ -12,5 +12,4 @@ void notice_inquiry_data(struct bridge *bridge);
 void notice_elements(struct bridge *bridge);
 void notice_unit_attention(struct bridge *bridge, enum scsi_sense sense);
 
-/* `aer` is NULL if it could not be read. */
-void notice_aer(struct bridge *bridge, const struct adt_aer *aer);
+void notice_change(struct bridge *bridge, enum backend_change change, uint8_t page);

@@ -8,9 +8,6 @@
 
 static const char refused_by_library[] =
     "the library refused the Bridging Login, so it probably lacks passthrough; set mode = hosted";
-static const char payload_too_small[] =
-    "the link's payload limit is under the 515 bytes that a Bridging Login needs; set mode = "
-    "hosted, or raise the limit at the end that sets it";
 static const char ids_exhausted[] =
     "all 255 bridging ids are in use; log another host out, or set mode = hosted";
 
@@ -64,13 +61,13 @@ static void admit_waiting_paths(struct bridge *bridge)
     }
 }
 
-static void on_logged_out(struct request *request, const struct adt_result *result)
+static void on_logged_out(struct request *request, const struct backend_result *result)
 {
-    release_id(request->bridge, request->command.nexus_id);
-    if (result->outcome == ADT_LINK_LOST) {
+    release_id(request->bridge, request->command.nexus);
+    if (result->outcome == BACKEND_LOST) {
         return;
     }
-    if (result->outcome != ADT_ANSWERED) {
+    if (result->outcome != BACKEND_ANSWERED) {
         requests_abort_uncovered(request->bridge);
     }
     admit_waiting_paths(request->bridge);
@@ -82,12 +79,12 @@ static void start_logout(struct bridge *bridge, uint8_t id)
     request_bridging(bridge, REQUEST_BRIDGING_LOGOUT, id, on_logged_out);
 }
 
-static void on_login_answered(struct request *request, const struct adt_result *result)
+static void on_login_answered(struct request *request, const struct backend_result *result)
 {
     struct bridge *bridge = request->bridge;
-    uint8_t id = request->command.nexus_id;
+    uint8_t id = request->command.nexus;
     struct path *path = login_of(bridge, id)->path;
-    if (result->outcome == ADT_ANSWERED && result->accepted) {
+    if (result->outcome == BACKEND_ANSWERED && result->accepted) {
         if (!path) {
             start_logout(bridge, id);
             return;
@@ -99,7 +96,7 @@ static void on_login_answered(struct request *request, const struct adt_result *
         return;
     }
     release_id(bridge, id);
-    if (result->outcome == ADT_LINK_LOST) {
+    if (result->outcome == BACKEND_LOST) {
         return;
     }
     if (path) {
@@ -116,12 +113,13 @@ bool passthrough_log_in(struct path *path)
     if (path->bridging_id != 0) {
         return true;
     }
-    if (adt_port_parameters(bridge->port).payload_limit < ADT_BRIDGING_PAYLOAD) {
-        note_refusal(path, payload_too_small);
+    const char *obstacle = backend_nexus_obstacle(bridge->backend);
+    if (obstacle) {
+        note_refusal(path, obstacle);
         return false;
     }
     bool one_is_ending = false;
-    for (unsigned id = 1; id <= ADT_NEXUS_ID_LIMIT; id++) {
+    for (unsigned id = 1; id <= BACKEND_NEXUS_LIMIT; id++) {
         struct bridging_login *login = login_of(bridge, (uint8_t)id);
         if (login->state == BRIDGING_FREE) {
             *login = (struct bridging_login){BRIDGING_LOGGING_IN, path};
@@ -137,25 +135,6 @@ bool passthrough_log_in(struct path *path)
         note_refusal(path, ids_exhausted);
     }
     return one_is_ending;
-}
-
-bool passthrough_send_login(struct request *request)
-{
-    const struct nexus_name *nexus = &request->path->nexus->name;
-    uint8_t name[UINT8_MAX];
-    struct writer out = writer_of(name, sizeof name);
-    nexus_name_write_initiator(&out, nexus);
-    uint8_t length = (uint8_t)writer_stored(&out);
-    /* Fibre Channel's identifier is the port's fabric address, which LIO does not tell us. */
-    struct adt_bridging_login login = {
-        .nexus_id = request->command.nexus_id,
-        .relative_port = (uint8_t)nexus->relative_port,
-        .identifier = name,
-        .identifier_length = length,
-        .name = name,
-        .name_length = length,
-    };
-    return adt_send_bridging_login(request->bridge->port, &login, request);
 }
 
 void passthrough_log_out(struct path *path)
@@ -177,7 +156,7 @@ void passthrough_log_out(struct path *path)
     /* The logout ends the nexus's commands, unless they hold the exchange ids that it needs. */
     LIST_EACH (request, &bridge->requests.sent, struct request, node) {
         if (request->path == path) {
-            request->covered = adt_can_send(bridge->port);
+            request->covered = backend_has_room(bridge->backend);
         }
     }
 }
@@ -192,7 +171,7 @@ void passthrough_forget_logins(struct bridge *bridge)
         path->reset = (struct reported_reset){0};
         path->refusal = NULL;
     }
-    for (unsigned id = 1; id <= ADT_NEXUS_ID_LIMIT; id++) {
+    for (unsigned id = 1; id <= BACKEND_NEXUS_LIMIT; id++) {
         release_id(bridge, (uint8_t)id);
     }
 }
@@ -242,25 +221,25 @@ static void follow_accepted_command(const struct task *task)
     }
 }
 
-bool passthrough_observe(const struct request *request, const struct adt_result *result)
+bool passthrough_observe(const struct request *request, const struct backend_result *result)
 {
     struct path *path = request->path;
     if (!path) {
         return false;
     }
-    if (request->task && result_is_good(result)) {
+    if (request->task && backend_result_is_good(result)) {
         follow_accepted_command(request->task);
     }
     if (attention_is_echo_of_reset(&path->reset, request, result)) {
         return true;
     }
-    enum scsi_sense sense = result_sense(result);
+    enum scsi_sense sense = backend_result_sense(result);
     if (unit_attention_is_reset(sense)) {
         path_reset(path);
     }
     /* The library counts a unit attention as told, even if it crossed the command's abort. */
     if (sense_key(sense) == KEY_UNIT_ATTENTION &&
-        (!request->task || result->outcome != ADT_ANSWERED)) {
+        (!request->task || result->outcome != BACKEND_ANSWERED)) {
         unit_attention_raise(&path->attentions, sense);
     }
     return false;

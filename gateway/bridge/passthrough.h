@@ -17,7 +17,7 @@ struct bridging_login {
 };
 
 struct passthrough {
-    struct bridging_login logins[ADT_NEXUS_ID_LIMIT + 1]; /* by id; 0 is the bridging manager's */
+    struct bridging_login logins[BACKEND_NEXUS_LIMIT + 1]; /* by id; 0 is the bridging manager's */
     /* The library owns the reservations. This copy follows the commands that it accepts, only to
      * show the admin. */
     struct reservations observed;
@@ -32,10 +32,8 @@ void passthrough_log_out(struct path *path);
 /* Whether the path's requests may be sent: always in hosted mode, and otherwise once logged in. */
 bool passthrough_is_ready(const struct path *path);
 
-bool passthrough_send_login(struct request *request);
-
 /* The link has gone, and every bridging login with it. */
 void passthrough_forget_logins(struct bridge *bridge);
 
 /* Sees the result of a bridged nexus's command. True for a unit attention to withhold. */
-bool passthrough_observe(const struct request *request, const struct adt_result *result);
+bool passthrough_observe(const struct request *request, const struct backend_result *result);

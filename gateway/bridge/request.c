@@ -16,18 +16,6 @@ enum {
     ATTEMPT_LIMIT = 8,
 };
 
-bool result_is_good(const struct adt_result *result)
-{
-    return result->outcome == ADT_ANSWERED && result->status == STATUS_GOOD;
-}
-
-enum scsi_sense result_sense(const struct adt_result *result)
-{
-    return result->status == STATUS_CHECK_CONDITION
-               ? sense_parse(result->sense, result->sense_length)
-               : SENSE_NONE;
-}
-
 void requests_init(struct request_queue *queue)
 {
     list_init(&queue->functions);
@@ -55,7 +43,6 @@ static void enqueue(struct request *request, void (*insert)(struct list *, struc
 static struct request *queue_copy(const struct request *model, const uint8_t *cdb)
 {
     struct request *request = alloc_copy(model, sizeof *model);
-    request->command.lun = request->bridge->settings->remote_lun;
     if (cdb) {
         memcpy(request->command.cdb, cdb, SCSI_CDB_SIZE);
     }
@@ -118,7 +105,7 @@ struct request *request_bridging(struct bridge *bridge, enum request_kind kind, 
                                         .kind = kind,
                                         .done = done,
                                         .deadline = TIME_NEVER,
-                                        .command.nexus_id = nexus_id},
+                                        .command.nexus = nexus_id},
                       NULL);
 }
 
@@ -168,8 +155,8 @@ static void answer_functions_about(const struct request *subject)
         if (request->subject == subject) {
             unlink_request(request);
             if (request->done) {
-                request->done(request, &(struct adt_result){.outcome = ADT_ANSWERED,
-                                                            .response = TMF_COMPLETE});
+                request->done(request, &(struct backend_result){.outcome = BACKEND_ANSWERED,
+                                                                .response = TMF_COMPLETE});
             }
             free(request);
         }
@@ -186,7 +173,7 @@ static void queue_again(struct request *request)
     answer_functions_about(request);
 }
 
-void request_finish(struct request *request, const struct adt_result *result)
+void request_finish(struct request *request, const struct backend_result *result)
 {
     unlink_request(request);
     bool may_send_again =
@@ -223,7 +210,7 @@ void requests_end_all(struct bridge *bridge)
 {
     for (struct list *node; (node = take_any_request(&bridge->requests));) {
         request_finish(CONTAINER_OF(node, struct request, node),
-                       &(struct adt_result){.outcome = ADT_LINK_LOST});
+                       &(struct backend_result){.outcome = BACKEND_LOST});
     }
 }
 
@@ -236,7 +223,7 @@ static void forget_path_in(struct list *list, const struct path *path)
         if (request->sent || request->kind == REQUEST_TASK_FUNCTION) {
             request->path = NULL;
         } else {
-            request_finish(request, &(struct adt_result){.outcome = ADT_FAILED});
+            request_finish(request, &(struct backend_result){.outcome = BACKEND_FAILED});
         }
     }
 }

@@ -2,7 +2,7 @@
  * for its turn, and is watched until the port has finished with it, even if its task has gone. */
 #pragma once
 
-#include "adt/port.h"
+#include "backends/backend.h"
 #include "base/list.h"
 #include "scsi/sense.h"
 
@@ -18,9 +18,9 @@ enum request_kind {
     REQUEST_BRIDGING_LOGOUT,
 };
 
-/* Called once, unless the request was abandoned. One that never reached the link is ADT_FAILED or
- * ADT_LINK_LOST, with `sent` false. The request is freed afterwards. */
-typedef void request_done(struct request *request, const struct adt_result *result);
+/* Called once, unless the request was abandoned. One that never reached the link is BACKEND_FAILED
+ * or BACKEND_LOST, with `sent` false. The request is freed afterwards. */
+typedef void request_done(struct request *request, const struct backend_result *result);
 
 struct request {
     struct list node;
@@ -32,14 +32,13 @@ struct request {
     struct function *function; /* the task management that waits for it; or NULL */
     uint64_t deadline;
 
-    struct adt_command command; /* other kinds use only its nexus id */
+    struct backend_command command; /* other kinds use only its nexus id */
     uint32_t data_in_limit;
     enum scsi_tmf tmf;
     struct request *subject; /* of a task function that is still queued */
 
     bool sent;
     uint64_t serial; /* the order of sending, from 1 */
-    uint8_t exchange;
     uint8_t attempts;
     bool abandoned;   /* its task has ended */
     bool covered;     /* a reset or a logout is on its way to end it, so it needs no ABORT TASK */
@@ -79,7 +78,7 @@ void request_abandon(struct request *request);
 /* Aborts the abandoned commands that a failed reset or logout should have ended. */
 void requests_abort_uncovered(struct bridge *bridge);
 
-void request_finish(struct request *request, const struct adt_result *result);
+void request_finish(struct request *request, const struct backend_result *result);
 
 /* The link has gone: finishes every request. */
 void requests_end_all(struct bridge *bridge);
@@ -97,8 +96,3 @@ void request_start_answer_timer(struct request *request);
 /* The first sent command for which `test` holds; NULL if there is none. */
 struct request *requests_find_sent(const struct bridge *bridge,
                                    bool (*test)(const struct request *request));
-
-bool result_is_good(const struct adt_result *result);
-
-/* The code of a result's CHECK CONDITION; SENSE_NONE if it has none. */
-enum scsi_sense result_sense(const struct adt_result *result);

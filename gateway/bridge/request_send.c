@@ -3,55 +3,41 @@
 #include "gateway/bridge/bridge.h"
 #include "gateway/bridge/command.h"
 #include "gateway/bridge/forward.h"
-#include "gateway/bridge/path.h"
+#include "gateway/bridge/nexus.h"
 #include "gateway/bridge/task.h"
 #include "scsi/cdb.h"
 
-/* The BUFFER ALLOCATION LENGTH covers the whole answer, so that no Transfer Ready is needed. */
-static uint32_t allocation_of(const struct request *request)
-{
-    switch (cdb_info(request->command.cdb[0])->direction) {
-    case DIRECTION_IN:
-        return MIN(cdb_transfer_length(request->command.cdb), SCSI_DATA_IN_LIMIT);
-    case DIRECTION_UNKNOWN:
-        return request->data_in_limit;
-    default:
-        return 0;
-    }
-}
-
 static bool send_command(struct request *request)
 {
-    struct adt_transfer transfer = {.data_in_limit = request->data_in_limit};
+    request->command.data_in_limit = request->data_in_limit;
     if (request->task) {
-        transfer.data_out = request->task->data_out;
-        transfer.data_out_length = request->task->data_out_length;
-        request->command.nexus_id = request->path->bridging_id;
+        request->command.data_out = request->task->data_out;
+        request->command.data_out_length = request->task->data_out_length;
+        request->command.nexus = request->path->bridging_id;
+        request->command.host = nexus_label(request->path->nexus);
     }
-    request->command.allocation_length = allocation_of(request);
     forward_prepare(request);
-    request->exchange =
-        adt_send_command(request->bridge->port, &request->command, &transfer, request);
-    return request->exchange != 0;
+    return backend_send(request->bridge->backend, &request->command, request);
 }
 
 static bool hand_to_port(struct request *request)
 {
-    struct adt_port *port = request->bridge->port;
+    struct backend *backend = request->bridge->backend;
+    struct backend_function function = {.function = request->tmf, .subject = request->subject};
     switch (request->kind) {
     case REQUEST_COMMAND:
         return send_command(request);
     case REQUEST_TASK_FUNCTION:
-        request->exchange = request->subject->exchange;
-        return adt_send_task_function(port, request->exchange, request->tmf, request);
+        function.nexus = request->subject->command.nexus;
+        return backend_manage(backend, &function, request);
     case REQUEST_UNIT_FUNCTION:
-        return passthrough_is_ready(request->path) &&
-               adt_send_unit_function(port, request->command.lun, request->path->bridging_id,
-                                      request->tmf, request);
+        function.nexus = request->path->bridging_id;
+        return passthrough_is_ready(request->path) && backend_manage(backend, &function, request);
     case REQUEST_BRIDGING_LOGIN:
-        return passthrough_send_login(request);
+        return backend_open_nexus(backend, request->command.nexus, &request->path->nexus->name,
+                                  request);
     case REQUEST_BRIDGING_LOGOUT:
-        return adt_send_bridging_logout(port, request->command.nexus_id, request);
+        return backend_close_nexus(backend, request->command.nexus, request);
     }
     return false;
 }
@@ -141,11 +127,11 @@ void requests_send(struct bridge *bridge)
         send_request(request);
     }
     LIST_EACH (request, &bridge->requests.manager, struct request, node) {
-        if (!adt_can_send(bridge->port) || !send_request(request)) {
+        if (!backend_has_room(bridge->backend) || !send_request(request)) {
             return;
         }
     }
-    while (!list_is_empty(&bridge->requests.rota) && adt_can_send(bridge->port) &&
+    while (!list_is_empty(&bridge->requests.rota) && backend_has_room(bridge->backend) &&
            serve_next_path(bridge)) {
     }
 }

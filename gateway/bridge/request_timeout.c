@@ -48,7 +48,8 @@ static void expire(struct request *request)
 {
     if (request->overdue) {
         request->deadline = TIME_NEVER;
-        adt_port_restart(request->bridge->port, "the library takes frames but answers no requests");
+        backend_restart(request->bridge->backend,
+                        "the library takes frames but answers no requests");
         return;
     }
     if (request->sent) {
@@ -57,7 +58,7 @@ static void expire(struct request *request)
     if (request->task) {
         time_out_task(request->task);
     } else if (!request->sent) {
-        request_finish(request, &(struct adt_result){.outcome = ADT_FAILED});
+        request_finish(request, &(struct backend_result){.outcome = BACKEND_FAILED});
     } else if (!request->abort_asked) {
         request_task_function(request, TMF_ABORT_TASK);
     }

@@ -155,13 +155,13 @@ void task_fail(struct task *task, enum scsi_sense sense)
     task_answer(task, OUTCOME_CHECK(sense), NULL);
 }
 
-void task_relay(struct task *task, const struct adt_result *result)
+void task_relay(struct task *task, const struct backend_result *result)
 {
-    if (result->outcome == ADT_ABORTED) {
+    if (result->outcome == BACKEND_ABORTED) {
         task_fail(task, SENSE_ABORTED_BY_ANOTHER_HOST);
         return;
     }
-    if (result->outcome != ADT_ANSWERED) {
+    if (result->outcome != BACKEND_ANSWERED) {
         task_fail(task, task->reached_link ? SENSE_LINK_FAILURE : SENSE_OFFLINE);
         return;
     }

@@ -2,7 +2,7 @@
  * and abandons its request on the link. */
 #pragma once
 
-#include "adt/port.h"
+#include "backends/backend.h"
 #include "base/list.h"
 #include "gateway/bridge/frontend.h"
 #include "scsi/outcome.h"
@@ -51,7 +51,7 @@ void task_answer_data(struct task *task, const uint8_t *data, size_t length);
 void task_fail(struct task *task, enum scsi_sense sense);
 
 /* Ends it with the library's answer, or with the error that stands for the lack of one. */
-void task_relay(struct task *task, const struct adt_result *result);
+void task_relay(struct task *task, const struct backend_result *result);
 
 /* Ends it with no status, as its own host asked. */
 void task_abort(struct task *task);

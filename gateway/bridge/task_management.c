@@ -101,18 +101,18 @@ static bool queried_task_is_open(const struct request *request)
     return false;
 }
 
-static void on_library_answer(struct request *request, const struct adt_result *result)
+static void on_library_answer(struct request *request, const struct backend_result *result)
 {
     enum scsi_tmf_response response = TMF_REJECTED;
-    if (result->outcome == ADT_ANSWERED) {
+    if (result->outcome == BACKEND_ANSWERED) {
         response = result->response;
-    } else if (result->outcome == ADT_LINK_LOST) {
+    } else if (result->outcome == BACKEND_LOST) {
         response = response_without_link(request->bridge, request->tmf);
     }
     if (response == TMF_COMPLETE && queried_task_is_open(request)) {
         response = TMF_SUCCEEDED;
     }
-    if (request->kind == REQUEST_UNIT_FUNCTION && result->outcome != ADT_LINK_LOST) {
+    if (request->kind == REQUEST_UNIT_FUNCTION && result->outcome != BACKEND_LOST) {
         if (response != TMF_COMPLETE) {
             requests_abort_uncovered(request->bridge);
         } else if (is_reset(request->tmf)) {

@@ -1,5 +1,6 @@
 #include "gateway/daemon/links.h"
 
+#include "backends/adt/backend.h"
 #include "base/alloc.h"
 #include "base/text.h"
 #include "gateway/daemon/tracers.h"
@@ -16,6 +17,7 @@ struct link *link_open(struct list *links, uv_loop_t *loop, const struct config_
                               (struct adt_parameters){.baud = library->max_baud,
                                                       .payload_limit = library->max_payload,
                                                       .ack_offset = library->ack_offset});
+    link->backend = adt_backend_new(link->port, library);
     char *label = alloc_format("library %s", library->name);
     const struct adt_driver_options options = {
         .kind = ADT_MEDIUM_PORT, .address = library->port, .label = label};
@@ -26,11 +28,12 @@ struct link *link_open(struct list *links, uv_loop_t *loop, const struct config_
     return link;
 }
 
-void link_close(struct list *links, struct adt_port *port)
+void link_close(struct list *links, struct backend *backend)
 {
     LIST_EACH (link, links, struct link, node) {
-        if (link->port == port) {
+        if (link->backend == backend) {
             tracers_end(link);
+            backend_free(backend);
             adt_driver_free(link->driver);
             adt_port_free(link->port);
             list_remove(&link->node);

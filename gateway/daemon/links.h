@@ -2,12 +2,14 @@
 #pragma once
 
 #include "adt/io/driver.h"
+#include "backends/backend.h"
 #include "base/list.h"
 #include "config/config.h"
 
 struct link {
     struct list node;
     char library[CONFIG_LABEL_SIZE];
+    struct backend *backend;
     struct adt_port *port;
     struct adt_driver *driver;
     struct list tracers;
@@ -16,7 +18,7 @@ struct link {
 struct link *link_open(struct list *links, uv_loop_t *loop, const struct config_library *library);
 
 /* Ends the link's traces, and frees its port. */
-void link_close(struct list *links, struct adt_port *port);
+void link_close(struct list *links, struct backend *backend);
 
 /* Each library of the config in force has one. */
 struct link *link_find(const struct list *links, const char *library);

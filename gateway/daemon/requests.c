@@ -34,7 +34,7 @@ static void answer_trace(struct daemon *daemon, struct control_call *call, const
     bool implied = library[0] == '\0' && config->library_count == 1;
     struct link *link = link_find(&daemon->links, implied ? config->libraries[0].name : library);
     if (link) {
-        tracers_add(link, daemon->gateway, call);
+        tracers_add(link, call);
         return;
     }
     struct buffer reason = {0};

@@ -37,16 +37,16 @@ static void wake(void *context)
     uv_timer_start(&daemon->gateway_timer, on_gateway_timer, 0, 0);
 }
 
-static struct adt_port *connect_library(void *context, const struct config_library *library)
+static struct backend *connect_library(void *context, const struct config_library *library)
 {
     struct daemon *daemon = context;
-    return link_open(&daemon->links, &daemon->loop, library)->port;
+    return link_open(&daemon->links, &daemon->loop, library)->backend;
 }
 
-static void disconnect_library(void *context, struct adt_port *port)
+static void disconnect_library(void *context, struct backend *backend)
 {
     struct daemon *daemon = context;
-    link_close(&daemon->links, port);
+    link_close(&daemon->links, backend);
 }
 
 static char *state_file_name(const char *library, enum saved_kind kind)

@@ -61,8 +61,6 @@ static json_t *library_status(const struct daemon *daemon, const struct config_l
                                              "targets", targets, "lun", library->lun));
 
     const struct link *link = link_find(&daemon->links, library->name);
-    json_object_set_new(json_object_get(status, "link"), "diagnosis",
-                        json_string(adt_diagnosis_name(adt_port_diagnosis(link->port))));
     const char *problem = adt_driver_problem(link->driver);
     if (problem) {
         json_array_insert_new(json_object_get(status, "problems"), 0, control_text(problem));

@@ -1,5 +1,6 @@
 #include "gateway/daemon/tracers.h"
 
+#include "backends/adt/backend.h"
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/text.h"
@@ -12,7 +13,6 @@
 struct tracer {
     struct list node;
     struct link *link;
-    const struct gateway *gateway;
     struct control_call *call;
     uint64_t lost; /* bytes; once any is lost, all are until the reader has caught up */
     char hosts[ADT_EXCHANGE_COUNT][PORT_NAME_SIZE]; /* as the reader last heard them */
@@ -26,9 +26,8 @@ static void send_records(const struct tracer *tracer, struct buffer *records)
 
 static void write_new_hosts(struct tracer *tracer, struct buffer *records, uint64_t time)
 {
-    const struct bridge *bridge = gateway_find(tracer->gateway, tracer->link->library);
-    for (uint8_t exchange = 1; bridge && exchange < ADT_EXCHANGE_COUNT; exchange++) {
-        const char *host = bridge_exchange_host(bridge, exchange);
+    for (uint8_t exchange = 1; exchange < (uint8_t)ADT_EXCHANGE_COUNT; exchange++) {
+        const char *host = adt_backend_exchange_host(tracer->link->backend, exchange);
         char *known = tracer->hosts[exchange];
         if (strcmp(known, host ? host : "") != 0) {
             text_copy(known, PORT_NAME_SIZE, host ? host : "");
@@ -77,7 +76,7 @@ static void forget(void *context)
     free(tracer);
 }
 
-void tracers_add(struct link *link, const struct gateway *gateway, struct control_call *call)
+void tracers_add(struct link *link, struct control_call *call)
 {
     static const struct control_stream_events events = {.drained = on_drained, .closed = forget};
     struct tracer *tracer = alloc_zeroed(1, sizeof *tracer);
@@ -86,7 +85,6 @@ void tracers_add(struct link *link, const struct gateway *gateway, struct contro
         return;
     }
     tracer->link = link;
-    tracer->gateway = gateway;
     tracer->call = call;
     list_append(&link->tracers, &tracer->node);
     adt_driver_set_tap(link->driver, on_bytes, link);

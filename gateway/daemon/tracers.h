@@ -11,6 +11,6 @@ enum {
 };
 
 /* Turns the call into a stream of the link's traffic, or refuses it. */
-void tracers_add(struct link *link, const struct gateway *gateway, struct control_call *call);
+void tracers_add(struct link *link, struct control_call *call);
 
 void tracers_end(struct link *link);

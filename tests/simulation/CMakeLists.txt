@@ -1,5 +1,5 @@
 file(GLOB sources CONFIGURE_DEPENDS world/*.c)
-adtgw_library(simulation_world SOURCES ${sources} USES bridge changer)
+adtgw_library(simulation_world SOURCES ${sources} USES bridge backend_adt changer)
 
 file(GLOB sources CONFIGURE_DEPENDS *.c model/*.c)
 add_library(simulation OBJECT ${sources})

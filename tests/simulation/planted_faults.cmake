@@ -13,7 +13,7 @@ planted_fault(repeated_frame once adt/link_receive.c
   "if (behind > 0) {
        if (frame->kind == ADT_REQUEST && frame->payload[4] == OP_MOVE_MEDIUM) pass_up(port, frame);")
 planted_fault(lost_link_as_success outcome ${bridge}/task.c
-  "result->outcome != ADT_ANSWERED" "result->outcome == ADT_FAILED")
+  "result->outcome != BACKEND_ANSWERED" "result->outcome == BACKEND_FAILED")
 planted_fault(lost_link_as_refusal outcome ${bridge}/task.c
   "task->reached_link ? SENSE_LINK_FAILURE" "false ? SENSE_LINK_FAILURE")
 planted_fault(no_time_limit ending ${bridge}/request_timeout.c
@@ -34,7 +34,7 @@ planted_fault(failed_write_as_success durable ${bridge}/hosted/reserve.c
   "if (durable) {" "if (true) {")
 planted_fault(allow_not_summed prevent ${bridge}/hosted/prevent.c
   "prevent->preventing_paths > 0" "prevent->lock == LOCK_CLOSED")
-planted_fault(aer_ignored page ${bridge}/notice.c
+planted_fault(aer_ignored page backends/adt/backend.c
   "i < aer->mode.count" "false")
 planted_fault(moved_slot_kept inventory ${bridge}/inventory/inventory_cache.c
   "slot_store_forget(&cache->slots, move.destination);" "")

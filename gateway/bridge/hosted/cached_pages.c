@@ -12,10 +12,10 @@ enum {
     WHOLE_LONG_PAGE_ALLOCATION = 4096
 };
 
-static void on_fetched(struct request *request, const struct adt_result *result)
+static void on_fetched(struct request *request, const struct backend_result *result)
 {
     identity_store_page(request, result);
-    struct adt_result as_asked = *result;
+    struct backend_result as_asked = *result;
     as_asked.data_in_length = MIN(result->data_in_length, cdb_transfer_length(request->task->cdb));
     as_asked.data_in_overflow = 0;
     task_relay(request->task, &as_asked);

@@ -33,14 +33,14 @@ static enum library_lock lock_asked_by(const struct request *request)
     return cdb_prevents_removal(request->command.cdb) ? LOCK_CLOSED : LOCK_OPEN;
 }
 
-static void on_corrected(struct request *request, const struct adt_result *result)
+static void on_corrected(struct request *request, const struct backend_result *result)
 {
     struct hosted_prevent *prevent = &request->bridge->prevent;
     prevent->correcting = false;
-    if (sense_key(result_sense(result)) == KEY_ILLEGAL_REQUEST) {
+    if (sense_key(backend_result_sense(result)) == KEY_ILLEGAL_REQUEST) {
         /* A library that has no lock will never take the command. */
         prevent->lock = lock_asked_by(request);
-    } else if (!result_is_good(result)) {
+    } else if (!backend_result_is_good(result)) {
         prevent->retry_at = gateway_now(request->bridge->gateway) + RETRY_DELAY;
     }
 }
@@ -79,13 +79,13 @@ void prevent_prepare(struct request *request)
     }
 }
 
-void prevent_observe(const struct request *request, const struct adt_result *result)
+void prevent_observe(const struct request *request, const struct backend_result *result)
 {
-    if (!is_prevent_allow(request) || request->command.nexus_id != 0) {
+    if (!is_prevent_allow(request) || request->command.nexus != 0) {
         return;
     }
     struct hosted_prevent *prevent = &request->bridge->prevent;
-    if (result->outcome != ADT_ANSWERED) {
+    if (result->outcome != BACKEND_ANSWERED) {
         prevent->lock = LOCK_UNKNOWN;
     } else if (result->status == STATUS_GOOD) {
         prevent->lock = lock_asked_by(request);

@@ -28,4 +28,4 @@ void prevent_reconcile(struct bridge *bridge);
 /* These commands cross the link one at a time, so that each carries the true sum. */
 bool prevent_may_send(const struct request *request);
 void prevent_prepare(struct request *request);
-void prevent_observe(const struct request *request, const struct adt_result *result);
+void prevent_observe(const struct request *request, const struct backend_result *result);

@@ -90,7 +90,7 @@ static bool decode_exactly(const uint8_t *cdb, struct element_request *request)
     return memcmp(again, cdb, cdb_length(cdb)) == 0;
 }
 
-static void learn(const struct request *request, const struct adt_result *result)
+static void learn(const struct request *request, const struct backend_result *result)
 {
     struct bridge *bridge = request->bridge;
     struct inventory_cache *cache = &bridge->inventory;
@@ -135,17 +135,17 @@ static void follow_move(struct inventory_cache *cache, struct medium_move move)
 }
 
 /* Clients ask past the last slot, and for pages that are not there, in every ordinary run. */
-static bool is_harmless_refusal(const struct request *request, const struct adt_result *result)
+static bool is_harmless_refusal(const struct request *request, const struct backend_result *result)
 {
-    return result->outcome == ADT_ANSWERED && !robot_changes_elements(request) &&
-           sense_key(result_sense(result)) == KEY_ILLEGAL_REQUEST;
+    return result->outcome == BACKEND_ANSWERED && !robot_changes_elements(request) &&
+           sense_key(backend_result_sense(result)) == KEY_ILLEGAL_REQUEST;
 }
 
-void inventory_observe(const struct request *request, const struct adt_result *result)
+void inventory_observe(const struct request *request, const struct backend_result *result)
 {
     struct bridge *bridge = request->bridge;
     const uint8_t *cdb = request->command.cdb;
-    if (!result_is_good(result)) {
+    if (!backend_result_is_good(result)) {
         if (!is_harmless_refusal(request, result)) {
             inventory_drop(bridge);
         }
@@ -166,20 +166,21 @@ static void miss(struct task *task)
 
 /* The host's own command would have met the same unit attention, or the same broken link. After any
  * other refusal, the library's answer to that command is the only exact one. */
-static bool step_failed(struct request *request, const struct adt_result *result)
+static bool step_failed(struct request *request, const struct backend_result *result)
 {
-    if (result->outcome != ADT_ANSWERED || sense_key(result_sense(result)) == KEY_UNIT_ATTENTION) {
+    if (result->outcome != BACKEND_ANSWERED ||
+        sense_key(backend_result_sense(result)) == KEY_UNIT_ATTENTION) {
         forward_relay(request, result);
         return true;
     }
-    if (!result_is_good(result) || !is_current(request)) {
+    if (!backend_result_is_good(result) || !is_current(request)) {
         miss(request->task);
         return true;
     }
     return false;
 }
 
-static void on_addresses(struct request *request, const struct adt_result *result)
+static void on_addresses(struct request *request, const struct backend_result *result)
 {
     struct bridge *bridge = request->bridge;
     struct slot_store *slots = &bridge->inventory.slots;
@@ -193,7 +194,7 @@ static void on_addresses(struct request *request, const struct adt_result *resul
     inventory_serve(request->task);
 }
 
-static void on_slots_read(struct request *request, const struct adt_result *result)
+static void on_slots_read(struct request *request, const struct backend_result *result)
 {
     if (step_failed(request, result)) {
         return;
@@ -212,7 +213,7 @@ static void on_slots_read(struct request *request, const struct adt_result *resu
     }
 }
 
-static void on_library_ready(struct request *request, const struct adt_result *result)
+static void on_library_ready(struct request *request, const struct backend_result *result)
 {
     struct bridge *bridge = request->bridge;
     struct task *task = request->task;

@@ -22,7 +22,7 @@ struct inventory_cache {
 void inventory_serve(struct task *task);
 
 void inventory_prepare(struct request *request);
-void inventory_observe(const struct request *request, const struct adt_result *result);
+void inventory_observe(const struct request *request, const struct backend_result *result);
 void inventory_drop(struct bridge *bridge);
 
 /* Drops the cache, and gives a library that could not be parsed another chance. */

@@ -68,10 +68,10 @@ bool robot_changes_elements(const struct request *request)
     return !cdb_has_flag(request->command.cdb, CDB_KEEPS_ELEMENTS);
 }
 
-bool robot_outcome_is_unknown(const struct adt_result *result)
+bool robot_outcome_is_unknown(const struct backend_result *result)
 {
-    return result->outcome != ADT_ANSWERED || result->status == STATUS_TASK_ABORTED ||
-           sense_key(result_sense(result)) == KEY_ABORTED_COMMAND;
+    return result->outcome != BACKEND_ANSWERED || result->status == STATUS_TASK_ABORTED ||
+           sense_key(backend_result_sense(result)) == KEY_ABORTED_COMMAND;
 }
 
 bool robot_is_still(const struct bridge *bridge)
@@ -94,7 +94,7 @@ bool robot_may_send(const struct request *request)
            gateway_is_due(bridge->gateway, bridge->robot.marked_at + MARK_WAIT_LIMIT);
 }
 
-void robot_observe(const struct request *request, const struct adt_result *result)
+void robot_observe(const struct request *request, const struct backend_result *result)
 {
     struct bridge *bridge = request->bridge;
     if (!robot_changes_elements(request)) {
@@ -102,7 +102,8 @@ void robot_observe(const struct request *request, const struct adt_result *resul
     }
     if (robot_outcome_is_unknown(result)) {
         doubt(bridge, request->command.cdb[0]);
-    } else if (result_is_good(result) && cdb_has_flag(request->command.cdb, CDB_MOVES_MEDIA) &&
+    } else if (backend_result_is_good(result) &&
+               cdb_has_flag(request->command.cdb, CDB_MOVES_MEDIA) &&
                request->serial > bridge->robot.doubt_serial) {
         bridge->robot.in_doubt_until = 0;
     }

@@ -31,11 +31,11 @@ void robot_inherit_motion(struct bridge *bridge);
 bool robot_changes_elements(const struct request *request);
 
 /* Whether a result leaves it open what the library did, or still does. */
-bool robot_outcome_is_unknown(const struct adt_result *result);
+bool robot_outcome_is_unknown(const struct backend_result *result);
 
 bool robot_is_still(const struct bridge *bridge);
 
 /* False while a command that changes elements waits for the file to be written. */
 bool robot_may_send(const struct request *request);
-void robot_observe(const struct request *request, const struct adt_result *result);
+void robot_observe(const struct request *request, const struct backend_result *result);
 void robot_settle(struct bridge *bridge);

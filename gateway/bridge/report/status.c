@@ -77,23 +77,6 @@ static json_t *problems(const struct bridge *bridge)
     return list;
 }
 
-static json_t *link_status(const struct bridge *bridge)
-{
-    struct adt_parameters agreed = adt_port_parameters(bridge->port);
-    const struct adt_counters *count = adt_port_counters(bridge->port);
-    json_t *counters =
-        OBJECT({"frames_sent", number(count->frames_sent)},
-               {"frames_received", number(count->frames_received)},
-               {"bytes_sent", number(count->bytes_sent)},
-               {"bytes_received", number(count->bytes_received)},
-               {"bad_frames", number(count->bad_frames)}, {"naks_sent", number(count->naks_sent)},
-               {"naks_received", number(count->naks_received)},
-               {"recoveries", number(count->recoveries)}, {"logins", number(count->logins)});
-    return OBJECT({"up", json_boolean(bridge_link_is_up(bridge))}, {"baud", number(agreed.baud)},
-                  {"payload_limit", number(agreed.payload_limit)},
-                  {"ack_offset", number(agreed.ack_offset)}, {"counters", counters});
-}
-
 static json_t *identity(const struct bridge *bridge)
 {
     const struct cached_page *page = identity_page(bridge, (struct inquiry_request){0});
@@ -228,14 +211,15 @@ json_t *bridge_status(const struct bridge *bridge)
         OBJECT({"enabled", json_boolean(bridge->settings->inventory_cache)},
                {"state", text(inventory_state_name(bridge))}, {"hits", number(inventory->hits)},
                {"misses", number(inventory->misses)}, {"drops", number(inventory->drops)});
-    return OBJECT(
-        {"name", text(bridge_name(bridge))}, {"mode", text(config_mode_name(bridge->mode))},
-        {"enabled", json_boolean(bridge->enabled)}, {"problems", problems(bridge)},
-        {"link", link_status(bridge)}, {"identity", identity(bridge)}, {"nexuses", nexuses(bridge)},
-        {"reservation", reservation(held)}, {"registrations", registrations(held)},
-        {"cache", page_counts}, {"inventory_cache", inventory_counts},
-        {"commands", command_counts(&bridge->counters)}, {"in_flight", in_flight(bridge)},
-        {"moves", move_counts(&bridge->moves)}, {"recent_moves", recent_moves(bridge)});
+    return OBJECT({"name", text(bridge_name(bridge))},
+                  {"mode", text(config_mode_name(bridge->mode))},
+                  {"enabled", json_boolean(bridge->enabled)}, {"problems", problems(bridge)},
+                  {"link", backend_status(bridge->backend)}, {"identity", identity(bridge)},
+                  {"nexuses", nexuses(bridge)}, {"reservation", reservation(held)},
+                  {"registrations", registrations(held)}, {"cache", page_counts},
+                  {"inventory_cache", inventory_counts},
+                  {"commands", command_counts(&bridge->counters)}, {"in_flight", in_flight(bridge)},
+                  {"moves", move_counts(&bridge->moves)}, {"recent_moves", recent_moves(bridge)});
 }
 
 json_t *bridge_picture(const struct bridge *bridge)
@@ -257,14 +241,4 @@ json_t *bridge_picture(const struct bridge *bridge)
     }
     return OBJECT({"age_seconds", picture->count > 0 ? age(bridge, oldest) : json_null()},
                   {"stale", json_boolean(stale)}, {"elements", elements});
-}
-
-const char *bridge_exchange_host(const struct bridge *bridge, uint8_t exchange)
-{
-    LIST_EACH (request, &bridge->requests.sent, struct request, node) {
-        if (request->path && exchange != 0 && request->exchange == exchange) {
-            return nexus_label(request->path->nexus);
-        }
-    }
-    return NULL;
 }

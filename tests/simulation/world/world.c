@@ -1,6 +1,7 @@
 #include "tests/simulation/world/world.h"
 
 #include "adt/protocol.h"
+#include "backends/adt/backend.h"
 #include "simulator/changer/operator.h"
 
 #include <stdio.h>
@@ -41,17 +42,17 @@ static void ignore_wake(void *context)
     (void)context;
 }
 
-static struct adt_port *connect_port(void *context, const struct config_library *library)
+static struct backend *connect_port(void *context, const struct config_library *library)
 {
     struct world *world = context;
     struct adt_parameters offer = {library->max_baud, library->max_payload, library->ack_offset};
-    return line_attach(&world->line, ADT_ROLE_GATEWAY, offer, world->now);
+    return adt_backend_new(line_attach(&world->line, ADT_ROLE_GATEWAY, offer, world->now), library);
 }
 
-static void disconnect_port(void *context, struct adt_port *port)
+static void disconnect_port(void *context, struct backend *backend)
 {
-    (void)port;
     struct world *world = context;
+    backend_free(backend);
     line_detach(&world->line, ADT_ROLE_GATEWAY);
 }
 

@@ -2,6 +2,7 @@
 #include "tests/unit/bridge/fixture_internal.h"
 
 #include "adt/line.h"
+#include "backends/adt/backend.h"
 #include "base/alloc.h"
 
 #include <stdlib.h>
@@ -102,18 +103,19 @@ static uint64_t on_now(void *context)
     return fixture.now;
 }
 
-static struct adt_port *on_connect(void *context, const struct config_library *library)
+static struct backend *on_connect(void *context, const struct config_library *library)
 {
     (void)context;
     inner.port = adt_port_new(ADT_ROLE_GATEWAY,
                               (struct adt_parameters){.payload_limit = library->max_payload});
-    return inner.port;
+    return adt_backend_new(inner.port, library);
 }
 
-static void on_disconnect(void *context, struct adt_port *port)
+static void on_disconnect(void *context, struct backend *backend)
 {
     (void)context;
-    adt_port_free(port);
+    backend_free(backend);
+    adt_port_free(inner.port);
 }
 
 static enum file_outcome on_load(void *context, const char *library, enum saved_kind kind,

@@ -2,6 +2,7 @@
  * answer the test gives. Each call runs the link until it is quiet. */
 #pragma once
 
+#include "adt/port.h"
 #include "base/clock.h"
 #include "gateway/bridge/frontend.h"
 #include "gateway/bridge/gateway.h"

@@ -1,9 +1,8 @@
-#include "gateway/bridge/adc_server.h"
+#include "backends/adt/adc_server.h"
 
-#include "gateway/bridge/adc_mode_page.h"
-#include "gateway/bridge/bridge.h"
-#include "gateway/bridge/notice.h"
+#include "backends/adt/adc_mode_page.h"
 #include "scsi/cdb.h"
+#include "scsi/mode_page.h"
 #include "scsi/primary.h"
 
 enum {
@@ -35,7 +34,7 @@ static void complete(struct adt_task *task, struct scsi_outcome outcome, const s
     adt_task_complete(task, &completion);
 }
 
-static struct scsi_outcome notify(struct bridge *bridge, const uint8_t *cdb)
+static struct scsi_outcome notify(struct adc_server *adc, const uint8_t *cdb)
 {
     if (cdb_service_action(cdb) != NOTIFY_DATA_TRANSFER_DEVICE) {
         return OUTCOME_CHECK(SENSE_INVALID_FIELD_IN_CDB);
@@ -46,22 +45,21 @@ static struct scsi_outcome notify(struct bridge *bridge, const uint8_t *cdb)
     uint8_t asc = read_u8(&in);
     enum scsi_sense attention = sense_of(KEY_UNIT_ATTENTION, asc, read_u8(&in));
     if (changes & MODE_DATA_CHANGED) {
-        notice_mode_pages(bridge);
+        BACKEND_TELL(adc->backend, changed, CHANGED_MODE_PAGE, MODE_PAGE_ALL);
     }
     if (changes & INQUIRY_DATA_CHANGED) {
-        notice_inquiry_data(bridge);
+        BACKEND_TELL(adc->backend, changed, CHANGED_INQUIRY_DATA, 0);
     }
     if (changes & NOT_READY_STATUS_CHANGED) {
-        notice_elements(bridge);
+        BACKEND_TELL(adc->backend, changed, CHANGED_READINESS, 0);
     }
     if (changes & BROADCAST_UNIT_ATTENTION) {
-        notice_unit_attention(bridge, attention);
-        attention_raise_for_all(bridge, attention, NULL);
+        BACKEND_TELL(adc->backend, attention, attention);
     }
     return OUTCOME_GOOD;
 }
 
-static struct scsi_outcome execute(struct bridge *bridge, const struct adt_command *command,
+static struct scsi_outcome execute(struct adc_server *adc, const struct adt_command *command,
                                    struct writer *out)
 {
     const uint8_t *cdb = command->cdb;
@@ -80,44 +78,44 @@ static struct scsi_outcome execute(struct bridge *bridge, const struct adt_comma
         return inquiry_answer(cdb,
                               &(struct device_description){DEVICE_AUTOMATION_INTERFACE, "ADTGW",
                                                            "ADI BRIDGE", "0001",
-                                                           bridge_name(bridge)},
+                                                           adc->settings->name},
                               out);
     case OP_MODE_SENSE_6:
     case OP_MODE_SENSE_10:
-        return adc_mode_sense(bridge, cdb, out);
+        return adc_mode_sense(adc, cdb, out);
     case OP_MODE_SELECT_6:
     case OP_MODE_SELECT_10:
         return adc_mode_select_check(cdb);
     case OP_SERVICE_ACTION_OUT_16:
-        return notify(bridge, cdb);
+        return notify(adc, cdb);
     default:
         return OUTCOME_CHECK(SENSE_INVALID_OPCODE);
     }
 }
 
 /* With a `task` of NULL it finds a free place. */
-static struct adc_selection *selection_of(struct bridge *bridge, const struct adt_task *task)
+static struct adc_selection *selection_of(struct adc_server *adc, const struct adt_task *task)
 {
-    for (size_t i = 0; i < ARRAY_LENGTH(bridge->adc.selections); i++) {
-        if (bridge->adc.selections[i].task == task) {
-            return &bridge->adc.selections[i];
+    for (size_t i = 0; i < ARRAY_LENGTH(adc->selections); i++) {
+        if (adc->selections[i].task == task) {
+            return &adc->selections[i];
         }
     }
     return NULL;
 }
 
-void adc_command(struct bridge *bridge, struct adt_task *task, const struct adt_command *command)
+void adc_command(struct adc_server *adc, struct adt_task *task, const struct adt_command *command)
 {
     uint8_t answer[ANSWER_SIZE];
     uint32_t length = cdb_transfer_length(command->cdb);
     struct writer out = writer_of(answer, MIN(length, sizeof answer));
-    struct scsi_outcome outcome = execute(bridge, command, &out);
+    struct scsi_outcome outcome = execute(adc, command, &out);
     if (outcome.status != STATUS_GOOD || length == 0 ||
         cdb_info(command->cdb[0])->direction != DIRECTION_OUT) {
         complete(task, outcome, &out);
         return;
     }
-    struct adc_selection *selection = selection_of(bridge, NULL);
+    struct adc_selection *selection = selection_of(adc, NULL);
     if (!selection) {
         complete(task, (struct scsi_outcome){STATUS_TASK_SET_FULL, SENSE_NONE}, NULL);
         return;
@@ -126,17 +124,18 @@ void adc_command(struct bridge *bridge, struct adt_task *task, const struct adt_
     adt_task_receive(task, length);
 }
 
-void adc_data_out(struct bridge *bridge, struct adt_task *task, const uint8_t *data,
+void adc_data_out(struct adc_server *adc, struct adt_task *task, const uint8_t *data,
                   uint32_t length)
 {
-    struct adc_selection *selection = selection_of(bridge, task);
+    struct adc_selection *selection = selection_of(adc, task);
     if (selection) {
         selection->task = NULL;
-        complete(task, adc_mode_select(bridge, selection->opcode, data, length), NULL);
+        complete(task, adc_mode_select(adc, selection->opcode, data, length), NULL);
     }
 }
 
-void adc_function(struct bridge *bridge, struct adt_task *task, const struct adt_function *function)
+void adc_function(struct adc_server *adc, struct adt_task *task,
+                  const struct adt_function *function)
 {
     enum scsi_tmf tmf = function->function;
     if (tmf == TMF_QUERY_TASK) {
@@ -147,8 +146,8 @@ void adc_function(struct bridge *bridge, struct adt_task *task, const struct adt
         adt_task_function_done(task, TMF_NOT_SUPPORTED);
         return;
     }
-    for (size_t i = 0; i < ARRAY_LENGTH(bridge->adc.selections); i++) {
-        struct adt_task **open = &bridge->adc.selections[i].task;
+    for (size_t i = 0; i < ARRAY_LENGTH(adc->selections); i++) {
+        struct adt_task **open = &adc->selections[i].task;
         if (*open && (tmf != TMF_ABORT_TASK || *open == function->subject)) {
             adt_task_terminate(*open);
             *open = NULL;
@@ -157,15 +156,34 @@ void adc_function(struct bridge *bridge, struct adt_task *task, const struct adt
     adt_task_function_done(task, TMF_COMPLETE);
 }
 
-void adc_terminated(struct bridge *bridge, struct adt_task *task)
+void adc_terminated(struct adc_server *adc, struct adt_task *task)
 {
-    struct adc_selection *selection = selection_of(bridge, task);
+    struct adc_selection *selection = selection_of(adc, task);
     if (selection) {
         selection->task = NULL;
     }
 }
 
-void adc_forget_tasks(struct bridge *bridge)
+const char *adc_drive_serial(const struct adc_server *adc)
 {
-    bridge->adc = (struct adc_server){0};
+    return adc->settings->name;
+}
+
+void adc_configure(struct adc_server *adc, const struct config_library *settings)
+{
+    adc->settings = settings;
+    adc->flags = adc_configured_flags(adc);
+    adc->mode = settings->mode;
+}
+
+void adc_init(struct adc_server *adc, struct backend *backend, const struct adt_port *port,
+              const struct config_library *settings)
+{
+    *adc = (struct adc_server){.backend = backend, .port = port};
+    adc_configure(adc, settings);
+}
+
+void adc_free(struct adc_server *adc)
+{
+    *adc = (struct adc_server){0};
 }

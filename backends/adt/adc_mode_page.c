@@ -1,7 +1,6 @@
-#include "gateway/bridge/adc_mode_page.h"
+#include "backends/adt/adc_mode_page.h"
 
 #include "base/log.h"
-#include "gateway/bridge/bridge.h"
 #include "scsi/mode_page.h"
 #include "scsi/primary.h"
 
@@ -18,12 +17,18 @@ enum {
     ALL_FLAGS = BOTH_MODES | BRIDGING_ENABLED,
 };
 
-static uint8_t changeable_flags(const struct bridge *bridge)
+uint8_t adc_configured_flags(const struct adc_server *adc)
 {
-    return bridge->settings->mode_locked ? 0 : ALL_FLAGS;
+    uint8_t mode = adc->settings->mode == MODE_HOSTED ? BRIDGING_HOSTED : BRIDGING_PASSTHROUGH;
+    return adc->settings->enabled ? mode | BRIDGING_ENABLED : mode;
 }
 
-struct scsi_outcome adc_mode_sense(const struct bridge *bridge, const uint8_t *cdb,
+static uint8_t changeable_flags(const struct adc_server *adc)
+{
+    return adc->settings->mode_locked ? 0 : ALL_FLAGS;
+}
+
+struct scsi_outcome adc_mode_sense(const struct adc_server *adc, const uint8_t *cdb,
                                    struct writer *out)
 {
     struct mode_request request = mode_request_decode(cdb);
@@ -39,13 +44,13 @@ struct scsi_outcome adc_mode_sense(const struct bridge *bridge, const uint8_t *c
         !((names_page || request.page == MODE_PAGE_ALL) && request.subpage == MODE_SUBPAGE_ALL)) {
         return OUTCOME_CHECK(SENSE_INVALID_FIELD_IN_CDB);
     }
-    uint16_t lun = bridge->settings->lun;
-    uint8_t flags = bridge->flags;
+    uint16_t lun = adc->settings->lun;
+    uint8_t flags = adc->flags;
     if (request.values == MODE_VALUES_CHANGEABLE) {
         lun = 0;
-        flags = changeable_flags(bridge);
+        flags = changeable_flags(adc);
     } else if (request.values == MODE_VALUES_DEFAULT) {
-        flags = bridge_configured_flags(bridge);
+        flags = adc_configured_flags(adc);
     }
     mode_header_write(out, cdb[0], SUBPAGE_HEADER_SIZE + DESCRIPTOR_SIZE);
     write_u8(out, MODE_SUBPAGE_FORMAT | PAGE_DEVICE_CONFIGURATION);
@@ -66,7 +71,7 @@ struct scsi_outcome adc_mode_select_check(const uint8_t *cdb)
 }
 
 /* False unless the page holds just our descriptor, with values that may be set. */
-static bool read_flags(const struct bridge *bridge, struct mode_page page, uint8_t *flags)
+static bool read_flags(const struct adc_server *adc, struct mode_page page, uint8_t *flags)
 {
     struct reader *in = &page.body;
     read_skip(in, 1);
@@ -77,28 +82,34 @@ static bool read_flags(const struct bridge *bridge, struct mode_page page, uint8
     uint8_t reserved = read_u8(in);
     return page.code == PAGE_DEVICE_CONFIGURATION && page.subpage == SUBPAGE_LOGICAL_UNITS &&
            !in->overrun && in->left == 0 && type == DEVICE_MEDIUM_CHANGER &&
-           length == DESCRIPTOR_BODY_SIZE && lun == bridge->settings->lun && reserved == 0 &&
+           length == DESCRIPTOR_BODY_SIZE && lun == adc->settings->lun && reserved == 0 &&
            (*flags & BOTH_MODES) != BOTH_MODES &&
-           ((*flags ^ bridge->flags) & ~changeable_flags(bridge)) == 0;
+           ((*flags ^ adc->flags) & ~changeable_flags(adc)) == 0;
 }
 
-struct scsi_outcome adc_mode_select(struct bridge *bridge, uint8_t opcode, const uint8_t *data,
+struct scsi_outcome adc_mode_select(struct adc_server *adc, uint8_t opcode, const uint8_t *data,
                                     size_t length)
 {
-    uint8_t flags = bridge->flags;
+    uint8_t flags = adc->flags;
     struct reader pages = mode_pages_of(opcode, data, length);
     for (struct mode_page page; mode_page_next(&pages, &page);) {
-        if (!read_flags(bridge, page, &flags)) {
+        if (!read_flags(adc, page, &flags)) {
             log_warning("library %s: refused its MODE SELECT of the bridging mode: %s",
-                        bridge_name(bridge),
-                        bridge->settings->mode_locked ? "the configuration has mode_locked = yes"
-                                                      : "it holds a value that cannot be set");
+                        adc->settings->name,
+                        adc->settings->mode_locked ? "the configuration has mode_locked = yes"
+                                                   : "it holds a value that cannot be set");
             return OUTCOME_CHECK(SENSE_INVALID_FIELD_IN_PARAMETERS);
         }
     }
     if (pages.overrun) {
         return OUTCOME_CHECK(SENSE_PARAMETER_LIST_LENGTH);
     }
-    bridge_set_flags(bridge, flags, "the library");
+    adc->flags = flags;
+    if (flags & BOTH_MODES) {
+        adc->mode = flags & BRIDGING_HOSTED ? MODE_HOSTED : MODE_PASSTHROUGH;
+    }
+    struct backend_choice choice = {.enabled = (flags & BOTH_MODES) && (flags & BRIDGING_ENABLED),
+                                    .mode = adc->mode};
+    BACKEND_TELL(adc->backend, chose, &choice);
     return OUTCOME_GOOD;
 }

@@ -2,16 +2,18 @@
  * selects the bridging mode (T10/03-077r3, table 29). */
 #pragma once
 
+#include "backends/adt/adc_server.h"
 #include "scsi/outcome.h"
 
-struct bridge;
+/* The flags that the configuration asks for. */
+uint8_t adc_configured_flags(const struct adc_server *adc);
 
-struct scsi_outcome adc_mode_sense(const struct bridge *bridge, const uint8_t *cdb,
+struct scsi_outcome adc_mode_sense(const struct adc_server *adc, const uint8_t *cdb,
                                    struct writer *out);
 
 /* Checks the CDB of a MODE SELECT, before its parameters are asked for. */
 struct scsi_outcome adc_mode_select_check(const uint8_t *cdb);
 
 /* Applies the whole parameter list, or none of it. */
-struct scsi_outcome adc_mode_select(struct bridge *bridge, uint8_t opcode, const uint8_t *data,
+struct scsi_outcome adc_mode_select(struct adc_server *adc, uint8_t opcode, const uint8_t *data,
                                     size_t length);

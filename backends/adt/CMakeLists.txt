@@ -1,0 +1,1 @@
+adtgw_library(backend_adt USES backend adt config)
