@@ -111,6 +111,16 @@ size_t config_names_find(const struct config_names *names, const char *name)
     return 0;
 }
 
+const char *config_first_name(const struct config_names *names, enum config_name_kind kind)
+{
+    for (size_t i = 0; i < names->count; i++) {
+        if (names->items[i].kind == kind) {
+            return names->items[i].text;
+        }
+    }
+    return NULL;
+}
+
 enum config_access config_access(const struct config *config, const struct config_library *library,
                                  const char *initiator, bool local)
 {

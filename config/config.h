@@ -11,19 +11,23 @@
 
 #define CONFIG_DEFAULT_PATH "/etc/adtgw/adtgw.conf"
 #define CONFIG_DEFAULT_SOCKET "/run/adtgw/control.sock"
+#define CONFIG_NO_LIBRARY                                                                          \
+    "no library is configured; run 'adtgw init --write' as root, or add a [library NAME] "         \
+    "section with a port, and then run 'adtgw reload'"
 #define CONFIG_BAY_AUTO UINT32_MAX
 
 enum {
     CONFIG_FILE_LIMIT = 4 * 1024 * 1024,
     CONFIG_LIBRARY_LIMIT = 64,
     CONFIG_HOST_LIMIT = 1024,
-    CONFIG_DRIVE_LIMIT = 64, /* of one library */
-    CONFIG_LIST_LIMIT = 8,   /* names or addresses in one key */
-    CONFIG_LABEL_SIZE = 64,  /* a section's name: letters, digits, '.', '_' and '-' */
-    CONFIG_NAME_SIZE = 224,  /* an iSCSI name has at most 223 bytes */
-    CONFIG_PATH_SIZE = 1024, /* a socket's path is held to the kernel's shorter limit */
-    CONFIG_CHAP_LIMIT = 255, /* bytes in a CHAP name or secret */
-    CONFIG_GOOD_SECRET = 12, /* the fewest bytes that RFC 7143, 9.2.1, trusts */
+    CONFIG_DRIVE_LIMIT = 64,    /* of one library */
+    CONFIG_LIST_LIMIT = 8,      /* names or addresses in one key */
+    CONFIG_LABEL_SIZE = 64,     /* a section's name: letters, digits, '.', '_' and '-' */
+    CONFIG_NAME_SIZE = 224,     /* an iSCSI name has at most 223 bytes */
+    CONFIG_PATH_SIZE = 1024,    /* a socket's path is held to the kernel's shorter limit */
+    CONFIG_CHAP_LIMIT = 255,    /* bytes in a CHAP name or secret */
+    CONFIG_GOOD_SECRET = 12,    /* the fewest bytes that RFC 7143, 9.2.1, trusts */
+    CONFIG_WINDOWS_SECRET = 16, /* the most that Windows takes */
 };
 
 enum config_mode {
@@ -198,6 +202,9 @@ const struct config_host *config_find_host(const struct config *config, const ch
 
 /* The position of `name` in `names`, from 1; 0 if it is not there. */
 size_t config_names_find(const struct config_names *names, const char *name);
+
+/* The first name of that kind; NULL if there is none. */
+const char *config_first_name(const struct config_names *names, enum config_name_kind kind);
 
 enum config_access {
     ACCESS_NONE,

@@ -176,10 +176,8 @@ static bool serves_iscsi(const struct config *config, enum config_frontend front
 {
     for (size_t i = 0; i < config->library_count; i++) {
         const struct config_library *library = &config->libraries[i];
-        for (size_t j = 0; library->frontend == frontend && j < library->targets.count; j++) {
-            if (library->targets.items[j].kind == NAME_ISCSI) {
-                return true;
-            }
+        if (library->frontend == frontend && config_first_name(&library->targets, NAME_ISCSI)) {
+            return true;
         }
     }
     return false;
@@ -262,10 +260,11 @@ static bool check_sockets(const struct document *document, const struct config *
 
 bool checks_find_no_conflict(const struct document *document, const struct config *config)
 {
-    if (config->library_count == 0) {
-        return document_fail(document, 1,
-                             "there is no library; add a [library NAME] section with a port, "
-                             "such as port = /dev/ttyUSB0");
+    if (config->library_count == 0 && config->host_count > 0) {
+        return document_fail(
+            document, 1,
+            "there are hosts but no library; add a [library NAME] section with a port, "
+            "such as port = /dev/ttyUSB0");
     }
     for (size_t i = 0; i < config->library_count; i++) {
         if (!check_library(document, config, &config->libraries[i])) {

@@ -28,8 +28,7 @@ static const struct key lio_keys[] = {
 
 static const struct key library_keys[] = {
     {"port", &value_port, LIBRARY(port), .required = true},
-    {"port_initiator", &value_initiator, LIBRARY(port_initiator), ISCSI_ONLY,
-     .fallback = "iqn.2026-12.local.adtgw:gateway"},
+    {"port_initiator", &value_initiator, LIBRARY(port_initiator), ISCSI_ONLY},
     {"port_chap_user", &value_hidden_chap_user, LIBRARY(port_chap.user), ISCSI_ONLY},
     {"port_chap_secret", &value_chap_secret, LIBRARY(port_chap.secret), ISCSI_ONLY},
     {"dialect", &value_dialect, LIBRARY(dialect), ADT_ONLY, .fallback = "auto"},

@@ -258,6 +258,10 @@ static void derive_defaults(struct config *config)
     for (size_t i = 0; i < config->library_count; i++) {
         struct config_library *library = &config->libraries[i];
         library->port_kind = config_kind_of_port(library->port);
+        if (library->port_initiator[0] == '\0') {
+            struct config_name name = name_default_initiator(library->name);
+            text_copy(library->port_initiator, sizeof library->port_initiator, name.text);
+        }
         if (library->targets.count == 0) {
             struct config_name name = name_default_target(library->name);
             library->targets = (struct config_names){alloc_copy(&name, sizeof name), 1};

@@ -3,8 +3,10 @@
 #include "base/text.h"
 
 #include <ctype.h>
+#include <fnmatch.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/utsname.h>
 
 #define DIGITS "0123456789"
 #define HEX_DIGITS DIGITS "abcdef"
@@ -82,6 +84,16 @@ bool name_parse(const char *text, struct config_name *name)
     return text_copy(name->text, sizeof name->text, lower);
 }
 
+/* The rule of normalize_wwn() in rtslib-fb 2.1.75. */
+bool name_suits_rtslib(const char *text)
+{
+    if (after("naa.", text)) {
+        return is_hex(after("naa.", text), WWPN_DIGITS) && strchr("125", *after("naa.", text));
+    }
+    return after("eui.", text) ||
+           (fnmatch("iqn.[0-9][0-9][0-9][0-9]-[01][0-9].*.*", text, 0) == 0 && !strchr(text, '_'));
+}
+
 struct config_name name_default_target(const char *library)
 {
     struct config_name name = {.kind = NAME_ISCSI};
@@ -90,4 +102,17 @@ struct config_name name_default_target(const char *library)
         *underscore = '-';
     }
     return name;
+}
+
+struct config_name name_default_initiator(const char *library)
+{
+    struct utsname machine = {0};
+    uname(&machine);
+    machine.nodename[strcspn(machine.nodename, ".")] = '\0';
+    for (char *letter = machine.nodename; *letter; letter++) {
+        *letter = isalnum((unsigned char)*letter) ? (char)tolower((unsigned char)*letter) : '-';
+    }
+    char place[sizeof machine.nodename + CONFIG_LABEL_SIZE];
+    snprintf(place, sizeof place, "%s:%s", machine.nodename, library);
+    return name_default_target(place);
 }

@@ -170,7 +170,7 @@ static bool parse_drives(struct value *value, const char *text)
 {
     struct config_drives *drives = value->field;
     drives->automatic = strcasecmp(text, "auto") == 0;
-    return drives->automatic || strcasecmp(text, "none") == 0 ||
+    return drives->automatic || strcasecmp(text, "none") == 0 || strcasecmp(text, "no") == 0 ||
            parse_items(value, text, SEPARATORS, add_drive);
 }
 

@@ -3,7 +3,9 @@
 #include "base/alloc.h"
 #include "config/checks.h"
 #include "config/keys.h"
+#include "config/names.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #define SAMPLE_SECRET_PREFIX "change-this"
@@ -20,13 +22,47 @@ struct review {
     const char *name;
 };
 
+/* Takes over `text`. */
+static void add_warning(struct config *config, char *text)
+{
+    config->warnings = alloc_resize(config->warnings, config->warning_count + 1, sizeof(char *));
+    config->warnings[config->warning_count++] = text;
+}
+
 static void warn(const struct review *review, const char *key, const char *message)
 {
-    struct config *config = review->config;
     unsigned line = document_line(review->document, review->kind, review->name, key);
-    config->warnings = alloc_resize(config->warnings, config->warning_count + 1, sizeof(char *));
-    config->warnings[config->warning_count++] =
-        alloc_format("%s:%u: %s: %s", review->document->path, line, key, message);
+    add_warning(review->config,
+                alloc_format("%s:%u: %s: %s", review->document->path, line, key, message));
+}
+
+static void review_lio_names(const struct review *review, const char *key,
+                             const struct config_names *names)
+{
+    for (size_t i = 0; i < names->count; i++) {
+        const struct config_name *name = &names->items[i];
+        if (name->kind == NAME_ISCSI && !name_suits_rtslib(name->text)) {
+            char *message = alloc_format(
+                "%s works on LIO, but targetcli rejects it, and then cannot list or save any "
+                "target of this machine; use the form iqn.YYYY-MM.com.example:name, with a dot in "
+                "the domain and no '_'",
+                name->text);
+            warn(review, key, message);
+            free(message);
+        }
+    }
+}
+
+static bool uses_lio_iscsi(const struct config *config, const struct config_host *host)
+{
+    for (size_t i = 0; i < config->library_count; i++) {
+        const struct config_library *library = &config->libraries[i];
+        if ((host->libraries >> i & 1) && library->frontend == FRONTEND_LIO &&
+            config_first_name(&library->targets, NAME_ISCSI)) {
+            return true;
+        }
+    }
+    return false;
 }
 
 static bool is_reachable(const struct config *config, const struct config_library *library)
@@ -69,6 +105,9 @@ static void review_port(const struct review *review, const struct config_library
 static void review_library(const struct review *review, const struct config_library *library)
 {
     review_port(review, library);
+    if (library->frontend == FRONTEND_LIO) {
+        review_lio_names(review, "target", &library->targets);
+    }
     if (library->mode == MODE_PASSTHROUGH && library->inventory_cache) {
         warn(review, "inventory_cache", "the cache is idle while mode is passthrough");
     }
@@ -96,6 +135,10 @@ static void review_secret(const struct review *review, const char *key, const ch
     if (strlen(secret) < CONFIG_GOOD_SECRET) {
         warn(review, key, "a secret of under 12 characters is weak, and some hosts refuse it");
     }
+    if (strlen(secret) > CONFIG_WINDOWS_SECRET) {
+        warn(review, key,
+             "Windows takes only secrets of 12 to 16 characters; other hosts take this one");
+    }
     if (strncmp(secret, SAMPLE_SECRET_PREFIX, strlen(SAMPLE_SECRET_PREFIX)) == 0) {
         warn(review, key, "this is the sample's secret, which anyone can read; choose your own");
     }
@@ -117,6 +160,9 @@ static void review_listener(const struct review *review, const struct config *co
 
 void checks_add_warnings(const struct document *document, struct config *config)
 {
+    if (config->library_count == 0) {
+        add_warning(config, alloc_format("%s: " CONFIG_NO_LIBRARY, document->path));
+    }
     review_listener(&(struct review){document, config, "iscsi", ""}, config);
     for (size_t i = 0; i < config->library_count; i++) {
         const struct config_library *library = &config->libraries[i];
@@ -125,6 +171,9 @@ void checks_add_warnings(const struct document *document, struct config *config)
     for (size_t i = 0; i < config->host_count; i++) {
         const struct config_host *host = &config->hosts[i];
         struct review review = {document, config, "host", host->name};
+        if (uses_lio_iscsi(config, host)) {
+            review_lio_names(&review, "initiator", &host->initiators);
+        }
         review_secret(&review, "chap_secret", host->chap.secret);
         review_secret(&review, "mutual_chap_secret", host->mutual_chap.secret);
     }

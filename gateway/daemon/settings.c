@@ -81,6 +81,13 @@ static bool needs_no_restart(const struct daemon *daemon, const struct config *n
                              struct error *error)
 {
     const struct config *present = daemon->settings.config;
+    /* A file that a full disk or an editor has emptied must not take every library away. */
+    if (next->library_count == 0 && present->library_count > 0) {
+        return error_set(error,
+                         "%s: there is no library; to serve none, set enabled = no or stop the "
+                         "gateway",
+                         daemon->config_path);
+    }
     const struct {
         const char *key;
         const char *present;

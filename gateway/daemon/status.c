@@ -38,7 +38,9 @@ static json_t *listen_status(const struct daemon *daemon)
 
 static json_t *own_problems(const struct daemon *daemon)
 {
-    const char *problems[] = {daemon->reload_failure, state_store_problem(daemon->store),
+    const char *problems[] = {daemon->settings.config->library_count == 0 ? CONFIG_NO_LIBRARY
+                                                                          : NULL,
+                              daemon->reload_failure, state_store_problem(daemon->store),
                               tcmu_server_problem(daemon->tcmu)};
     json_t *list = json_array();
     for (size_t i = 0; i < ARRAY_LENGTH(problems); i++) {

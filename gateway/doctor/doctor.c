@@ -16,6 +16,9 @@ static enum control_outcome check_gateway(struct findings *findings, const struc
     } else if (outcome == CONTROL_NO_DAEMON) {
         findings_add(findings, VERDICT_OK, "gateway", "not running, so each link is tried here");
         doctor_check_start(findings, config);
+        if (config->library_count == 0) {
+            findings_add(findings, VERDICT_PROBLEM, "gateway", CONFIG_NO_LIBRARY);
+        }
     } else {
         findings_add(findings, VERDICT_PROBLEM, "gateway", "%s", error.text);
     }

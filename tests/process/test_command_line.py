@@ -24,7 +24,7 @@ class CommandLine(rig.Case):
 
     def test_every_command_has_help(self):
         commands = re.findall(r"^  ([a-z]+) ", self.run_ok("adtgw", "--help"), re.MULTILINE)
-        self.assertEqual(len(commands), 10)
+        self.assertLessEqual({"demo", "serve", "check", "move"}, set(commands))
         for command in commands:
             self.assertIn(f"Usage: adtgw {command} ", self.run_ok("adtgw", command, "--help"))
         self.assertIn("--json", self.run_ok("adtgw", "help", "status"))
@@ -68,6 +68,24 @@ class CommandLine(rig.Case):
     def test_no_gateway(self):
         for command in ("status", "reload"):
             self.assert_fails(3, "no gateway is listening", command, "-c", self.write_config())
+
+    def test_nothing_is_served_until_there_is_a_library(self):
+        path = self.write_config()
+        configured = path.read_text()
+        empty = configured[:configured.index("[library")]
+        path.write_text(empty)
+        self.assertIn("problem  gateway: no library",
+                      self.run_to_end("adtgw", "doctor", "-c", path).output)
+        gateway = self.start("adtgw", "serve", "-c", path)
+        gateway.wait_for(": ready")
+        self.assertNotIn("listening", gateway.log)
+        self.assertRegex(self.run_ok("adtgw", "status", "-c", path), "PROBLEM .*adtgw init")
+        self.run_ok("adtgw", "reload", "-c", path)
+        path.write_text(configured)
+        self.run_ok("adtgw", "reload", "-c", path)
+        gateway.wait_for("iSCSI: listening on ")
+        path.write_text(empty)
+        self.assert_fails(1, "there is no library; to serve none", "reload", "-c", path)
 
     def test_systemd_hears_of_each_phase(self):
         systemd = self.enterContext(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))

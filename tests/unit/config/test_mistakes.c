@@ -101,7 +101,7 @@ static void wrong_sections(void **state)
 static void missing_parts(void **state)
 {
     (void)state;
-    assert_refused("", 1, "there is no library");
+    assert_refused("[host h]\ninitiator = iqn.h\n", 1, "there are hosts but no library");
     assert_refused("\n[library a]\n", 2, "port: [library a] needs this key");
     /* Were it dropped, the gateway would admit every local peer. */
     assert_refused(MINIMAL "[host empty]\n", 3, "initiator: [host empty] needs this key");
@@ -162,8 +162,32 @@ static void warnings(void **state)
                   ":4: listen: other machines will be refused");
     assert_warned(WITH_HOST "chap_user = a\nchap_secret = 11-letters.\n",
                   ":6: chap_secret: a secret of under 12");
-    assert_warned(WITH_HOST "chap_user = a\nchap_secret = change-this-secret\n",
+    assert_warned(WITH_HOST "chap_user = a\nchap_secret = change-this-one\n",
                   "the sample's secret");
+    assert_warned(WITH_HOST "chap_user = a\nchap_secret = seventeen-letters\n",
+                  ":6: chap_secret: Windows takes only secrets of 12 to 16");
+    assert_warned("", "no library is configured; run 'adtgw init");
+}
+
+static void names_that_break_targetcli_are_warned_of(void **state)
+{
+    (void)state;
+#define LIO_HOST MINIMAL "frontend = lio\n[host h]\ninitiator = "
+    assert_warned(LIO_HOST "iqn.2024-01.homelab:pbs\n",
+                  ":5: initiator: iqn.2024-01.homelab:pbs works on LIO, but targetcli rejects it");
+    assert_warned(LIO_HOST "iqn.1991-05.com.microsoft:backup_srv\n", "targetcli rejects");
+    assert_warned(LIO_HOST "naa.60014051234567ab\n", "targetcli rejects");
+    assert_warned(MINIMAL "frontend = lio\ntarget = iqn.tapes loopback\n", ":4: target: iqn.tapes");
+    static const char *const good[] = {
+        LIO_HOST "iqn.1993-08.org.debian:01:ab eui.0123456789abcdef naa.50014051234567ab\n"
+                 "chap_user = a\nchap_secret = sixteen-letters.\n",
+        MINIMAL "[host h]\ninitiator = iqn.2024-01.homelab:pbs\n",
+    };
+    for (size_t i = 0; i < ARRAY_LENGTH(good); i++) {
+        struct config *config = parse(good[i]);
+        assert_int_equal(config->warning_count, 0);
+        config_free(config);
+    }
 }
 
 int main(void)
@@ -178,6 +202,7 @@ int main(void)
         cmocka_unit_test(conflicts),
         cmocka_unit_test(listeners_must_not_overlap),
         cmocka_unit_test(warnings),
+        cmocka_unit_test(names_that_break_targetcli_are_warned_of),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
