@@ -47,7 +47,8 @@ void inquiry_request_encode(struct inquiry_request request, uint8_t cdb[SCSI_CDB
 static void write_standard_data(const struct device_description *device, struct writer *out)
 {
     write_u8(out, (uint8_t)device->type);
-    write_u8(out, device->type == DEVICE_MEDIUM_CHANGER ? REMOVABLE : 0);
+    bool removable = device->type == DEVICE_MEDIUM_CHANGER || device->type == DEVICE_SEQUENTIAL;
+    write_u8(out, removable ? REMOVABLE : 0);
     write_u8(out, VERSION_SPC_3);
     write_u8(out, RESPONSE_FORMAT);
     write_u8(out, STANDARD_LENGTH - 5);
@@ -164,7 +165,8 @@ struct scsi_outcome request_sense_answer(const uint8_t *cdb, enum scsi_sense sen
 
 struct scsi_outcome absent_unit_answer(const uint8_t *cdb, struct writer *out)
 {
-    static const struct device_description nothing = {DEVICE_ABSENT, "", "", "", NULL};
+    /* Old Linux kernels end a scan at a LUN 0 whose vendor is blank. */
+    static const struct device_description nothing = {DEVICE_ABSENT, "ADTGW", "NO DEVICE", "", NULL};
     switch (cdb[0]) {
     case OP_INQUIRY:
         return inquiry_answer(cdb, &nothing, out);

@@ -4,6 +4,7 @@
 #include "scsi/outcome.h"
 
 enum device_type {
+    DEVICE_SEQUENTIAL = 0x01,
     DEVICE_MEDIUM_CHANGER = 0x08,
     DEVICE_AUTOMATION_INTERFACE = 0x12,
     DEVICE_ABSENT = 0x7F, /* qualifier 3: no device can be at this LUN */
