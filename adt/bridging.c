@@ -56,7 +56,7 @@ static void end_nexus_exchanges(struct adt_port *port, const struct exchange *lo
             exchange->must_rest = true;
             function_end_task(port, exchange, &aborted);
         } else if (accepted || exchange->kind == EXCHANGE_COMMAND) {
-            exchange_abandon(port, exchange, ADT_ABORTED);
+            exchange_abandon(port, exchange, accepted ? ADT_ABORTED : ADT_FAILED);
         }
     }
 }

@@ -1,51 +1,13 @@
-/* The ids of this end's exchanges, and the life of a request.
- *
- * A Response names only an id. So that a late one never completes a newer command, an id that may
- * still get one rests until a later request has been answered. When no such request can be
- * expected, the port sends its own: a barrier, which is a QUERY TASK in the spare id. */
+/* The life of a request that this end sends. */
 #include "adt/state.h"
-
-/* How long ids that nobody awaits may block all commands before a new login frees them. */
-#define JAM_LIMIT (10 * SECOND)
-
-enum {
-    FIRST_ID = ADT_LINK_EXCHANGE + 1,
-    SPARE_IDS = 1, /* for task management */
-};
-
-static size_t count_kind(const struct adt_port *port, enum exchange_kind kind)
-{
-    size_t count = 0;
-    for (size_t id = FIRST_ID; id < ADT_EXCHANGE_COUNT; id++) {
-        count += port->exchanges[id].kind == kind;
-    }
-    return count;
-}
-
-static bool has_id(const struct adt_port *port, size_t to_leave)
-{
-    return port->state == LINK_UP && !port->restart_due &&
-           count_kind(port, EXCHANGE_FREE) > to_leave;
-}
-
-bool adt_can_send(const struct adt_port *port)
-{
-    return has_id(port, SPARE_IDS);
-}
 
 struct exchange *exchange_open(struct adt_port *port, enum exchange_kind kind,
                                enum adt_kind request_kind, void *tag)
 {
-    bool may_take_spare = kind == EXCHANGE_UNIT_FUNCTION || kind == EXCHANGE_BARRIER;
-    if (!has_id(port, may_take_spare ? 0 : SPARE_IDS)) {
+    struct exchange *exchange = ids_take(port, kind);
+    if (!exchange) {
         return NULL;
     }
-    /* In rotation, so that an id is used again as late as possible. */
-    do {
-        port->last_id = (uint8_t)(port->last_id % (ADT_EXCHANGE_COUNT - 1) + 1);
-    } while (port->exchanges[port->last_id].kind != EXCHANGE_FREE);
-
-    struct exchange *exchange = &port->exchanges[port->last_id];
     exchange->kind = kind;
     exchange->request_kind = request_kind;
     exchange->request =
@@ -76,18 +38,6 @@ void exchange_release_memory(struct exchange *exchange)
     buffer_free(&exchange->transfer.out);
 }
 
-static void release(struct adt_port *port, struct exchange *exchange)
-{
-    exchange_release_memory(exchange);
-    list_remove(&exchange->turn.node);
-    *exchange = (struct exchange){
-        .turn = exchange->turn,
-        .kind = exchange->must_rest ? EXCHANGE_RESTING : EXCHANGE_FREE,
-        .command.lun = exchange->command.lun,
-        .mark = port->order,
-    };
-}
-
 static void tell_user(struct adt_port *port, struct request request,
                       const struct adt_result *result)
 {
@@ -107,7 +57,9 @@ void exchange_end(struct adt_port *port, struct exchange *exchange,
     if (of_request) {
         request = exchange->request;
         exchange->request = (struct request){0};
-        result = *of_request;
+        bool doubted = exchange->good_is_doubted && of_request->outcome == ADT_ANSWERED &&
+                       of_request->status == STATUS_GOOD;
+        result = doubted ? result_of(ADT_FAILED) : *of_request;
     }
     if (of_request && result.outcome == ADT_ANSWERED) {
         data_in = exchange->transfer.in;
@@ -124,7 +76,7 @@ void exchange_end(struct adt_port *port, struct exchange *exchange,
     exchange->holding = false;
     if (exchange->request.stage == REQUEST_CLOSED &&
         exchange->task_function.stage == REQUEST_CLOSED) {
-        release(port, exchange);
+        ids_release(port, exchange);
     } else if (exchange_has_frame(exchange)) {
         sender_enlist(port, &exchange->turn);
     }
@@ -145,23 +97,10 @@ void exchange_abandon(struct adt_port *port, struct exchange *exchange, enum adt
         tell_user(port, request, &result);
     } else if (exchange->kind == EXCHANGE_UNIT_FUNCTION || exchange->kind == EXCHANGE_BARRIER) {
         /* The spare id must never rest: nothing would be left to free the others with. */
-        exchange->must_rest = count_kind(port, EXCHANGE_FREE) > 0;
+        exchange->must_rest = ids_count(port, EXCHANGE_FREE) > 0;
         exchange_end(port, exchange, &result, NULL);
     } else {
         exchange_end(port, exchange, &result, NULL);
-    }
-}
-
-void exchanges_pass_barrier(struct adt_port *port, uint64_t order)
-{
-    for (size_t id = FIRST_ID; id < ADT_EXCHANGE_COUNT; id++) {
-        struct exchange *exchange = &port->exchanges[id];
-        if (exchange->kind == EXCHANGE_RESTING && exchange->mark < order) {
-            release(port, exchange);
-            port->ready_due = true;
-        } else if (exchange->holding && exchange->mark < order) {
-            function_settle_held(port, exchange);
-        }
     }
 }
 
@@ -170,6 +109,7 @@ void exchanges_lose(struct adt_port *port)
     struct adt_result lost = result_of(ADT_LINK_LOST);
     for (size_t id = FIRST_ID; id < ADT_EXCHANGE_COUNT; id++) {
         port->exchanges[id].must_rest = false;
+        port->exchanges[id].debt = (struct debt){0};
         exchange_end(port, &port->exchanges[id], &lost, &lost);
     }
     port->last_id = 0;
@@ -224,7 +164,9 @@ void exchange_frame_refused(struct adt_port *port, const struct sent_frame *fram
     bool transfer = frame->kind == ADT_DATA || frame->kind == ADT_TRANSFER_READY;
     if (frame->order == exchange->request.order) {
         port->barrier_refused |= exchange->kind == EXCHANGE_BARRIER;
-        exchange->must_rest = exchange->task_function.stage == REQUEST_SENT;
+        if (exchange->task_function.stage == REQUEST_SENT) {
+            ids_note_debt(port, exchange, true);
+        }
         exchange_end(port, exchange, &failed, &failed);
     } else if (frame->order == exchange->task_function.order) {
         function_refused(port, exchange);
@@ -246,24 +188,6 @@ static void tend_command(struct adt_port *port, struct exchange *exchange)
     }
 }
 
-static void send_barrier_if_needed(struct adt_port *port)
-{
-    if (count_kind(port, EXCHANGE_BARRIER) > 0 || port->barrier_refused) {
-        return;
-    }
-    for (size_t id = FIRST_ID; id < ADT_EXCHANGE_COUNT; id++) {
-        const struct exchange *waiting = &port->exchanges[id];
-        if (waiting->holding || (waiting->kind == EXCHANGE_RESTING && !adt_can_send(port))) {
-            struct exchange *barrier = exchange_open(port, EXCHANGE_BARRIER, ADT_REQUEST, NULL);
-            if (barrier) {
-                barrier->function = TMF_QUERY_TASK;
-                barrier->command.lun = waiting->command.lun;
-            }
-            return;
-        }
-    }
-}
-
 bool exchanges_are_awaited(const struct adt_port *port)
 {
     for (size_t id = FIRST_ID; id < ADT_EXCHANGE_COUNT; id++) {
@@ -274,11 +198,6 @@ bool exchanges_are_awaited(const struct adt_port *port)
     return false;
 }
 
-static bool is_jammed(const struct adt_port *port)
-{
-    return !exchanges_are_awaited(port) && !adt_can_send(port) && !sender_is_paused(port);
-}
-
 void exchanges_service(struct adt_port *port)
 {
     for (size_t id = FIRST_ID; id < ADT_EXCHANGE_COUNT; id++) {
@@ -286,17 +205,5 @@ void exchanges_service(struct adt_port *port)
             tend_command(port, &port->exchanges[id]);
         }
     }
-    send_barrier_if_needed(port);
-    if (!is_jammed(port)) {
-        port->jammed_since = 0;
-    } else if (port->jammed_since == 0) {
-        port->jammed_since = port->now;
-    } else if (port->now >= exchanges_deadline(port)) {
-        adt_port_restart(port, "the peer keeps every exchange open and does not answer");
-    }
-}
-
-uint64_t exchanges_deadline(const struct adt_port *port)
-{
-    return port->jammed_since ? port->jammed_since + JAM_LIMIT : TIME_NEVER;
+    ids_service(port);
 }

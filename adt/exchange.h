@@ -3,6 +3,10 @@
 
 #include "adt/link.h"
 
+enum {
+    FIRST_ID = ADT_LINK_EXCHANGE + 1
+};
+
 enum exchange_kind {
     EXCHANGE_FREE,
     EXCHANGE_RESTING, /* a Response may still be on its way */
@@ -36,6 +40,12 @@ struct transfer {
     uint32_t out_asked;
 };
 
+/* A task function's Response that may still come, though its exchange has ended. */
+struct debt {
+    uint64_t awaited_until; /* 0 once the wait is over */
+    uint64_t forgotten_at;
+};
+
 struct exchange {
     struct turn turn;
     enum exchange_kind kind;
@@ -53,12 +63,28 @@ struct exchange {
     /* A Response that may be the command's or the task function's. */
     bool holding;
     struct adt_response held;
+    bool good_is_doubted; /* a failure was put down to the function, and GOOD may be that one's */
 
     bool must_rest;
     uint64_t mark; /* resting or holding lasts until a request after this order is answered */
+    struct debt debt;
 };
 
-/* ---- exchange.c: ids, and the life of a request -------------------------------------------- */
+/* ---- exchange_ids.c: which id may be used -------------------------------------------------- */
+
+size_t ids_count(const struct adt_port *port, enum exchange_kind kind);
+/* A free exchange for a request of this kind, or NULL. */
+struct exchange *ids_take(struct adt_port *port, enum exchange_kind kind);
+void ids_release(struct adt_port *port, struct exchange *exchange);
+/* For an exchange that is about to end with one Response to its two requests. */
+void ids_note_debt(struct adt_port *port, struct exchange *exchange, bool certain);
+void ids_take_late_response(struct adt_port *port, struct exchange *exchange);
+/* A SCSI request of this order was answered, so every Response to earlier ones is in. */
+void ids_pass_barrier(struct adt_port *port, uint64_t order);
+void ids_service(struct adt_port *port);
+uint64_t ids_deadline(const struct adt_port *port);
+
+/* ---- exchange.c: the life of a request ----------------------------------------------------- */
 
 /* NULL if no id can be had. The caller fills in the payload. */
 struct exchange *exchange_open(struct adt_port *port, enum exchange_kind kind,
@@ -74,9 +100,6 @@ void exchange_end(struct adt_port *port, struct exchange *exchange,
 /* Tells the user at once. The id stays taken until the peer has let go of a command. */
 void exchange_abandon(struct adt_port *port, struct exchange *exchange, enum adt_outcome outcome);
 
-/* A SCSI request of this order was answered, so every Response to earlier ones is in. */
-void exchanges_pass_barrier(struct adt_port *port, uint64_t order);
-
 struct adt_result result_of(enum adt_outcome outcome);
 bool exchange_has_frame(const struct exchange *exchange);
 enum adt_kind exchange_write_frame(struct exchange *exchange, struct writer *out, uint64_t order);
@@ -87,7 +110,6 @@ void exchanges_lose(struct adt_port *port);
 /* Whether the user waits for the end of any request. */
 bool exchanges_are_awaited(const struct adt_port *port);
 void exchanges_service(struct adt_port *port);
-uint64_t exchanges_deadline(const struct adt_port *port);
 
 /* ---- initiator.c: commands and their data -------------------------------------------------- */
 

@@ -99,7 +99,7 @@ struct adt_result initiator_result(const struct adt_response *response)
 static void take_response(struct adt_port *port, struct exchange *exchange, struct reader in)
 {
     struct adt_response response;
-    if (!adt_read_response(in, &response)) {
+    if (!adt_read_response(in, &response) || !adt_response_is_sound(in)) {
         response = (struct adt_response){.code = ADT_CODE_DELIVERY_FAILURE};
     }
     uint64_t order = exchange->request.order;
@@ -111,12 +111,15 @@ static void take_response(struct adt_port *port, struct exchange *exchange, stru
         struct adt_result result = initiator_result(&response);
         exchange_end(port, exchange, &result, NULL);
     }
-    exchanges_pass_barrier(port, order);
+    ids_pass_barrier(port, order);
 }
 
 void initiator_receive(struct adt_port *port, const struct adt_frame *frame)
 {
     struct exchange *exchange = exchange_answered_by(port, frame->address);
+    if (!exchange && frame->kind == ADT_RESPONSE) {
+        ids_take_late_response(port, &port->exchanges[frame->address.exchange]);
+    }
     if (!exchange || exchange->request_kind != ADT_REQUEST) {
         return;
     }

@@ -98,8 +98,7 @@ static bool only_for_functions(enum adt_response_code code)
 
 static bool only_for_commands(const struct adt_response *response)
 {
-    return response->code == ADT_CODE_COMPLETE &&
-           (response->status != STATUS_GOOD || response->sense_length > 0);
+    return response->code == ADT_CODE_COMPLETE && response->status != STATUS_GOOD;
 }
 
 /* The function's own Response is known. Its command goes on unless the peer no longer has it. */
@@ -136,6 +135,11 @@ void function_receive_in_task(struct adt_port *port, struct exchange *exchange,
     } else if (exchange->task_function.stage == REQUEST_QUEUED ||
                (response->code == ADT_CODE_COMPLETE && function_is_aborting(exchange))) {
         struct adt_result result = initiator_result(response);
+        if (exchange->task_function.stage == REQUEST_SENT &&
+            exchange->request.stage == REQUEST_SENT) {
+            ids_note_debt(port, exchange,
+                          only_for_commands(response) || exchange->transfer.in_received > 0);
+        }
         function_end_task(port, exchange, &result);
     } else if (only_for_functions(response->code) || exchange->request.stage == REQUEST_CLOSED) {
         take_function_response(port, exchange, response->code);
@@ -149,6 +153,11 @@ void function_receive_in_task(struct adt_port *port, struct exchange *exchange,
 void function_settle_held(struct adt_port *port, struct exchange *exchange)
 {
     struct adt_response held = exchange->held;
+    if (held.code == ADT_CODE_COMPLETE) {
+        ids_note_debt(port, exchange, only_for_commands(&held));
+    } else {
+        exchange->good_is_doubted = true;
+    }
     if (only_for_commands(&held)) {
         struct adt_result result = initiator_result(&held);
         function_end_task(port, exchange, &result);
@@ -180,6 +189,7 @@ static void end_covered_commands(struct adt_port *port, const struct exchange *f
             struct adt_response held = exchange->held;
             struct adt_result result = initiator_result(&held);
             result.outcome = ADT_ABORTED;
+            ids_note_debt(port, exchange, only_for_commands(&held));
             function_end_task(port, exchange, &result);
         } else if (exchange->task_function.stage == REQUEST_SENT) {
             exchange_end(port, exchange, &aborted, NULL); /* the function's Response is to come */

@@ -151,6 +151,29 @@ bool adt_read_response(struct reader in, struct adt_response *response)
     return !in.overrun;
 }
 
+bool adt_response_is_sound(struct reader in)
+{
+    read_skip(&in, 1);
+    switch (read_u8(&in)) {
+    case STATUS_GOOD:
+        while (in.left > 0) {
+            if (read_u8(&in) != 0) {
+                return false;
+            }
+        }
+        return true;
+    case STATUS_CHECK_CONDITION:
+    case STATUS_BUSY:
+    case STATUS_RESERVATION_CONFLICT:
+    case STATUS_TASK_SET_FULL:
+    case ADT_STATUS_ACA_ACTIVE:
+    case STATUS_TASK_ABORTED:
+        return true;
+    default:
+        return false;
+    }
+}
+
 void adt_write_transfer_ready(struct writer *out, uint32_t offset, uint32_t length)
 {
     write_u32(out, offset);

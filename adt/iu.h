@@ -54,6 +54,9 @@ struct adt_response {
 void adt_response_set_sense(struct adt_response *response, const uint8_t *sense, size_t length);
 void adt_write_response(struct writer *out, const struct adt_response *response);
 bool adt_read_response(struct reader in, struct adt_response *response);
+/* False for what only damage that passed the checksum explains: a status that no changer sends, or
+ * GOOD with sense data behind it. */
+bool adt_response_is_sound(struct reader in);
 
 /* A Transfer Ready, or a Data IU with its `data`. */
 struct adt_burst {

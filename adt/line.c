@@ -18,7 +18,6 @@ static void service(struct adt_port *port, uint64_t now)
         }
         targets_service(port);
         exchanges_service(port);
-        watch_service(port);
         bool ready = port->ready_due;
         port->ready_due = false;
         if (ready && port->events->ready) {
@@ -149,7 +148,7 @@ uint64_t adt_line_deadline(const struct adt_port *port)
     }
     const uint64_t deadlines[] = {
         wire_deadline(port),     login_deadline(port), sender_deadline(port),
-        recovery_deadline(port), watch_deadline(port), exchanges_deadline(port),
+        recovery_deadline(port), watch_deadline(port), ids_deadline(port),
     };
     uint64_t earliest = TIME_NEVER;
     for (size_t i = 0; i < ARRAY_LENGTH(deadlines); i++) {

@@ -172,7 +172,6 @@ struct watch {
     size_t noise_bytes; /* since then */
     uint64_t noise_since;
     bool probed;
-    uint64_t held_since; /* 0 unless a Pause has kept a request waiting since that frame */
     struct ldi_detector ldi;
     enum adt_diagnosis evidence;
     unsigned evidence_age; /* in failed logins */
@@ -183,6 +182,5 @@ void watch_hear_frame(struct adt_port *port);
 void watch_hear_byte(struct adt_port *port, uint8_t byte, bool is_noise);
 void watch_note(struct adt_port *port, enum adt_diagnosis evidence);
 void watch_login_failed(struct adt_port *port);
-void watch_service(struct adt_port *port);
 uint64_t watch_deadline(const struct adt_port *port);
 void watch_tick(struct adt_port *port);

@@ -139,6 +139,7 @@ static void take_initiate_recovery(struct adt_port *port, struct adt_address add
 {
     uint8_t behind = numbers_between(address.number, port->receiver.expected);
     sender_set_paused(port, false);
+    port->counters.recoveries++;
     if (behind > port->agreed.ack_offset) {
         demand_recovery(port, address, ADT_NAK_UNEXPECTED_NUMBER);
         return;

@@ -37,6 +37,7 @@ void sender_set_paused(struct adt_port *port, bool paused)
     }
     if (sender_is_paused(port) && !paused) {
         port->recovery.resumed_at = port->now;
+        port->ready_due = true;
     }
     port->sender.pause = paused ? PAUSE_IN_FORCE : PAUSE_NONE;
 }

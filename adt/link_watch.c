@@ -82,7 +82,6 @@ void watch_hear_frame(struct adt_port *port)
     port->watch.heard_at = port->now;
     port->watch.noise_bytes = 0;
     port->watch.probed = false;
-    port->watch.held_since = 0;
     port->watch.ldi = (struct ldi_detector){0};
 }
 
@@ -98,17 +97,9 @@ void watch_hear_byte(struct adt_port *port, uint8_t byte, bool is_noise)
     }
 }
 
-/* The clock runs on when the request gives up, or short time limits would hide a dead link. */
-void watch_service(struct adt_port *port)
-{
-    if (port->watch.held_since == 0 && sender_is_paused(port) && exchanges_are_awaited(port)) {
-        port->watch.held_since = port->now;
-    }
-}
-
 static uint64_t pause_deadline(const struct adt_port *port)
 {
-    return port->watch.held_since ? port->watch.held_since + PAUSE_LIMIT : TIME_NEVER;
+    return sender_is_paused(port) ? port->watch.heard_at + PAUSE_LIMIT : TIME_NEVER;
 }
 
 static uint64_t noise_deadline(const struct adt_port *port)

@@ -59,8 +59,8 @@ struct adt_transfer {
 
 enum adt_outcome {
     ADT_ANSWERED,  /* the peer's answer is in the other fields */
-    ADT_ABORTED,   /* a command that task management or a Bridging Logout ended */
-    ADT_FAILED,    /* a NAK, a service delivery failure or a broken exchange; it may have run */
+    ADT_ABORTED,   /* by task management or a Bridging Logout; it can no longer begin */
+    ADT_FAILED,    /* a NAK, a delivery failure or a broken exchange; it may have run, or may yet */
     ADT_LINK_LOST, /* it may have run */
 };
 
@@ -98,7 +98,7 @@ struct adt_bridging_login {
  * fails, and `ready` tells when to try again. Commands and bridging requests never take the last
  * id, which is kept for task management. */
 
-/* Whether a command or a bridging request would be taken now. */
+/* Whether a command or a bridging request would be taken now. None is during a Pause. */
 bool adt_can_send(const struct adt_port *port);
 
 /* Returns the exchange id, from 1 to 7, or 0 if the command was not taken. `transfer` may be NULL.
@@ -125,7 +125,7 @@ bool adt_send_unit_function(struct adt_port *port, uint16_t lun, uint8_t nexus_i
                             enum scsi_tmf function, void *tag);
 
 /* Gateway only. The reply to a logout ends that nexus's open commands and unit functions as
- * ADT_ABORTED first. A login that does not fit in the payload limit is never taken. */
+ * ADT_ABORTED first; a refusal ends the commands as ADT_FAILED. A login that does not fit in the payload limit is never taken. */
 bool adt_send_bridging_login(struct adt_port *port, const struct adt_bridging_login *login,
                              void *tag);
 bool adt_send_bridging_logout(struct adt_port *port, uint8_t nexus_id, void *tag);
@@ -195,7 +195,7 @@ struct adt_events {
     void (*link_up)(void *context);
     /* The link is down, and every request has had its `done` or `terminated`. */
     void (*link_down)(void *context, const char *reason);
-    /* An exchange id has become free, or the link has come up. */
+    /* An exchange id has become free, a Pause has ended, or the link has come up. */
     void (*ready)(void *context);
     void (*done)(void *context, void *tag, const struct adt_result *result);
 
@@ -227,7 +227,7 @@ struct adt_counters {
     uint64_t bad_frames; /* dropped for their checksum or framing */
     uint64_t naks_sent;
     uint64_t naks_received;
-    uint64_t recoveries;
+    uint64_t recoveries; /* begun by either end, so damage in either direction counts */
     uint64_t logins;
 };
 

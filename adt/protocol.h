@@ -141,6 +141,7 @@ enum adt_response_code {
 };
 
 enum {
+    ADT_STATUS_ACA_ACTIVE = 0x30,
     ADT_DATA_HEADER_SIZE = 8,
     ADT_VHF_IDLE = 0x01200000, /* initialised, empty, robot access allowed */
 };

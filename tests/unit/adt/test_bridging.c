@@ -63,7 +63,7 @@ static void after_a_refused_logout_the_port_aborts_the_commands_itself(void **st
     (void)state;
     log_out_with_two_commands_open();
     say("08 Bx 00 05");
-    expect_events("a aborted; logout answered");
+    expect_events("a failed; logout answered");
     hear("10 9x 0000 01 00" NO_CDB " 00000000 05 00");
 }
 

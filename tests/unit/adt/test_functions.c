@@ -34,9 +34,6 @@ static void abort_six_commands(const char *answer)
     }
     for (int id = 1; id <= 6; id++) {
         in_exchange(say, "11", id, answer);
-        if (id == 1 && answer[2] == '0') {
-            hear("10 Fx" FUNCTION("80"));
-        }
         expect_events(answer[2] == '0' ? "a aborted; tmf complete" : "tmf unsupported");
     }
 }
@@ -108,29 +105,122 @@ static void an_aborted_id_rests_until_a_later_request_is_answered(void **state)
     (void)state;
     abort_six_commands(GOOD);
     assert_false(adt_can_send(script.port));
-    say("11 9x" GOOD); /* late, and harmless */
+    assert_int_equal(await("10 F5" FUNCTION("80")), 5 * SECOND);
+    put("00 F5");
+    assert_false(adt_can_send(script.port));
     say("11 Fx 04 00 0000");
     expect_events("");
-
-    /* That barrier left before the other five ids began to rest. */
-    assert_int_equal(send_test("b"), 1);
-    assert_false(adt_can_send(script.port));
-    hear("10 9x" TEST_UNIT_READY);
-    hear("10 Fx" FUNCTION("80"));
-    say("11 Fx" GOOD);
-    for (int id = 2; id <= 6; id++) {
+    assert_int_equal(send_test("b"), 7); /* the one that was never owed a Response */
+    for (int id = 1; id <= 5; id++) {
         assert_int_equal(send_test("c"), id);
     }
+}
+
+static void the_second_response_frees_the_id_at_once(void **state)
+{
+    (void)state;
+    abort_six_commands(GOOD);
+    script.ready_count = 0;
+    say("11 Bx" GOOD);
+    expect_events("");
+    assert_int_equal(script.ready_count, 1);
+    assert_true(adt_can_send(script.port));
+}
+
+static void poll_with_any_id_but_the_first(void)
+{
+    for (int i = 0; i < 7; i++) {
+        uint8_t id = send_test("poll");
+        assert_in_range(id, 2, 7);
+        in_exchange(hear, "10", id, TEST_UNIT_READY);
+        in_exchange(say, "11", id, GOOD);
+        expect_events("poll answered");
+    }
+}
+
+static void idle_for(int seconds)
+{
+    for (int i = 0; i < seconds; i++) {
+        stay_quiet(SECOND);
+        say("05 1x");
+    }
+}
+
+static void check_id_is_withheld(const char *crossing, int seconds)
+{
+    send_in_task(TMF_ABORT_TASK);
+    say(crossing);
+    expect_events(seconds < 5 ? "a aborted; tmf complete"
+                              : "a aborted status=2 sense=700006; tmf complete");
+    idle_for(seconds);
+    poll_with_any_id_but_the_first();
+    for (int i = 0; i < 5; i++) {
+        assert_in_range(send_test("b"), 2, 7);
+    }
+    assert_int_equal(send_test("b"), 0);
+}
+
+static void an_id_that_is_owed_a_response_carries_no_command(void **state)
+{
+    (void)state;
+    check_id_is_withheld("11 9x" GOOD, 4);
+    check_id_is_withheld("11 9x" ATTENTION, 59);
+}
+
+static void an_id_whose_response_never_came_is_the_last_to_be_taken(void **state)
+{
+    (void)state;
+    send_in_task(TMF_ABORT_TASK);
+    say("11 9x" GOOD);
+    expect_events("a aborted; tmf complete");
+    idle_for(600);
+    poll_with_any_id_but_the_first();
+    assert_int_not_equal(send_test("move"), 1);
+    say("11 9x" GOOD);
+    expect_events("");
+}
+
+static void a_late_function_complete_is_not_the_good_of_a_failed_command(void **state)
+{
+    (void)state;
+    send_in_task(TMF_ABORT_TASK);
+    say("11 9x 07 00 0000");
+    hear("10 Ax" FUNCTION("80"));
+    say("11 Ax" GOOD);
+    expect_events("tmf failed");
+    say("11 9x" GOOD);
+    expect_events("a failed");
+}
+
+static void nothing_restarts_a_link_while_a_command_is_awaited(void **state)
+{
+    (void)state;
+    script_start(ADT_ROLE_GATEWAY, false);
+    send_test("move");
+    hear("10 9x" TEST_UNIT_READY);
+    for (uint8_t id = 2; id <= 6; id++) {
+        send_test("poll");
+        in_exchange(hear, "10", id, TEST_UNIT_READY);
+        adt_send_task_function(script.port, id, TMF_ABORT_TASK, tag_of("tmf"));
+        in_exchange(hear, "10", id, FUNCTION("01"));
+    }
+    say("11 Ax" GOOD);
+    expect_events("poll aborted; tmf complete");
+    idle_for(4);
+    await("10 F4" FUNCTION("80"));
+    put("00 F4");
+    idle_for(300);
+    say("11 9x" GOOD);
+    expect_events("move answered");
 }
 
 static void a_barrier_that_is_never_answered_ends_in_a_login(void **state)
 {
     (void)state;
     abort_six_commands(GOOD);
-    for (int i = 0; i < 2; i++) {
-        stay_quiet(4 * SECOND);
-        say("05 1x");
-    }
+    await("10 F5" FUNCTION("80"));
+    put("00 F5");
+    idle_for(3);
     assert_int_equal(await("02 80" OFFER), 2 * SECOND);
 }
 
@@ -247,6 +337,11 @@ int main(void)
         TEST(a_commands_failure_that_crosses_an_abort_never_leaves_it_good),
         TEST(a_nak_of_the_function_leaves_the_command_open),
         TEST(an_aborted_id_rests_until_a_later_request_is_answered),
+        TEST(the_second_response_frees_the_id_at_once),
+        TEST(an_id_that_is_owed_a_response_carries_no_command),
+        TEST(an_id_whose_response_never_came_is_the_last_to_be_taken),
+        TEST(a_late_function_complete_is_not_the_good_of_a_failed_command),
+        TEST(nothing_restarts_a_link_while_a_command_is_awaited),
         TEST(a_barrier_that_is_never_answered_ends_in_a_login),
         TEST(commands_whose_abort_was_refused_keep_their_ids),
         TEST(query_task_finds_a_running_command),

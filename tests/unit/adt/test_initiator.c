@@ -177,6 +177,54 @@ static void any_other_response_code_is_a_delivery_failure(void **state)
     }
 }
 
+static void a_response_that_only_damage_explains_fails_the_command(void **state)
+{
+    (void)state;
+    const char *cases[][2] = {
+        {"11 9x 00 00 0003 700005", "a failed"}, {"11 9x 00 00 0000 7000", "a failed"},
+        {"11 9x 00 00 0002 0000", "a failed"},   {"11 9x 00 04 0000", "a failed"},
+        {"11 9x 00 03 0003 700005", "a failed"}, {"11 9x 00 10 0000", "a failed"},
+        {"11 9x 00 00 0000 0000", "a answered"}, {"11 9x 00 02 0000", "a answered status=2"},
+        {"11 9x 00 28 0000", "a answered status=40"},
+    };
+    for (size_t i = 0; i < 9; i++) {
+        send_inquiry(8);
+        hear("10 9x" INQUIRY("00000008"));
+        say(cases[i][0]);
+        expect_events(cases[i][1]);
+    }
+}
+
+static void no_command_is_taken_during_a_pause(void **state)
+{
+    (void)state;
+    script_start(ADT_ROLE_GATEWAY, false);
+    say("04 1x");
+    assert_false(adt_can_send(script.port));
+    assert_int_equal(send_test("a"), 0);
+    script.ready_count = 0;
+    say("05 1x");
+    assert_int_equal(script.ready_count, 1);
+    assert_int_equal(send_test("a"), 1);
+}
+
+static void a_payload_of_270_bytes_is_taken_at_the_smallest_limit(void **state)
+{
+    (void)state;
+    script_open(ADT_ROLE_GATEWAY, (struct adt_parameters){.payload_limit = 1}, (struct adt_line){0});
+    hear("02 80 00 20 00 83 010E 0480");
+    say("02 80 80 20 00 83 010E 0480");
+    hear("02 80 80 20 00 83 010E 0480");
+    adt_send_command(script.port, &(struct adt_command){.allocation_length = 300},
+                     &(struct adt_transfer){.data_in_limit = 300}, tag_of("a"));
+    hear("10 9x 0000 00 00" NO_CDB " 0000012C 00 00");
+    say(padded("13 9x 00000000 00000106", 262));
+    say("11 9x" GOOD);
+    expect_events("up; a answered data=(262 bytes)");
+    put(padded("13 93 00000000 00000107", 263));
+    get("01 93 47");
+}
+
 static void one_id_is_kept_for_task_management(void **state)
 {
     (void)state;
@@ -221,6 +269,9 @@ int main(void)
         TEST(a_long_burst_is_split_at_the_payload_limit),
         TEST(asking_for_more_data_out_than_there_is_fails_the_command),
         TEST(any_other_response_code_is_a_delivery_failure),
+        TEST(a_response_that_only_damage_explains_fails_the_command),
+        TEST(no_command_is_taken_during_a_pause),
+        TEST(a_payload_of_270_bytes_is_taken_at_the_smallest_limit),
         TEST(one_id_is_kept_for_task_management),
         TEST(a_response_before_the_request_was_sent_is_ignored),
     };

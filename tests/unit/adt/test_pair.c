@@ -328,6 +328,7 @@ static void a_lossy_line_never_repeats_mixes_or_loses_a_command(void **state)
         assert_in_range(answered, pair.job_count / 4, pair.job_count);
         assert_true(adt_port_counters(pair.gateway)->recoveries > 50);
         time_until_served();
+        run_for(SECOND); /* for a barrier that may be on its way */
         for (int id = 0; id < 6; id++) {
             assert_non_null(submit(0));
         }

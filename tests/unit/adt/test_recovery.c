@@ -254,8 +254,8 @@ static void pause_allows_only_ack_and_nak(void **state)
     (void)state;
     start_with_commands(false, 1);
     get("10 91" TEST_UNIT_READY);
-    say("04 1x");
     send_test("b");
+    say("04 1x");
     stay_quiet(100 * SECOND);
     put("00 91");
     get_nothing();
@@ -280,9 +280,8 @@ static void a_silent_pause_keeps_a_request_waiting_for_two_minutes_at_most(void 
 {
     (void)state;
     script_start(ADT_ROLE_GATEWAY, true);
-    say("04 1x");
-    stay_quiet(3600 * SECOND);
     send_test("a");
+    say("04 1x");
     stay_quiet(119 * SECOND);
     say("04 1x");
     stay_quiet(119 * SECOND);
@@ -291,16 +290,24 @@ static void a_silent_pause_keeps_a_request_waiting_for_two_minutes_at_most(void 
     expect_events("a lost; down");
 }
 
-static void a_dead_pause_is_found_though_its_request_has_given_up(void **state)
+static void a_dead_pause_is_found_though_the_port_has_no_request(void **state)
 {
     (void)state;
     script_start(ADT_ROLE_GATEWAY, false);
     say("04 1x");
-    uint8_t id = send_test("a");
     stay_quiet(70 * SECOND);
-    assert_true(adt_send_task_function(script.port, id, TMF_ABORT_TASK, tag_of("tmf")));
     assert_int_equal(await("02 80" OFFER), 50 * SECOND);
-    expect_events("a aborted; tmf complete; down");
+    expect_events("down");
+}
+
+static void a_recovery_that_the_peer_begins_is_counted(void **state)
+{
+    (void)state;
+    script_start(ADT_ROLE_GATEWAY, false);
+    say("05 11");
+    say("06 01");
+    assert_int_equal(adt_port_counters(script.port)->bad_frames, 0);
+    assert_int_equal(adt_port_counters(script.port)->recoveries, 1);
 }
 
 static void only_the_library_may_pause(void **state)
@@ -343,7 +350,8 @@ int main(void)
         TEST(pause_allows_only_ack_and_nak),
         TEST(a_pause_stops_the_ack_clock_and_survives_its_own_repeat),
         TEST(a_silent_pause_keeps_a_request_waiting_for_two_minutes_at_most),
-        TEST(a_dead_pause_is_found_though_its_request_has_given_up),
+        TEST(a_dead_pause_is_found_though_the_port_has_no_request),
+        TEST(a_recovery_that_the_peer_begins_is_counted),
         TEST(only_the_library_may_pause),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
