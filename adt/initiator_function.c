@@ -137,8 +137,7 @@ void function_receive_in_task(struct adt_port *port, struct exchange *exchange,
         struct adt_result result = initiator_result(response);
         if (exchange->task_function.stage == REQUEST_SENT &&
             exchange->request.stage == REQUEST_SENT) {
-            ids_note_debt(port, exchange,
-                          only_for_commands(response) || exchange->transfer.in_received > 0);
+            ids_note_debt(port, exchange, only_for_commands(response));
         }
         function_end_task(port, exchange, &result);
     } else if (only_for_functions(response->code) || exchange->request.stage == REQUEST_CLOSED) {

@@ -125,7 +125,8 @@ bool adt_send_unit_function(struct adt_port *port, uint16_t lun, uint8_t nexus_i
                             enum scsi_tmf function, void *tag);
 
 /* Gateway only. The reply to a logout ends that nexus's open commands and unit functions as
- * ADT_ABORTED first; a refusal ends the commands as ADT_FAILED. A login that does not fit in the payload limit is never taken. */
+ * ADT_ABORTED first; a refusal ends the commands as ADT_FAILED. A login that does not fit in the
+ * payload limit is never taken. */
 bool adt_send_bridging_login(struct adt_port *port, const struct adt_bridging_login *login,
                              void *tag);
 bool adt_send_bridging_logout(struct adt_port *port, uint8_t nexus_id, void *tag);

@@ -163,6 +163,9 @@ class Library(Peer):
             ">BBxBHH", 0x80 if ours == offer else 0, 0x20, 0x80 | ours[0], *ours[1:])))
         assert ours == offer or not accept, "the gateway accepted what we did not offer"
 
+    def log_out(self):
+        self.write(encode(LOGOUT, 0x10 | self._number))
+
     def _send_next(self):
         if self._queue and self._unacknowledged is None:
             kind, exchange, payload = self._queue.pop(0)

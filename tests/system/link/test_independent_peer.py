@@ -42,6 +42,26 @@ class IndependentPeer(rig.Case):
         self.assertEqual(move[24], login[1])
         self.assertRegex(login[5:5 + login[3]].decode(), r"^iqn\..*,i,0x[0-9a-f]{12}$")
 
+    def test_a_port_logout_ends_every_bridging_login(self):
+        library = peer.Library(self, "library")
+        gateway, url = self.serve(library, "passthrough")
+        hosts = [self.attach(url, name) for name in "ab"]
+
+        def poll(host):
+            return host.run("sg_turs", "-v", host.path)
+
+        def count(wanted):
+            return sum(kind == wanted for kind, _, _ in library.heard)
+
+        self.assertEqual([poll(host).status for host in hosts], [0, 0])
+        self.assertEqual(count(peer.BRIDGE_IN), 2)
+        library.log_out()  # the pty stays open, so only the frame can tell the gateway
+        gateway.wait_for("the peer logged out")
+        gateway.wait_for("link up")
+        for host in hosts:
+            rig.wait_until(lambda: poll(host).status == 0, "GOOD")
+        self.assertEqual((count(peer.BRIDGE_IN), count(peer.BRIDGE_OUT)), (4, 0))
+
     def test_a_move_whose_ack_is_lost_runs_once(self):
         library = peer.LosesAnAck(self, "library")
         _, url = self.serve(library, "hosted")

@@ -181,10 +181,10 @@ static void a_response_that_only_damage_explains_fails_the_command(void **state)
 {
     (void)state;
     const char *cases[][2] = {
-        {"11 9x 00 00 0003 700005", "a failed"}, {"11 9x 00 00 0000 7000", "a failed"},
-        {"11 9x 00 00 0002 0000", "a failed"},   {"11 9x 00 04 0000", "a failed"},
-        {"11 9x 00 03 0003 700005", "a failed"}, {"11 9x 00 10 0000", "a failed"},
-        {"11 9x 00 00 0000 0000", "a answered"}, {"11 9x 00 02 0000", "a answered status=2"},
+        {"11 9x 00 00 0003 700005", "a failed"},      {"11 9x 00 00 0000 7000", "a failed"},
+        {"11 9x 00 00 0002 0000", "a failed"},        {"11 9x 00 04 0000", "a failed"},
+        {"11 9x 00 03 0003 700005", "a failed"},      {"11 9x 00 10 0000", "a failed"},
+        {"11 9x 00 00 0000 0000", "a answered"},      {"11 9x 00 02 0000", "a answered status=2"},
         {"11 9x 00 28 0000", "a answered status=40"},
     };
     for (size_t i = 0; i < 9; i++) {
@@ -211,7 +211,8 @@ static void no_command_is_taken_during_a_pause(void **state)
 static void a_payload_of_270_bytes_is_taken_at_the_smallest_limit(void **state)
 {
     (void)state;
-    script_open(ADT_ROLE_GATEWAY, (struct adt_parameters){.payload_limit = 1}, (struct adt_line){0});
+    script_open(ADT_ROLE_GATEWAY, (struct adt_parameters){.payload_limit = 1},
+                (struct adt_line){0});
     hear("02 80 00 20 00 83 010E 0480");
     say("02 80 80 20 00 83 010E 0480");
     hear("02 80 80 20 00 83 010E 0480");
