@@ -27,7 +27,7 @@ char *inventory_encode(const struct inventory *inventory)
 {
     const uint16_t *count = inventory->layout.count;
     json_t *tapes = json_array();
-    for (int type = ELEMENT_SLOT; type < ELEMENT_TYPE_COUNT; type++) {
+    for (int type = ELEMENT_PICKER; type < ELEMENT_TYPE_COUNT; type++) {
         for (int number = 0; number < count[type]; number++) {
             if (inventory->places[type][number].full) {
                 json_array_append_new(tapes, encode_tape(&inventory->places[type][number]));
@@ -49,7 +49,7 @@ static struct place *decode_place(const struct inventory *inventory, json_t *obj
     if (json_unpack(object, "{s:s, s:I !}", "type", &name, "number", &number) != 0) {
         return NULL;
     }
-    for (enum element_type type = ELEMENT_SLOT; type < ELEMENT_TYPE_COUNT; type++) {
+    for (enum element_type type = ELEMENT_PICKER; type < ELEMENT_TYPE_COUNT; type++) {
         if (strcmp(name, element_type_name(type)) == 0 && number >= 0 &&
             number < inventory->layout.count[type]) {
             return &inventory->places[type][number];
@@ -137,13 +137,13 @@ bool inventory_save(const struct inventory *inventory, const char *path, struct 
     return saved;
 }
 
-bool inventory_load(struct inventory *inventory, const char *path, uint16_t tapes,
+bool inventory_load(struct inventory *inventory, const char *path, struct stock stock,
                     struct error *error)
 {
     struct buffer content = {0};
     enum file_outcome outcome = file_read(path, FILE_SIZE_LIMIT, &content, error);
     if (outcome == FILE_MISSING) {
-        inventory_stock(inventory, tapes);
+        inventory_fill(inventory, stock);
         return inventory_save(inventory, path, error);
     }
     if (outcome == FILE_FAILED) {

@@ -15,7 +15,7 @@ bool inventory_decode(struct inventory *inventory, const void *text, size_t leng
 
 bool inventory_save(const struct inventory *inventory, const char *path, struct error *error);
 
-/* Fills an empty inventory from `path`. If there is no such file, stocks `tapes` tapes and makes
+/* Fills an empty inventory from `path`. If there is no such file, takes `stock` and makes
  * one. A file that cannot be used is left as it is. */
-bool inventory_load(struct inventory *inventory, const char *path, uint16_t tapes,
+bool inventory_load(struct inventory *inventory, const char *path, struct stock stock,
                     struct error *error);

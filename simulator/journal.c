@@ -76,6 +76,12 @@ static void on_moved(void *journal, const struct tape_move *move)
             move->destination, move->label, move->command);
 }
 
+static void on_carried(void *journal, const struct tape_move *move)
+{
+    fprintf(journal, "carried from=%u to=%u label=%s\n", move->source, move->destination,
+            move->label);
+}
+
 struct observer journal_observer(FILE *journal)
 {
     if (!journal) {
@@ -90,6 +96,7 @@ struct observer journal_observer(FILE *journal)
         .answer = on_answer,
         .motion_begun = on_motion_begun,
         .moved = on_moved,
+        .carried = on_carried,
         .context = journal,
     };
 }

@@ -1,7 +1,7 @@
 /* adtsim: a tape library at the far end of an ADT link. */
 #include "simulator/control/socket.h"
+#include "simulator/quirk_names.h"
 #include "simulator/simulator.h"
-#include "simulator/values.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -16,13 +16,15 @@ static void print_help(void)
          "       adtsim ctl SOCKET COMMAND [ARGUMENT...]\n"
          "       adtsim --help | --version\n"
          "\n"
-         "Plays a tape library on an ADT link, until SIGINT or SIGTERM. The picker's address is\n"
-         "1; mail slots start at 10, drives at 500 and slots at 1000.\n"
+         "Plays a tape library on an ADT link, until SIGINT or SIGTERM. With no model, the\n"
+         "picker's address is 1; mail slots start at 10, drives at 500 and slots at 1000.\n"
          "\n"
          "Options:");
     settings_print_help(stdout);
     puts("\nQuirks:");
     quirk_print_help(stdout);
+    puts("\nModels, each our reading of a manual, and none compared with the machine:");
+    model_print_help(stdout);
     puts("\nCommands for an adtsim that runs with --control SOCKET:");
     control_print_help(stdout);
     puts("\nExit status: 0 for success, 1 for a failure, 2 for a wrong command line.");

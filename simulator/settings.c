@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "simulator/changer/operator.h"
+#include "simulator/quirk_names.h"
 #include "simulator/values.h"
 
 #include <string.h>
@@ -27,10 +28,13 @@ enum flag {
     FLAG_DRIVES,
     FLAG_MAIL_SLOTS,
     FLAG_TAPES,
+    FLAG_CLEANING_TAPE,
+    FLAG_DRIVE_ID,
     FLAG_MOVE_TIME,
     FLAG_SERIAL,
     FLAG_INVENTORY,
     FLAG_POWER_ON_ATTENTION,
+    FLAG_MODEL,
     FLAG_QUIRK,
     FLAG_COUNT,
 };
@@ -63,10 +67,13 @@ static const struct {
     [FLAG_DRIVES] = {"--drives", "N", "Drives (default 2)", 0, DRIVE_LIMIT},
     [FLAG_MAIL_SLOTS] = {"--mailslots", "N", "Mail slots (default 2)", 0, MAIL_SLOT_LIMIT},
     [FLAG_TAPES] = {"--tapes", "N", "Tapes (default: in 3/4 of the slots)", 0, SLOT_LIMIT},
+    [FLAG_CLEANING_TAPE] = {"--cleaning-tape", NULL, "Start with CLN001L1 in the last slot", 0, 0},
+    [FLAG_DRIVE_ID] = {"--drive-id", "NAME", "Name a drive: 0,HPE,Ultrium+9-SCSI,SERIAL", 0, 0},
     [FLAG_MOVE_TIME] = {"--move-time", "SECONDS", "How long a motion takes (default 0)", 0, 0},
     [FLAG_SERIAL] = {"--serial", "TEXT", "The serial number (default SIM0000001)", 0, 0},
     [FLAG_INVENTORY] = {"--inventory", "FILE", "Keep the tapes' places in FILE", 0, 0},
     [FLAG_POWER_ON_ATTENTION] = {"--power-on-attention", NULL, "Start with 06/29/00 pending", 0, 0},
+    [FLAG_MODEL] = {"--model", "MODEL", "Have its addresses and quirks; see below", 0, 0},
     [FLAG_QUIRK] = {"--quirk", "QUIRK", "Misbehave as listed below; may be repeated", 0, 0},
 };
 
@@ -102,6 +109,27 @@ static bool set_baud(struct settings *settings, uint64_t baud, struct error *err
     return error_set(error, "--max-baud takes 9600, 19200, 38400, 57600, 76800, 115200 or 153600");
 }
 
+static bool set_model(struct settings *settings, const char *name, struct error *error)
+{
+    const struct library_model *model = model_find(name, error);
+    if (model) {
+        memcpy(settings->layout.first, model->first, sizeof model->first);
+        settings->changer.quirks = model->quirks;
+    }
+    return model;
+}
+
+static bool name_drive(struct settings *settings, const char *text, struct error *error)
+{
+    uint16_t number = 0;
+    struct drive_identifier identifier;
+    if (!drive_name_parse(text, &number, &identifier, error)) {
+        return false;
+    }
+    settings->drive_names[number] = text;
+    return true;
+}
+
 static bool apply_text(struct settings *settings, enum flag flag, const char *text,
                        struct error *error)
 {
@@ -116,6 +144,13 @@ static bool apply_text(struct settings *settings, enum flag flag, const char *te
         return line_faults_parse(text, &settings->line.faults, error);
     case FLAG_MOVE_TIME:
         return duration_parse(flags[flag].name, text, &settings->changer.move_time, error);
+    case FLAG_MODEL:
+        return set_model(settings, text, error);
+    case FLAG_DRIVE_ID:
+        return name_drive(settings, text, error);
+    case FLAG_CLEANING_TAPE:
+        settings->stock.cleaning_tape = true;
+        return true;
     case FLAG_QUIRK:
         return quirk_parse(text, &settings->changer.quirks, error);
     case FLAG_SERIAL:
@@ -185,6 +220,9 @@ static bool parse_flag(struct parser *parser, struct error *error)
     if (flags[flag].value && !text[0]) {
         return error_set(error, "%s needs a value: %s", flags[flag].name, flags[flag].value);
     }
+    if (flag == FLAG_MODEL && (parser->given[FLAG_QUIRK] || parser->given[FLAG_MODEL])) {
+        return error_set(error, "give one --model, before any --quirk that is to change it");
+    }
     parser->given[flag] = true;
     if (flags[flag].highest > 0) {
         return number_parse(flags[flag].name, text, flags[flag].lowest, flags[flag].highest,
@@ -202,9 +240,19 @@ static bool apply_numbers(const struct parser *parser, struct error *error)
     if (tapes > slots) {
         return error_set(error, "--tapes cannot be more than --slots");
     }
-    settings->tapes = (uint16_t)tapes;
-    settings->layout = layout_of((uint16_t)slots, (uint16_t)numbers[FLAG_DRIVES],
-                                 (uint16_t)numbers[FLAG_MAIL_SLOTS]);
+    settings->stock.tapes = (uint16_t)tapes;
+    settings->layout.count[ELEMENT_SLOT] = (uint16_t)slots;
+    settings->layout.count[ELEMENT_DRIVE] = (uint16_t)numbers[FLAG_DRIVES];
+    settings->layout.count[ELEMENT_MAIL_SLOT] = (uint16_t)numbers[FLAG_MAIL_SLOTS];
+    if (!layout_is_valid(&settings->layout)) {
+        return error_set(error, "this model's addresses leave no room for so many elements");
+    }
+    for (uint64_t number = numbers[FLAG_DRIVES]; number < DRIVE_LIMIT; number++) {
+        if (settings->drive_names[number]) {
+            return error_set(error, "--drive-id %s names no drive; they are numbered from 0",
+                             settings->drive_names[number]);
+        }
+    }
     settings->changer.lun = (uint8_t)numbers[FLAG_LUN];
     settings->link.payload_limit = (uint16_t)numbers[FLAG_MAX_PAYLOAD];
     settings->link.ack_offset = (uint8_t)numbers[FLAG_ACK_OFFSET];
@@ -215,7 +263,8 @@ static bool apply_numbers(const struct parser *parser, struct error *error)
 
 bool settings_parse(int count, char **arguments, struct settings *settings, struct error *error)
 {
-    *settings = (struct settings){.backend_initiator = "iqn.2026-12.local.adtgw:adtsim"};
+    *settings = (struct settings){.layout = layout_of(0, 0, 0),
+                                  .backend_initiator = "iqn.2026-12.local.adtgw:adtsim"};
     struct parser parser = {
         .settings = settings,
         .numbers = {[FLAG_SLOTS] = 24, [FLAG_DRIVES] = 2, [FLAG_MAIL_SLOTS] = 2, [FLAG_SEED] = 1},

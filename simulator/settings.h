@@ -14,7 +14,8 @@ struct settings {
     struct line_options line;
 
     struct layout layout;
-    uint16_t tapes;
+    struct stock stock;
+    const char *drive_names[DRIVE_LIMIT]; /* for drive_name_parse() */
     struct changer_options changer;
     bool power_on_attention;
     const char *inventory_path;

@@ -7,6 +7,7 @@
 #include "simulator/control/socket.h"
 #include "simulator/inventory_file.h"
 #include "simulator/journal.h"
+#include "simulator/values.h"
 
 #include <stdlib.h>
 #include <unistd.h>
@@ -68,8 +69,8 @@ static bool start_changer(struct simulator *simulator, struct error *error)
     const struct settings *settings = simulator->settings;
     simulator->inventory = inventory_new(settings->layout);
     if (!settings->inventory_path) {
-        inventory_stock(&simulator->inventory, settings->tapes);
-    } else if (!inventory_load(&simulator->inventory, settings->inventory_path, settings->tapes,
+        inventory_fill(&simulator->inventory, settings->stock);
+    } else if (!inventory_load(&simulator->inventory, settings->inventory_path, settings->stock,
                                error)) {
         return false;
     }
@@ -83,6 +84,12 @@ static bool start_changer(struct simulator *simulator, struct error *error)
     simulator->parts.changer = changer_new(simulator->parts.port, &simulator->inventory, &options);
     if (settings->power_on_attention) {
         changer_raise_attention(simulator->parts.changer, SENSE_POWER_ON_OR_RESET);
+    }
+    for (size_t i = 0; i < DRIVE_LIMIT; i++) {
+        if (settings->drive_names[i] &&
+            !drive_name_apply(simulator->parts.changer, settings->drive_names[i], error)) {
+            return false;
+        }
     }
     return true;
 }

@@ -31,54 +31,40 @@ bool duration_parse(const char *name, const char *text, uint64_t *duration, stru
     return true;
 }
 
-/* A quirk whose highest value is 1 is a bool, and any other a uint32_t. */
-static const struct quirk {
-    const char *name;
-    size_t offset;
-    uint32_t highest;
-    const char *help;
-} table[] = {
-#define AT(field) offsetof(struct quirks, field)
-    {"refuse-passthrough", AT(refuse_passthrough), 1, "Refuse every Bridging Login"},
-    {"refuse-dvcid", AT(refuse_dvcid), 1, "Refuse READ ELEMENT STATUS with DVCID"},
-    {"padding", AT(padding), PADDING_LIMIT, "Add N zero bytes to each element descriptor"},
-    {"whole-descriptors", AT(whole_descriptors), 1, "Never send part of an element descriptor"},
-    {"descriptor-sense", AT(descriptor_sense), 1, "Send sense data in descriptor format"},
-    {"no-attentions", AT(no_attentions), 1, "Do not report use of the door or a mail slot"},
-    {"busy", AT(busy), UINT32_MAX, "Answer the next N commands with BUSY"},
-    {"task-set-full", AT(task_set_full), UINT32_MAX, "The same with TASK SET FULL"},
-    {"failed-moves", AT(failed_moves), UINT32_MAX, "Fail the next N moves with 04/15/01"},
-    {"ignore-commands", AT(ignore_commands), 1, "Never run or answer a command"},
-    {"ignore-functions", AT(ignore_functions), 1, "The same for task management"},
-};
-
-bool quirk_parse(const char *text, struct quirks *quirks, struct error *error)
+bool drive_name_parse(const char *text, uint16_t *number, struct drive_identifier *identifier,
+                      struct error *error)
 {
-    size_t length = strcspn(text, "=");
-    for (const struct quirk *quirk = table; quirk < table + ARRAY_LENGTH(table); quirk++) {
-        if (strlen(quirk->name) != length || strncmp(quirk->name, text, length) != 0) {
-            continue;
-        }
-        uint64_t value = 1;
-        if (text[length] &&
-            !number_parse(quirk->name, text + length + 1, 0, quirk->highest, &value, error)) {
-            return false;
-        }
-        void *field = (char *)quirks + quirk->offset;
-        if (quirk->highest == 1) {
-            *(bool *)field = value;
-        } else {
-            *(uint32_t *)field = (uint32_t)value;
-        }
-        return true;
+    static const size_t widths[] = {3, 8, 16, DRIVE_IDENTIFIER_LIMIT - 24};
+    char copy[2 * DRIVE_IDENTIFIER_LIMIT];
+    bool valid = text_copy(copy, sizeof copy, text);
+    for (char *plus = copy; (plus = strchr(plus, '+'));) {
+        *plus = ' ';
     }
-    return error_set(error, "there is no quirk '%s'; adtsim --help lists them", text);
+    const char *parts[ARRAY_LENGTH(widths)] = {0};
+    size_t count = 0;
+    char *rest = copy;
+    for (; rest && count < ARRAY_LENGTH(parts); count++) {
+        parts[count] = strsep(&rest, ",");
+        valid = valid && strlen(parts[count]) <= widths[count];
+    }
+    uint64_t value = 0;
+    if (!valid || rest || (count != 1 && count != ARRAY_LENGTH(parts)) ||
+        !text_to_uint(parts[0], 0, DRIVE_LIMIT - 1, &value)) {
+        return error_set(error,
+                         "a drive's name is NUMBER,VENDOR,PRODUCT,SERIAL, with at most %zu, %zu "
+                         "and %zu characters in the last three, not '%s'",
+                         widths[1], widths[2], widths[3], text);
+    }
+    *number = (uint16_t)value;
+    *identifier = count == 1 ? (struct drive_identifier){0}
+                             : drive_identifier_of(parts[1], parts[2], parts[3]);
+    return true;
 }
 
-void quirk_print_help(FILE *out)
+bool drive_name_apply(struct changer *changer, const char *text, struct error *error)
 {
-    for (const struct quirk *quirk = table; quirk < table + ARRAY_LENGTH(table); quirk++) {
-        int width = fprintf(out, "  %s%s", quirk->name, quirk->highest == 1 ? "" : "=N");
-        fprintf(out, "%*s%s\n", HELP_COLUMN - width, "", quirk->help);
-    }
+    uint16_t number = 0;
+    struct drive_identifier identifier;
+    return drive_name_parse(text, &number, &identifier, error) &&
+           changer_name_drive(changer, number, &identifier, error);
 }

@@ -4,8 +4,6 @@
 #include "base/error.h"
 #include "simulator/changer/changer.h"
 
-#include <stdio.h>
-
 enum {
     HELP_COLUMN = 28 /* where the descriptions of --help start */
 };
@@ -17,6 +15,7 @@ bool number_parse(const char *name, const char *text, uint64_t lowest, uint64_t 
 /* Seconds, with or without a fraction, from 0 to a day. */
 bool duration_parse(const char *name, const char *text, uint64_t *duration, struct error *error);
 
-/* NAME or NAME=NUMBER. The name alone stands for 1, and 0 turns the quirk off. */
-bool quirk_parse(const char *text, struct quirks *quirks, struct error *error);
-void quirk_print_help(FILE *out);
+/* NUMBER,VENDOR,PRODUCT,SERIAL, in which + stands for a blank; or NUMBER, for no identifier. */
+bool drive_name_parse(const char *text, uint16_t *number, struct drive_identifier *identifier,
+                      struct error *error);
+bool drive_name_apply(struct changer *changer, const char *text, struct error *error);

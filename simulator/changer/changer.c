@@ -42,7 +42,9 @@ struct changer *changer_new(struct adt_port *port, struct inventory *inventory,
               options->serial ? options->serial : "SIM0000001");
     text_copy(changer->revision, sizeof changer->revision, "0100");
     list_init(&changer->jobs);
+    list_init(&changer->late_functions);
     list_init(&changer->requests);
+    elements_name_drives(changer);
     initiators_init(changer);
     adt_port_set_events(port, &events, changer);
     return changer;
@@ -54,7 +56,9 @@ void changer_free(struct changer *changer)
     LIST_EACH (job, &changer->jobs, struct job, node) {
         job_forget(job);
     }
+    task_management_forget(changer, NULL);
     requests_free(changer);
+    free(changer->drives);
     initiators_free(changer);
     reservations_free(&changer->reservations);
     buffer_free(&changer->data_buffer);
@@ -64,12 +68,33 @@ void changer_free(struct changer *changer)
 
 uint64_t changer_deadline(const struct changer *changer)
 {
-    return changer->robot.moving && !changer->robot.held ? changer->robot.deadline : TIME_NEVER;
+    uint64_t deadline = MIN(robot_deadline(changer), chores_deadline(changer));
+    return MIN(deadline, task_management_deadline(changer));
 }
 
 void changer_tick(struct changer *changer)
 {
+    task_management_advance(changer, changer->options.now(changer->options.context));
     robot_advance(changer);
+}
+
+void changer_wake(struct changer *changer)
+{
+    if (changer->options.wake) {
+        changer->options.wake(changer->options.context);
+    }
+}
+
+void changer_schedule(struct changer *changer, uint64_t *deadline, uint32_t milliseconds)
+{
+    *deadline = changer->options.now(changer->options.context) + milliseconds * MILLISECOND;
+    changer_wake(changer);
+}
+
+struct scsi_outcome changer_refusal(const struct changer *changer)
+{
+    enum scsi_sense sense = changer->options.quirks.refusal;
+    return sense ? OUTCOME_CHECK(sense) : OUTCOME_BAD_CDB;
 }
 
 struct quirks *changer_quirks(struct changer *changer)
@@ -86,9 +111,7 @@ void changer_hold_robot(struct changer *changer, bool held)
 {
     changer->robot.held = held;
     robot_advance(changer);
-    if (changer->options.wake) {
-        changer->options.wake(changer->options.context);
-    }
+    changer_wake(changer);
 }
 
 struct changer_state changer_state(const struct changer *changer)

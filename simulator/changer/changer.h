@@ -6,30 +6,27 @@
  * the library, and requests.h what the library can ask of the gateway. */
 #pragma once
 
+#include "base/error.h"
 #include "simulator/changer/inventory.h"
 #include "simulator/changer/observer.h"
+#include "simulator/changer/quirks.h"
 
 enum {
     SERIAL_LIMIT = 20,
     REVISION_LIMIT = 4,
-    PADDING_LIMIT = 128,
+    DRIVE_IDENTIFIER_LIMIT = 64,
     MODE_PAGE_GEOMETRY = 0x1E,
 };
 
-/* Ways in which real libraries differ or fail. All zeros is a well-behaved library. */
-struct quirks {
-    bool refuse_passthrough; /* every Bridging Login is refused */
-    bool refuse_dvcid;       /* READ ELEMENT STATUS with DVCID gets 05/24/00 */
-    bool whole_descriptors;  /* a short allocation ends the report at a descriptor's boundary */
-    bool descriptor_sense;   /* autosense is in descriptor format */
-    bool no_attentions;      /* the door and the mail slot raise no unit attention */
-    bool ignore_commands;    /* commands are acknowledged, and never run or answered */
-    bool ignore_functions;   /* the same for task management */
-    uint32_t padding;        /* zero bytes after each element descriptor, up to PADDING_LIMIT */
-    uint32_t busy;           /* this many more commands get BUSY */
-    uint32_t task_set_full;  /* this many more commands get TASK SET FULL */
-    uint32_t failed_moves;   /* this many more moves end with 04/15/01, the tape unmoved */
+/* What READ ELEMENT STATUS with DVCID gives for a drive: a T10 vendor identifier, or none. */
+struct drive_identifier {
+    uint8_t length;
+    uint8_t bytes[DRIVE_IDENTIFIER_LIMIT];
 };
+
+/* As in a drive's page 83h: the vendor in 8 bytes, the product in 16, and the serial number. */
+struct drive_identifier drive_identifier_of(const char *vendor, const char *product,
+                                            const char *serial);
 
 struct changer_options {
     uint8_t lun;
@@ -63,6 +60,10 @@ void changer_tick(struct changer *changer);
 
 /* The quirks in force, which the caller may change at any time. */
 struct quirks *changer_quirks(struct changer *changer);
+
+/* Drives are numbered from 0, in the order of their addresses. */
+bool changer_name_drive(struct changer *changer, uint16_t number,
+                        const struct drive_identifier *identifier, struct error *error);
 
 /* Applies to the motions that begin from now on. */
 void changer_set_move_time(struct changer *changer, uint64_t move_time);

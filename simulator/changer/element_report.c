@@ -1,18 +1,15 @@
 /* READ ELEMENT STATUS (SMC-2, 6.10), whose pages REQUEST VOLUME ELEMENT ADDRESS shares. */
 #include "simulator/changer/internal.h"
 
-#include <stdio.h>
+#include <string.h>
 
 enum {
     SOURCE_VALID = 0x80,
     MEDIUM_DATA = 0x01,
+    MEDIUM_CLEANING = 0x02,
     IDENTIFIER_HEADER_SIZE = 4,
     CODE_SET_ASCII = 0x02,
     IDENTIFIER_T10_VENDOR = 0x01,
-    VENDOR_WIDTH = 8,
-    PRODUCT_WIDTH = 16,
-    DRIVE_SERIAL_WIDTH = 10,
-    DRIVE_IDENTIFIER_SIZE = VENDOR_WIDTH + PRODUCT_WIDTH + DRIVE_SERIAL_WIDTH,
     COUNT_WIDTH = 3,
     PAGE_COUNT_OFFSET = 5,
 };
@@ -22,14 +19,17 @@ struct report {
     const struct element_selection *selection;
     struct writer *out;
     struct element_report_header header;
-    size_t whole_length; /* up to the end of the last descriptor that fits */
+    size_t identifier_width; /* in the present page */
+    size_t whole_length;     /* up to the end of the last descriptor that fits */
     uint32_t next;
 };
 
-static uint8_t flags_of(const struct changer *changer, const struct place *place)
+static uint8_t flags_of(const struct changer *changer, const struct place *place,
+                        struct place_condition condition)
 {
     unsigned flags = place->full ? ELEMENT_FULL : 0;
-    if (place->type != ELEMENT_PICKER && !changer->door_open) {
+    flags |= condition.exception ? ELEMENT_EXCEPTION : 0;
+    if (place->type != ELEMENT_PICKER && !changer->door_open && !condition.refusal) {
         flags |= ELEMENT_ACCESSIBLE;
     }
     if (place->type == ELEMENT_MAIL_SLOT) {
@@ -38,57 +38,69 @@ static uint8_t flags_of(const struct changer *changer, const struct place *place
     return (uint8_t)(place->imported ? flags | ELEMENT_IMPORTED : flags);
 }
 
-static bool has_identifier(const struct report *report, enum element_type type)
+/* A tag that is undefined or unreadable is all zeros (SMC-2, 5.4.3). */
+static void write_tag(struct writer *out, const struct quirks *quirks, const char *label)
 {
-    return report->selection->request.dvcid && type == ELEMENT_DRIVE;
+    size_t width = quirks->blank_tags ? VOLUME_TAG_SIZE : BARCODE_LENGTH;
+    width = quirks->nul_tags || !label[0] ? strlen(label) : width;
+    write_padded(out, label, width);
+    write_zeros(out, VOLUME_TAG_SIZE - width);
 }
 
-static void write_drive_identifier(struct writer *out, const struct place *drive)
+static void write_identifier(const struct report *report, const struct place *place, bool absent)
 {
-    char serial[DRIVE_SERIAL_WIDTH + 1];
-    snprintf(serial, sizeof serial, "DRV%07u", drive->number + 1U);
-    write_u8(out, CODE_SET_ASCII);
-    write_u8(out, IDENTIFIER_T10_VENDOR);
-    write_u8(out, 0);
-    write_u8(out, DRIVE_IDENTIFIER_SIZE);
-    write_padded(out, CHANGER_VENDOR, VENDOR_WIDTH);
-    write_padded(out, "SIM DRIVE", PRODUCT_WIDTH);
-    write_padded(out, serial, DRIVE_SERIAL_WIDTH);
+    struct writer *out = report->out;
+    size_t end = out->length + IDENTIFIER_HEADER_SIZE + report->identifier_width;
+    const struct drive_identifier *identifier =
+        report->identifier_width > 0 && !absent ? &report->changer->drives[place->number] : NULL;
+    if (identifier && identifier->length > 0) {
+        write_u8(out, CODE_SET_ASCII);
+        write_u8(out, IDENTIFIER_T10_VENDOR);
+        write_u8(out, 0);
+        write_u8(out, identifier->length);
+        write_bytes(out, identifier->bytes, identifier->length);
+    }
+    write_zeros(out, end - out->length);
 }
 
 static void write_descriptor(const struct report *report, const struct place *place)
 {
-    const struct inventory *inventory = report->changer->inventory;
+    const struct changer *changer = report->changer;
+    const struct inventory *inventory = changer->inventory;
     struct writer *out = report->out;
+    struct place_condition condition = place_condition(changer, place);
+    const struct place nothing = {.type = place->type, .number = place->number};
+    place = condition.absent ? &nothing : place;
+    unsigned medium = place_has_cleaning_tape(place) ? MEDIUM_CLEANING : MEDIUM_DATA;
     write_u16(out, inventory_address(inventory, place));
-    write_u8(out, flags_of(report->changer, place));
-    write_zeros(out, 6); /* no exception, and no bus address */
-    write_u8(out, (uint8_t)((place->source ? SOURCE_VALID : 0) | (place->full ? MEDIUM_DATA : 0)));
+    write_u8(out, flags_of(changer, place, condition));
+    write_u8(out, 0);
+    write_u16(out, condition.exception);
+    write_zeros(out, 3); /* no bus address */
+    write_u8(out, (uint8_t)((place->source ? SOURCE_VALID : 0) | (place->full ? medium : 0)));
     write_u16(out, place->source ? inventory_address(inventory, place->source) : 0);
     if (report->selection->request.voltag) {
-        /* A tag that is undefined or unreadable is all zeros (SMC-2, 5.4.3). */
-        size_t width = place->label[0] ? BARCODE_LENGTH : 0;
-        write_padded(out, place->label, width);
-        write_zeros(out, VOLUME_TAG_SIZE - width);
+        write_tag(out, &changer->options.quirks, place->label);
     }
-    if (has_identifier(report, place->type)) {
-        write_drive_identifier(out, place);
-    } else {
-        write_zeros(out, IDENTIFIER_HEADER_SIZE);
-    }
-    write_zeros(out, report->changer->options.quirks.padding);
+    write_identifier(report, place, condition.absent);
+    write_zeros(out, changer->options.quirks.padding);
 }
 
-static void begin_page(const struct report *report, enum element_type type)
+static void begin_page(struct report *report, enum element_type type)
 {
-    bool voltag = report->selection->request.voltag;
-    uint32_t length = ELEMENT_FIXED_SIZE + IDENTIFIER_HEADER_SIZE;
-    length += voltag ? VOLUME_TAG_SIZE : 0;
-    length += has_identifier(report, type) ? DRIVE_IDENTIFIER_SIZE : 0;
+    const struct changer *changer = report->changer;
+    const struct element_request *request = &report->selection->request;
+    int drives = request->dvcid && type == ELEMENT_DRIVE ? elements_counted(changer, type) : 0;
+    report->identifier_width = 0;
+    for (int number = 0; number < drives; number++) {
+        report->identifier_width = MAX(report->identifier_width, changer->drives[number].length);
+    }
+    size_t length = ELEMENT_FIXED_SIZE + IDENTIFIER_HEADER_SIZE + report->identifier_width;
+    length += request->voltag ? VOLUME_TAG_SIZE : 0;
     struct element_page_header page = {
         .type = (uint8_t)type,
-        .flags = voltag ? ELEMENT_PAGE_PRIMARY_TAG : 0,
-        .descriptor_length = (uint16_t)(length + report->changer->options.quirks.padding),
+        .flags = request->voltag ? ELEMENT_PAGE_PRIMARY_TAG : 0,
+        .descriptor_length = (uint16_t)(length + changer->options.quirks.padding),
     };
     element_page_header_write(report->out, &page);
 }
@@ -101,8 +113,8 @@ static void write_page(struct report *report, enum element_type type)
     struct writer *out = report->out;
     size_t start = out->length;
     int number = MAX(request->start - inventory->layout.first[type], 0);
-    for (; number < inventory->layout.count[type] && report->header.count < request->count;
-         number++) {
+    int count = elements_reported(report->changer, type);
+    for (; number < count && report->header.count < request->count; number++) {
         const struct place *place = &inventory->places[type][number];
         uint16_t address = inventory_address(inventory, place);
         if (search && !tag_search_matches(search, place, address)) {
@@ -127,7 +139,7 @@ static void write_page(struct report *report, enum element_type type)
 }
 
 /* The type whose range starts next above `address`; ELEMENT_ALL if there is none. */
-static enum element_type type_after(const struct layout *layout, uint16_t address)
+static enum element_type type_after(const struct layout *layout, int address)
 {
     enum element_type best = ELEMENT_ALL;
     for (enum element_type type = ELEMENT_PICKER; type < ELEMENT_TYPE_COUNT; type++) {
@@ -149,7 +161,7 @@ uint32_t element_report_write(const struct changer *changer,
                             .out = out,
                             .whole_length = 2 * ELEMENT_HEADER_SIZE};
     write_zeros(out, ELEMENT_HEADER_SIZE);
-    for (enum element_type type = type_after(layout, 0); type != ELEMENT_ALL;
+    for (enum element_type type = type_after(layout, -1); type != ELEMENT_ALL;
          type = type_after(layout, layout->first[type])) {
         if (selection->request.type == ELEMENT_ALL || selection->request.type == type) {
             write_page(&report, type);
@@ -163,16 +175,47 @@ uint32_t element_report_write(const struct changer *changer,
     return report.next;
 }
 
+static bool finds_an_element(const struct changer *changer, const struct element_request *request)
+{
+    for (enum element_type type = ELEMENT_PICKER; type < ELEMENT_TYPE_COUNT; type++) {
+        int count = elements_reported(changer, type);
+        if ((request->type == ELEMENT_ALL || request->type == type) && count > 0 &&
+            request->start < changer->inventory->layout.first[type] + count) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool starts_at_a_hidden_slot(const struct changer *changer, uint16_t start)
+{
+    int number = start - changer->inventory->layout.first[ELEMENT_SLOT];
+    return number >= elements_reported(changer, ELEMENT_SLOT) &&
+           number < elements_counted(changer, ELEMENT_SLOT);
+}
+
 struct scsi_outcome serve_read_element_status(struct job *job, struct writer *out)
 {
     const struct changer *changer = job->changer;
+    const struct quirks *quirks = &changer->options.quirks;
     struct element_selection selection = {.request = element_request_decode(job->command.cdb)};
-    if (selection.request.type >= ELEMENT_TYPE_COUNT ||
-        (selection.request.dvcid && changer->options.quirks.refuse_dvcid)) {
+    struct element_request *request = &selection.request;
+    if (request->type >= ELEMENT_TYPE_COUNT) {
         return OUTCOME_BAD_CDB;
     }
-    if (changer->door_open && !selection.request.curdata) {
-        return OUTCOME_CHECK(SENSE_DOOR_OPEN);
+    if ((request->dvcid && quirks->refuse_dvcid) || (request->voltag && quirks->refuse_voltag) ||
+        (quirks->count_limit > 0 && request->count > quirks->count_limit)) {
+        return changer_refusal(changer);
+    }
+    if (changer_readiness(changer) && !request->curdata) {
+        return OUTCOME_CHECK(changer_readiness(changer));
+    }
+    if (starts_at_a_hidden_slot(changer, request->start) ||
+        (quirks->refuse_empty_range && !finds_an_element(changer, request))) {
+        return OUTCOME_CHECK(SENSE_INVALID_ELEMENT);
+    }
+    if (quirks->report_limit > 0) {
+        request->count = (uint16_t)MIN(request->count, quirks->report_limit);
     }
     element_report_write(changer, &selection, out);
     return OUTCOME_GOOD;

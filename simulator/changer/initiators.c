@@ -100,7 +100,9 @@ void initiators_link_lost(struct changer *changer)
 {
     size_t absent = 0;
     LIST_EACH (initiator, &changer->initiators, struct initiator, node) {
+        bool kept = initiator->prevents_removal && changer->options.quirks.keep_prevent;
         lose_nexus(changer, initiator);
+        initiator->prevents_removal = kept;
         initiator->logged_in = initiator == changer->by_id[0];
         absent += !initiator->logged_in;
     }

@@ -18,7 +18,7 @@ struct tag_search {
     uint8_t action;
     uint8_t type;
     uint32_t next; /* the lowest address that is still to report */
-    uint32_t last;
+    uint32_t end;  /* the address after the last */
     char pattern[BARCODE_LENGTH + 1];
 };
 
@@ -35,6 +35,7 @@ struct initiator {
 };
 
 enum job_state {
+    JOB_UNREAD, /* by a library that does one thing at a time */
     JOB_RUNNING,
     JOB_RECEIVING, /* awaits its data-out */
     JOB_QUEUED,    /* awaits the robot */
@@ -63,6 +64,7 @@ struct motion {
     struct place *source;
     struct place *destination;
     struct place *second_destination; /* of an exchange */
+    bool slow_scan;
 };
 
 struct robot {
@@ -76,6 +78,14 @@ struct robot {
     uint32_t failures;
 };
 
+struct chores {
+    bool scanning;
+    uint64_t scan_ends;
+    struct place *drive; /* that is being cleaned, or NULL */
+    struct place *home;  /* of its cleaning tape */
+    uint64_t cleaning_ends;
+};
+
 struct changer {
     struct adt_port *port;
     struct inventory *inventory;
@@ -86,6 +96,7 @@ struct changer {
     struct layout default_layout;
     bool rotate;
     bool door_open;
+    struct drive_identifier *drives;
     struct buffer data_buffer; /* of READ BUFFER and WRITE BUFFER */
 
     struct list initiators;
@@ -96,6 +107,8 @@ struct changer {
     uint64_t commands_received;
     bool answers_held;
     struct robot robot;
+    struct chores chores;
+    struct list late_functions;
 
     struct list requests;
     bool bridging_off;
@@ -121,6 +134,8 @@ const struct command_entry *command_find(uint8_t opcode);
 void jobs_on_command(void *context, struct adt_task *task, const struct adt_command *command);
 void jobs_on_data_out(void *context, struct adt_task *task, const uint8_t *data, uint32_t length);
 void jobs_on_terminated(void *context, struct adt_task *task);
+/* Checks a new command, and starts it. True if it now awaits the robot. */
+bool job_read(struct job *job);
 void job_run(struct job *job);
 /* These end the job: with a status, with no further frame, and without telling the port. */
 void job_finish(struct job *job, struct scsi_outcome outcome);
@@ -143,13 +158,38 @@ command_handler serve_reservation, serve_prevent_allow;
 
 /* task_management.c */
 void task_management_on_function(void *context, struct adt_task *task,
-                                 const struct adt_function *function);
+                                 const struct adt_function *request);
+uint64_t task_management_deadline(const struct changer *changer);
+void task_management_advance(struct changer *changer, uint64_t now);
+/* Drops the late function that `task` carries; or all of them, for NULL. */
+void task_management_forget(struct changer *changer, const struct adt_task *task);
 /* What every kind of reset does. `sense` is the unit attention that reports it. */
 void reset_logical_unit(struct changer *changer, enum scsi_sense sense);
 
 /* robot.c. Ends the motion that is due, and turns to the queued commands. */
 void robot_advance(struct changer *changer);
+uint64_t robot_deadline(const struct changer *changer);
 motion_planner plan_move, plan_position, plan_scan, plan_range_scan;
+
+/* chores.c. Why the library is not ready; SENSE_NONE if it is. */
+enum scsi_sense changer_readiness(const struct changer *changer);
+void chores_door_closed(struct changer *changer);
+void chores_drive_unloaded(struct changer *changer, struct place *drive);
+void chores_carry(struct changer *changer, struct place *from, struct place *to);
+uint64_t chores_deadline(const struct changer *changer);
+void chores_advance(struct changer *changer, uint64_t now);
+
+/* elements.c */
+struct place_condition {
+    bool absent;             /* no tape shows in it */
+    uint16_t exception;      /* an ASC and ASCQ, or 0 */
+    enum scsi_sense refusal; /* why the robot cannot go there */
+};
+struct place_condition place_condition(const struct changer *changer, const struct place *place);
+/* How many there are by page 1Dh, and by READ ELEMENT STATUS. */
+uint16_t elements_counted(const struct changer *changer, enum element_type type);
+uint16_t elements_reported(const struct changer *changer, enum element_type type);
+void elements_name_drives(struct changer *changer);
 
 /* element_report.c */
 struct element_selection {
@@ -177,3 +217,8 @@ void requests_free(struct changer *changer);
 
 /* changer.c */
 void changer_inventory_changed(struct changer *changer);
+void changer_wake(struct changer *changer);
+/* Sets one of the times that changer_deadline() reads, to so many milliseconds from now. */
+void changer_schedule(struct changer *changer, uint64_t *deadline, uint32_t milliseconds);
+/* The answer to a field that a quirk refuses. */
+struct scsi_outcome changer_refusal(const struct changer *changer);

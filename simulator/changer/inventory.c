@@ -38,7 +38,7 @@ bool layout_is_valid(const struct layout *layout)
         if (layout->count[type] == 0) {
             continue;
         }
-        if (layout->first[type] == 0 || end_of(layout, type) > UINT16_MAX + 1) {
+        if (end_of(layout, type) > UINT16_MAX + 1) {
             return false;
         }
         for (int other = ELEMENT_PICKER; other < type; other++) {
@@ -82,6 +82,15 @@ void inventory_stock(struct inventory *inventory, uint16_t tapes)
     }
 }
 
+void inventory_fill(struct inventory *inventory, struct stock stock)
+{
+    inventory_stock(inventory, stock.tapes);
+    if (stock.cleaning_tape) {
+        int last = inventory->layout.count[ELEMENT_SLOT] - 1;
+        place_fill(&inventory->places[ELEMENT_SLOT][last], "CLN001L1");
+    }
+}
+
 struct place *inventory_find(const struct inventory *inventory, uint16_t address)
 {
     const struct layout *layout = &inventory->layout;
@@ -118,4 +127,22 @@ void place_fill(struct place *place, const char *label)
 void place_empty(struct place *place)
 {
     *place = (struct place){.type = place->type, .number = place->number};
+}
+
+void place_put(struct place *to, const struct place *tape, const struct place *from)
+{
+    place_fill(to, tape->label);
+    to->source = from->type == ELEMENT_DRIVE || from->type == ELEMENT_PICKER ? tape->source : from;
+}
+
+void place_move(struct place *from, struct place *to)
+{
+    struct place tape = *from;
+    place_empty(from);
+    place_put(to, &tape, from);
+}
+
+bool place_has_cleaning_tape(const struct place *place)
+{
+    return strncmp(place->label, "CLN", 3) == 0;
 }

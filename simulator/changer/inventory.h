@@ -33,7 +33,7 @@ struct inventory {
 /* The factory addresses: picker 1, mail slots from 10, drives from 500 and slots from 1000. */
 struct layout layout_of(uint16_t slots, uint16_t drives, uint16_t mail_slots);
 
-/* False if two ranges overlap, or one takes address 0 or runs past FFFFh. */
+/* False if two ranges overlap, or one runs past FFFFh. */
 bool layout_is_valid(const struct layout *layout);
 
 /* With no tapes. */
@@ -42,6 +42,14 @@ void inventory_free(struct inventory *inventory);
 
 /* Puts ABC001L8, ABC002L8 and so on in the first `tapes` slots. */
 void inventory_stock(struct inventory *inventory, uint16_t tapes);
+
+/* What a new library starts with: those tapes, and perhaps CLN001L1 in the last slot. */
+struct stock {
+    uint16_t tapes;
+    bool cleaning_tape;
+};
+
+void inventory_fill(struct inventory *inventory, struct stock stock);
 
 /* NULL if no element has that address. */
 struct place *inventory_find(const struct inventory *inventory, uint16_t address);
@@ -52,3 +60,10 @@ bool label_is_valid(const char *label);
 
 void place_fill(struct place *place, const char *label);
 void place_empty(struct place *place);
+/* `tape` is a copy of `from`, made before its tape was lifted. */
+void place_put(struct place *to, const struct place *tape, const struct place *from);
+/* Carries the tape to an empty element, or back to the same one. */
+void place_move(struct place *from, struct place *to);
+
+/* Its label starts with CLN. */
+bool place_has_cleaning_tape(const struct place *place);

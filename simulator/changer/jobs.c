@@ -83,15 +83,6 @@ void job_run(struct job *job)
     job_finish(job, outcome);
 }
 
-static bool take_one(uint32_t *count)
-{
-    if (*count == 0) {
-        return false;
-    }
-    --*count;
-    return true;
-}
-
 static bool conflicts(const struct job *job)
 {
     return reservations_conflict(&job->changer->reservations, &job->initiator->name,
@@ -103,10 +94,11 @@ static struct scsi_outcome admit(struct job *job)
 {
     struct changer *changer = job->changer;
     const uint8_t *cdb = job->command.cdb;
-    if (take_one(&changer->options.quirks.busy)) {
+    struct quirks *quirks = &changer->options.quirks;
+    if (quirk_strikes(&quirks->busy) || (quirks->busy_moving && changer->robot.moving)) {
         return (struct scsi_outcome){.status = STATUS_BUSY};
     }
-    if (take_one(&changer->options.quirks.task_set_full)) {
+    if (quirk_strikes(&quirks->task_set_full)) {
         return (struct scsi_outcome){.status = STATUS_TASK_SET_FULL};
     }
     if (cdb_has_flag(cdb, CDB_NO_ATTENTION)) {
@@ -118,6 +110,9 @@ static struct scsi_outcome admit(struct job *job)
     enum scsi_sense attention = unit_attention_take(&job->initiator->attentions);
     if (attention != SENSE_NONE) {
         return OUTCOME_CHECK(attention);
+    }
+    if (quirks->fail_all) {
+        return OUTCOME_CHECK(quirks->fail_all);
     }
     if (!command_find(cdb[0])) {
         return OUTCOME_CHECK(SENSE_INVALID_OPCODE);
@@ -139,21 +134,25 @@ static bool needs_robot(const struct job *job)
     return command_find(cdb[0])->plan;
 }
 
-static void start(struct job *job)
+bool job_read(struct job *job)
 {
     const uint8_t *cdb = job->command.cdb;
     uint32_t length = cdb_info(cdb[0])->direction == DIRECTION_OUT ? cdb_transfer_length(cdb) : 0;
-    if (length > SCSI_DATA_OUT_LIMIT) {
+    struct scsi_outcome outcome = admit(job);
+    if (outcome.status != STATUS_GOOD) {
+        job_finish(job, outcome);
+    } else if (length > SCSI_DATA_OUT_LIMIT) {
         job_finish(job, OUTCOME_CHECK(SENSE_PARAMETER_LIST_LENGTH));
     } else if (length > 0) {
         job->state = JOB_RECEIVING;
         adt_task_receive(job->task, length);
     } else if (needs_robot(job)) {
         job->state = JOB_QUEUED;
-        robot_advance(job->changer);
+        return true;
     } else {
         job_run(job);
     }
+    return false;
 }
 
 void jobs_on_command(void *context, struct adt_task *task, const struct adt_command *command)
@@ -181,11 +180,9 @@ void jobs_on_command(void *context, struct adt_task *task, const struct adt_comm
         job->state = JOB_IGNORED;
         return;
     }
-    struct scsi_outcome outcome = admit(job);
-    if (outcome.status == STATUS_GOOD) {
-        start(job);
-    } else {
-        job_finish(job, outcome);
+    job->state = JOB_UNREAD;
+    if (changer->options.quirks.one_at_a_time || job_read(job)) {
+        robot_advance(changer);
     }
 }
 
@@ -204,9 +201,10 @@ void jobs_on_data_out(void *context, struct adt_task *task, const uint8_t *data,
 
 void jobs_on_terminated(void *context, struct adt_task *task)
 {
-    (void)context;
     struct job *job = adt_task_context(task);
     if (job) {
         job_forget(job);
+    } else {
+        task_management_forget(context, task);
     }
 }

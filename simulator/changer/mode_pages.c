@@ -8,6 +8,9 @@
 enum {
     PAGE_CAPABILITIES = 0x1F,
     SAVE_PAGES = 0x01,
+    NO_BLOCK_DESCRIPTORS = 0x08,
+    BLOCK_DESCRIPTOR_SIZE = 8,
+    PAGE_SAVABLE = 0x80,
     PAGE_HEADER_SIZE = 2,
     LONG_PAGE_LENGTH = 18,
     GEOMETRY_LENGTH = 2,
@@ -22,9 +25,9 @@ static void write_addresses(const struct changer *changer, enum mode_values valu
     const struct layout *layout =
         values == MODE_VALUES_DEFAULT ? &changer->default_layout : &changer->inventory->layout;
     bool mask = values == MODE_VALUES_CHANGEABLE;
-    for (int type = ELEMENT_PICKER; type < ELEMENT_TYPE_COUNT; type++) {
+    for (enum element_type type = ELEMENT_PICKER; type < ELEMENT_TYPE_COUNT; type++) {
         write_u16(out, mask ? UINT16_MAX : layout->first[type]);
-        write_u16(out, mask ? 0 : layout->count[type]);
+        write_u16(out, mask ? 0 : elements_counted(changer, type));
     }
     write_zeros(out, 2);
 }
@@ -48,7 +51,8 @@ static void write_page(const struct changer *changer, uint8_t page, enum mode_va
                        struct writer *out)
 {
     uint8_t length = page == MODE_PAGE_GEOMETRY ? GEOMETRY_LENGTH : LONG_PAGE_LENGTH;
-    write_u8(out, page);
+    bool savable = page == MODE_PAGE_ELEMENT_ADDRESSES && changer->options.quirks.block_descriptor;
+    write_u8(out, savable ? page | PAGE_SAVABLE : page);
     write_u8(out, length);
     if (page == MODE_PAGE_ELEMENT_ADDRESSES) {
         write_addresses(changer, values, out);
@@ -82,20 +86,34 @@ struct scsi_outcome serve_mode_sense(struct job *job, struct writer *out)
     if (request.values == MODE_VALUES_SAVED) {
         return OUTCOME_CHECK(SENSE_SAVING_NOT_SUPPORTED);
     }
+    const struct quirks *quirks = &job->changer->options.quirks;
+    bool dbd = job->command.cdb[1] & NO_BLOCK_DESCRIPTORS;
+    if (dbd && quirks->refuse_dbd) {
+        return changer_refusal(job->changer);
+    }
+    size_t block = quirks->block_descriptor && !dbd ? BLOCK_DESCRIPTOR_SIZE : 0;
     struct writer measure = writer_of(NULL, 0);
     write_pages(job->changer, request, &measure);
-    mode_header_write(out, job->command.cdb[0], measure.length);
+    mode_header_write(out, job->command.cdb[0], block + measure.length);
+    /* Either header ends with the length of the block descriptors. */
+    write_uint_at(out, out->length - 1, block, 1);
+    write_zeros(out, block);
     write_pages(job->changer, request, out);
     return OUTCOME_GOOD;
 }
 
-static bool select_addresses(struct reader *in, struct layout *layout)
+/* A host cannot give address 0 to an element, since it stands for the default picker. */
+static bool select_addresses(const struct changer *changer, struct reader *in,
+                             struct layout *layout)
 {
-    for (int type = ELEMENT_PICKER; type < ELEMENT_TYPE_COUNT; type++) {
-        layout->first[type] = read_u16(in);
-        if (read_u16(in) != layout->count[type]) {
+    for (enum element_type type = ELEMENT_PICKER; type < ELEMENT_TYPE_COUNT; type++) {
+        uint16_t first = read_u16(in);
+        uint16_t count = read_u16(in);
+        if (count != elements_counted(changer, type) ||
+            (first == 0 && count > 0 && layout->first[type] != 0)) {
             return false;
         }
+        layout->first[type] = first;
     }
     return layout_is_valid(layout);
 }
@@ -113,7 +131,7 @@ static bool select_page(const struct changer *changer, uint8_t page, struct read
         return false;
     }
     if (page == MODE_PAGE_ELEMENT_ADDRESSES) {
-        return select_addresses(in, layout);
+        return select_addresses(changer, in, layout);
     }
     return memcmp(in->data, current + PAGE_HEADER_SIZE, in->left) == 0;
 }

@@ -24,6 +24,8 @@ struct observer {
     /* The robot has set off, and will finish whatever becomes of the command. */
     void (*motion_begun)(void *context, uint64_t number);
     void (*moved)(void *context, const struct tape_move *move);
+    /* The library has moved a tape unasked, and tells no host. The command's number is 0. */
+    void (*carried)(void *context, const struct tape_move *move);
     void *context;
 };
 

@@ -10,19 +10,13 @@ void changer_raise_attention(struct changer *changer, enum scsi_sense sense)
     initiators_raise(changer, sense, NULL);
 }
 
-static void report_access(struct changer *changer, enum scsi_sense sense)
-{
-    if (!changer->options.quirks.no_attentions) {
-        changer_raise_attention(changer, sense);
-    }
-}
-
 bool changer_open_door(struct changer *changer, struct error *error)
 {
     if (changer->robot.moving) {
         return error_set(error, "the door is locked while the robot moves");
     }
     changer->door_open = true;
+    changer->chores.scanning = false;
     return true;
 }
 
@@ -32,7 +26,8 @@ bool changer_close_door(struct changer *changer, struct error *error)
         return error_set(error, "the door is not open");
     }
     changer->door_open = false;
-    report_access(changer, SENSE_MEDIUM_MAY_HAVE_CHANGED);
+    chores_door_closed(changer);
+    changer_wake(changer);
     return true;
 }
 
@@ -53,7 +48,7 @@ static bool can_reach_from_outside(const struct changer *changer, const struct p
 static struct place *reach(struct changer *changer, uint16_t address, struct error *error)
 {
     struct place *place = inventory_find(changer->inventory, address);
-    if (!place || place->type == ELEMENT_PICKER) {
+    if (!place || (place->type == ELEMENT_PICKER && !place->full)) {
         error_set(error, "no slot, mail slot or drive has address %u", address);
         return NULL;
     }
@@ -63,8 +58,8 @@ static struct place *reach(struct changer *changer, uint16_t address, struct err
 static void let_go(struct changer *changer)
 {
     changer_inventory_changed(changer);
-    if (!changer->door_open) {
-        report_access(changer, SENSE_MAIL_SLOT_ACCESSED);
+    if (!changer->door_open && !changer->options.quirks.no_attentions) {
+        changer_raise_attention(changer, SENSE_MAIL_SLOT_ACCESSED);
     }
 }
 
@@ -99,6 +94,24 @@ bool changer_remove_tape(struct changer *changer, uint16_t address, struct error
     }
     place_empty(place);
     let_go(changer);
+    return true;
+}
+
+bool changer_carry_tape(struct changer *changer, uint16_t source, uint16_t destination,
+                        struct error *error)
+{
+    struct place *from = inventory_find(changer->inventory, source);
+    struct place *to = inventory_find(changer->inventory, destination);
+    if (changer->robot.moving || changer->door_open) {
+        return error_set(error, "the robot is moving, or the door is open");
+    }
+    if (!from || !from->full) {
+        return error_set(error, "there is no tape at address %u", source);
+    }
+    if (!to || to->full || to->type == ELEMENT_PICKER) {
+        return error_set(error, "no empty slot, mail slot or drive has address %u", destination);
+    }
+    chores_carry(changer, from, to);
     return true;
 }
 
@@ -141,6 +154,16 @@ bool changer_set_first_address(struct changer *changer, enum element_type type, 
     }
     changer->inventory->layout = layout;
     changer->default_layout = layout;
+    return true;
+}
+
+bool changer_set_slots(struct changer *changer, uint16_t slots, struct error *error)
+{
+    uint16_t built = changer->inventory->layout.count[ELEMENT_SLOT];
+    if (slots > built) {
+        return error_set(error, "the library was started with only %u slots", built);
+    }
+    changer->options.quirks.lost_slots = (uint32_t)(built - slots);
     return true;
 }
 

@@ -10,11 +10,15 @@
 bool changer_open_door(struct changer *changer, struct error *error);
 bool changer_close_door(struct changer *changer, struct error *error);
 
-/* A slot or a drive is reached through the open door. A mail slot is also reached from outside,
- * unless a host prevents removal or the robot is moving; that raises 06/28/01. */
+/* A slot, a drive or a jammed picker is reached through the open door. A mail slot is also reached
+ * from outside, unless a host prevents removal or the robot is moving; that raises 06/28/01. */
 bool changer_insert_tape(struct changer *changer, uint16_t address, const char *label,
                          struct error *error);
 bool changer_remove_tape(struct changer *changer, uint16_t address, struct error *error);
+
+/* A move from the library's own panel, which takes no time and raises no unit attention. */
+bool changer_carry_tape(struct changer *changer, uint16_t source, uint16_t destination,
+                        struct error *error);
 
 /* Queues a unit attention for every nexus. */
 void changer_raise_attention(struct changer *changer, enum scsi_sense sense);
@@ -35,5 +39,7 @@ bool changer_set_revision(struct changer *changer, const char *revision, struct 
 /* Mode page 1Dh, both its current and its default values. */
 bool changer_set_first_address(struct changer *changer, enum element_type type, uint16_t address,
                                struct error *error);
+/* Mode page 1Dh too. The slots that go keep their tapes, for when they come back. */
+bool changer_set_slots(struct changer *changer, uint16_t slots, struct error *error);
 /* Mode page 1Eh: whether the picker can turn a tape over. */
 void changer_set_rotate(struct changer *changer, bool rotate);

@@ -15,7 +15,8 @@ enum {
 struct scsi_outcome serve_test_unit_ready(struct job *job, struct writer *out)
 {
     (void)out;
-    return job->changer->door_open ? OUTCOME_CHECK(SENSE_DOOR_OPEN) : OUTCOME_GOOD;
+    enum scsi_sense sense = changer_readiness(job->changer);
+    return sense ? OUTCOME_CHECK(sense) : OUTCOME_GOOD;
 }
 
 static bool is_our_lun(const struct job *job)
@@ -38,9 +39,8 @@ struct scsi_outcome serve_request_sense(struct job *job, struct writer *out)
         return absent_unit_answer(job->command.cdb, out);
     }
     enum scsi_sense sense = unit_attention_take(&job->initiator->attentions);
-    if (sense == SENSE_NONE && job->changer->door_open) {
-        sense = SENSE_DOOR_OPEN;
-    }
+    sense = sense ? sense : job->changer->options.quirks.fail_all;
+    sense = sense ? sense : changer_readiness(job->changer);
     return request_sense_answer(job->command.cdb, sense, out);
 }
 

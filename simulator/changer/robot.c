@@ -1,4 +1,5 @@
 /* The one robot, and the commands that need it (SMC-2, 6.3 to 6.7). */
+#include "base/clock.h"
 #include "simulator/changer/internal.h"
 
 enum {
@@ -8,6 +9,14 @@ enum {
     INVERT_BITS = 0x03,
     RANGE = 0x01,
 };
+
+#define SENSE_RECOVERED_BY_RETRIES ((enum scsi_sense)0x011701)
+#define SENSE_PICKER_FULL ((enum scsi_sense)0x053B80)
+
+static struct place *picker_of(const struct inventory *inventory)
+{
+    return &inventory->places[ELEMENT_PICKER][0];
+}
 
 static bool is_picker(const struct inventory *inventory, uint16_t address)
 {
@@ -30,7 +39,10 @@ struct scsi_outcome plan_move(const struct job *job, struct motion *motion)
 {
     const struct inventory *inventory = job->changer->inventory;
     struct medium_move move = medium_move_decode(job->command.cdb);
-    struct place *source = find_home(inventory, move.source);
+    struct place *picker = picker_of(inventory);
+    bool unjams =
+        picker->full && !move.exchange && inventory_find(inventory, move.source) == picker;
+    struct place *source = unjams ? picker : find_home(inventory, move.source);
     struct place *destination = find_home(inventory, move.destination);
     struct place *last =
         move.exchange ? find_home(inventory, move.second_destination) : destination;
@@ -41,13 +53,23 @@ struct scsi_outcome plan_move(const struct job *job, struct motion *motion)
         (move.exchange && source == destination)) {
         return OUTCOME_CHECK(SENSE_INVALID_ELEMENT);
     }
+    const struct place *stops[] = {source, destination, last};
+    for (size_t i = 0; i < ARRAY_LENGTH(stops); i++) {
+        enum scsi_sense refusal = place_condition(job->changer, stops[i]).refusal;
+        if (refusal) {
+            return OUTCOME_CHECK(refusal);
+        }
+    }
+    if (picker->full && !unjams) {
+        return OUTCOME_CHECK(SENSE_PICKER_FULL);
+    }
     if (!source->full || (move.exchange && !destination->full)) {
         return OUTCOME_CHECK(SENSE_SOURCE_EMPTY);
     }
     if (last->full && last != source) {
         return OUTCOME_CHECK(SENSE_DESTINATION_FULL);
     }
-    *motion = (struct motion){source, destination, move.exchange ? last : NULL};
+    *motion = (struct motion){source, destination, move.exchange ? last : NULL, false};
     return OUTCOME_GOOD;
 }
 
@@ -71,27 +93,18 @@ struct scsi_outcome plan_position(const struct job *job, struct motion *motion)
 /* The inventory is always true, so a scan only takes the robot's time. */
 struct scsi_outcome plan_scan(const struct job *job, struct motion *motion)
 {
-    (void)job;
-    (void)motion;
+    motion->slow_scan = job->changer->options.quirks.scan_ms > 0;
     return OUTCOME_GOOD;
 }
 
 struct scsi_outcome plan_range_scan(const struct job *job, struct motion *motion)
 {
-    (void)motion;
     struct reader in = job_fields(job);
     bool ranged = read_u8(&in) & RANGE;
     if (ranged && !inventory_find(job->changer->inventory, read_u16(&in))) {
         return OUTCOME_CHECK(SENSE_INVALID_ELEMENT);
     }
-    return OUTCOME_GOOD;
-}
-
-/* `tape` is a copy of `from`, made before either tape of an exchange was lifted. */
-static void put_down(const struct place *tape, const struct place *from, struct place *to)
-{
-    place_fill(to, tape->label);
-    to->source = from->type == ELEMENT_DRIVE ? tape->source : from;
+    return plan_scan(job, motion);
 }
 
 static void report_move(struct changer *changer, const struct place *from, const struct place *to)
@@ -106,34 +119,49 @@ static void report_move(struct changer *changer, const struct place *from, const
     OBSERVE(&changer->options.observer, moved, &move);
 }
 
-static struct scsi_outcome carry(struct changer *changer, const struct motion *motion)
+static struct scsi_outcome carry(struct changer *changer, struct motion motion)
 {
-    if (changer->options.quirks.failed_moves > 0) {
-        changer->options.quirks.failed_moves--;
+    struct quirks *quirks = &changer->options.quirks;
+    if (quirk_strikes(&quirks->failed_moves)) {
         changer->robot.failures++;
         return OUTCOME_CHECK(SENSE_POSITIONING_ERROR);
     }
-    struct place first = *motion->source;
-    struct place second = *motion->destination;
-    place_empty(motion->source);
-    put_down(&first, motion->source, motion->destination);
-    if (motion->second_destination) {
-        put_down(&second, motion->destination, motion->second_destination);
+    bool jams = quirk_strikes(&quirks->jams);
+    if (jams) {
+        changer->robot.failures++;
+        motion =
+            (struct motion){.source = motion.source, .destination = picker_of(changer->inventory)};
+    }
+    struct place second = *motion.destination;
+    place_move(motion.source, motion.destination);
+    if (motion.second_destination) {
+        place_put(motion.second_destination, &second, motion.destination);
     }
     changer_inventory_changed(changer);
-    report_move(changer, motion->source, motion->destination);
-    if (motion->second_destination) {
-        report_move(changer, motion->destination, motion->second_destination);
+    report_move(changer, motion.source, motion.destination);
+    if (motion.second_destination) {
+        report_move(changer, motion.destination, motion.second_destination);
     }
-    return OUTCOME_GOOD;
+    if (jams) {
+        return OUTCOME_CHECK(SENSE_POSITIONING_ERROR);
+    }
+    if (motion.source->type == ELEMENT_DRIVE && !motion.source->full &&
+        !place_has_cleaning_tape(motion.destination)) {
+        chores_drive_unloaded(changer, motion.source);
+    }
+    return quirk_strikes(&quirks->recovered_moves) ? OUTCOME_CHECK(SENSE_RECOVERED_BY_RETRIES)
+                                                   : OUTCOME_GOOD;
 }
 
 static void end_motion(struct changer *changer)
 {
     struct robot *robot = &changer->robot;
     struct scsi_outcome outcome =
-        robot->motion.source ? carry(changer, &robot->motion) : OUTCOME_GOOD;
+        robot->motion.source ? carry(changer, robot->motion) : OUTCOME_GOOD;
     robot->moving = false;
+    if (changer->chores.drive) {
+        changer_wake(changer);
+    }
     if (robot->job) {
         job_finish(robot->job, outcome);
     }
@@ -149,8 +177,8 @@ static void turn_to(struct job *job, uint64_t now)
         return;
     }
     robot->motion = (struct motion){0};
-    struct scsi_outcome outcome =
-        changer->door_open ? OUTCOME_CHECK(SENSE_DOOR_OPEN) : plan(job, &robot->motion);
+    enum scsi_sense obstacle = changer_readiness(changer);
+    struct scsi_outcome outcome = obstacle ? OUTCOME_CHECK(obstacle) : plan(job, &robot->motion);
     if (outcome.status != STATUS_GOOD) {
         job_finish(job, outcome);
         return;
@@ -159,34 +187,41 @@ static void turn_to(struct job *job, uint64_t now)
     robot->moving = true;
     robot->job = job;
     robot->command = job->number;
-    robot->deadline = now + changer->options.move_time;
+    robot->deadline = now + (robot->motion.slow_scan ? changer->options.quirks.scan_ms * MILLISECOND
+                                                     : changer->options.move_time);
     OBSERVE(&changer->options.observer, motion_begun, job->number);
-    if (changer->options.wake) {
-        changer->options.wake(changer->options.context);
-    }
+    changer_wake(changer);
 }
 
 static struct job *first_queued(struct changer *changer)
 {
     LIST_EACH (job, &changer->jobs, struct job, node) {
-        if (job->state == JOB_QUEUED) {
+        if (job->state == JOB_QUEUED || job->state == JOB_UNREAD) {
             return job;
         }
     }
     return NULL;
 }
 
+uint64_t robot_deadline(const struct changer *changer)
+{
+    return changer->robot.moving && !changer->robot.held ? changer->robot.deadline : TIME_NEVER;
+}
+
 void robot_advance(struct changer *changer)
 {
     uint64_t now = changer->options.now(changer->options.context);
     for (;;) {
-        if (changer_deadline(changer) <= now) {
+        if (robot_deadline(changer) <= now) {
             end_motion(changer);
         }
+        chores_advance(changer, now);
         struct job *job = changer->robot.moving ? NULL : first_queued(changer);
         if (!job) {
             return;
         }
-        turn_to(job, now);
+        if (job->state == JOB_QUEUED || job_read(job)) {
+            turn_to(job, now);
+        }
     }
 }

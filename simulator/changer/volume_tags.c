@@ -18,6 +18,7 @@ enum action {
 };
 
 enum {
+    ADDRESS_COUNT = UINT16_MAX + 1,
     TYPE_MASK = 0x0F,
     ACTION_MASK = 0x1F,
     ACTION_OFFSET = 4, /* in the report's header */
@@ -45,7 +46,7 @@ static bool is_translation(uint8_t action)
 bool tag_search_matches(const struct tag_search *search, const struct place *place,
                         uint16_t address)
 {
-    if (address < search->next || address > search->last) {
+    if (address < search->next || address >= search->end) {
         return false;
     }
     return !is_translation(search->action) ||
@@ -73,8 +74,8 @@ static bool read_template(struct reader *in, struct tag_search *search, uint16_t
 static struct scsi_outcome relabel(struct changer *changer, struct tag_search *search)
 {
     struct place *place = inventory_find(changer->inventory, (uint16_t)search->next);
-    if (changer->door_open) {
-        return OUTCOME_CHECK(SENSE_DOOR_OPEN);
+    if (changer_readiness(changer)) {
+        return OUTCOME_CHECK(changer_readiness(changer));
     }
     if (!place) {
         return OUTCOME_CHECK(SENSE_INVALID_ELEMENT);
@@ -90,7 +91,7 @@ static struct scsi_outcome relabel(struct changer *changer, struct tag_search *s
     }
     text_copy(place->label, sizeof place->label, search->pattern);
     changer_inventory_changed(changer);
-    search->last = search->next;
+    search->end = search->next + 1;
     return OUTCOME_GOOD;
 }
 
@@ -100,11 +101,11 @@ static struct scsi_outcome perform(struct changer *changer, struct tag_search *s
     switch (search->action) {
     case TRANSLATE_ALL:
     case TRANSLATE_PRIMARY:
-        search->last = lowest_sequence == 0 ? UINT16_MAX : 0;
+        search->end = lowest_sequence == 0 ? ADDRESS_COUNT : 0;
         return OUTCOME_GOOD;
     case TRANSLATE_ALL_ANY_SEQUENCE:
     case TRANSLATE_PRIMARY_ANY_SEQUENCE:
-        search->last = UINT16_MAX;
+        search->end = ADDRESS_COUNT;
         return OUTCOME_GOOD;
     case TRANSLATE_ALTERNATE:
     case TRANSLATE_ALTERNATE_ANY_SEQUENCE:

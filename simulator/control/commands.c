@@ -1,6 +1,7 @@
 #include "simulator/changer/operator.h"
 #include "simulator/control/handlers.h"
 #include "simulator/inventory_file.h"
+#include "simulator/quirk_names.h"
 #include "simulator/values.h"
 
 #include <jansson.h>
@@ -61,10 +62,10 @@ static bool order_door(struct order *order)
                                        : changer_close_door)(order->target->changer, &order->error);
 }
 
-static bool read_address(struct order *order, uint16_t *address)
+static bool read_address(struct order *order, size_t word, uint16_t *address)
 {
     uint64_t value = 0;
-    bool valid = number_parse("ADDRESS", order->words[0], 1, UINT16_MAX, &value, &order->error);
+    bool valid = number_parse("ADDRESS", order->words[word], 0, UINT16_MAX, &value, &order->error);
     *address = (uint16_t)value;
     return valid;
 }
@@ -72,7 +73,7 @@ static bool read_address(struct order *order, uint16_t *address)
 static bool order_insert(struct order *order)
 {
     uint16_t address = 0;
-    return read_address(order, &address) &&
+    return read_address(order, 0, &address) &&
            changer_insert_tape(order->target->changer, address,
                                order->words[1] ? order->words[1] : "", &order->error);
 }
@@ -80,8 +81,21 @@ static bool order_insert(struct order *order)
 static bool order_remove(struct order *order)
 {
     uint16_t address = 0;
-    return read_address(order, &address) &&
+    return read_address(order, 0, &address) &&
            changer_remove_tape(order->target->changer, address, &order->error);
+}
+
+static bool order_carry(struct order *order)
+{
+    uint16_t source = 0;
+    uint16_t destination = 0;
+    return read_address(order, 0, &source) && read_address(order, 1, &destination) &&
+           changer_carry_tape(order->target->changer, source, destination, &order->error);
+}
+
+static bool order_drive_id(struct order *order)
+{
+    return drive_name_apply(order->target->changer, order->words[0], &order->error);
 }
 
 static bool hold_or_release(struct order *order, void (*hold)(struct changer *changer, bool held))
@@ -187,6 +201,8 @@ static const struct command {
     {"door", "open|close", 1, 1, true, order_door, "Use the door"},
     {"insert", "ADDRESS [LABEL]", 1, 2, true, order_insert, "Put a tape in an element"},
     {"remove", "ADDRESS", 1, 1, true, order_remove, "Take a tape out"},
+    {"carry", "FROM TO", 2, 2, true, order_carry, "Move a tape, and tell no host"},
+    {"drive-id", "NAME", 1, 1, true, order_drive_id, "As --drive-id, and tell no host"},
     {"robot", "hold|release", 1, 1, true, order_robot, "Keep a motion from ending, or let it"},
     {"answers", "hold|release", 1, 1, true, order_answers, "Run commands, but keep their answers"},
     {"move-time", "SECONDS", 1, 1, true, order_move_time, "Change how long a motion takes"},

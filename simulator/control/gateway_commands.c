@@ -130,6 +130,7 @@ enum setting {
     SET_SLOT_ADDRESS,
     SET_MAIL_SLOT_ADDRESS,
     SET_DRIVE_ADDRESS,
+    SET_SLOTS,
     SET_ROTATE,
     SET_SERIAL,
     SET_REVISION,
@@ -152,6 +153,9 @@ static bool change(struct order *order, enum setting setting, const char *text)
         return changer_set_serial(changer, text, error);
     case SET_REVISION:
         return changer_set_revision(changer, text, error);
+    case SET_SLOTS:
+        return number_parse("slots", text, 1, SLOT_LIMIT, &value, error) &&
+               changer_set_slots(changer, (uint16_t)value, error);
     case SET_ROTATE:
         if (!number_parse("rotate", text, 0, 1, &value, error)) {
             return false;
@@ -159,7 +163,7 @@ static bool change(struct order *order, enum setting setting, const char *text)
         changer_set_rotate(changer, value);
         return true;
     default:
-        return number_parse(order->words[0], text, 1, UINT16_MAX, &value, error) &&
+        return number_parse(order->words[0], text, 0, UINT16_MAX, &value, error) &&
                changer_set_first_address(changer,
                                          (enum element_type)(ELEMENT_PICKER + (int)setting),
                                          (uint16_t)value, error);
@@ -207,9 +211,9 @@ static bool announce(struct order *order, enum setting setting, enum notice noti
 
 bool order_set(struct order *order)
 {
-    static const char *const settings[] = {
-        "picker-address", "slot-address", "mailslot-address", "drive-address",
-        "rotate",         "serial",       "revision",         NULL};
+    static const char *const settings[] = {"picker-address", "slot-address", "mailslot-address",
+                                           "drive-address",  "slots",        "rotate",
+                                           "serial",         "revision",     NULL};
     static const char *const notices[] = {"aer", "notify", "attention", "silent", NULL};
     int notice = order->words[2] ? order_choose(order, order->words[2], notices) : NOTICE_AER;
     int setting = order_choose(order, order->words[0], settings);

@@ -30,6 +30,20 @@ static void test_version_1_is_read_and_written(void **state)
     inventory_free(&inventory);
 }
 
+static void test_a_tape_in_the_picker_is_kept(void **state)
+{
+    (void)state;
+    static const char jammed[] =
+        HEAD "{\"label\": \"A\", \"in\": {\"type\": \"picker\", \"number\": 0}}]}";
+    struct inventory inventory = inventory_new(layout_of(4, 1, 1));
+    struct error error;
+    assert_true(inventory_decode(&inventory, jammed, strlen(jammed), &error));
+    char *text = inventory_encode(&inventory);
+    assert_string_equal(text, jammed);
+    free(text);
+    inventory_free(&inventory);
+}
+
 static void check_refused(const char *text, size_t length, const char *reason)
 {
     struct inventory inventory = inventory_new(layout_of(4, 1, 1));
@@ -70,6 +84,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_version_1_is_read_and_written),
+        cmocka_unit_test(test_a_tape_in_the_picker_is_kept),
         cmocka_unit_test(test_every_cut_file_is_refused),
         cmocka_unit_test(test_each_fault_is_named),
     };

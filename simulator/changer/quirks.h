@@ -1,0 +1,82 @@
+/* Ways in which real libraries differ or fail. All zeros is a well-behaved library. */
+#pragma once
+
+#include "scsi/sense.h"
+
+enum {
+    PADDING_LIMIT = 128
+};
+
+struct address_range {
+    uint16_t first;
+    uint32_t count;
+};
+
+struct quirks {
+    /* What it refuses. */
+    bool refuse_passthrough; /* every Bridging Login */
+    bool refuse_dvcid;       /* READ ELEMENT STATUS with that bit */
+    bool refuse_voltag;
+    bool refuse_dbd;         /* MODE SENSE with that bit */
+    uint32_t count_limit;    /* READ ELEMENT STATUS that asks for more elements */
+    enum scsi_sense refusal; /* of those four, in place of 05/24/00 */
+    bool refuse_empty_range; /* READ ELEMENT STATUS that finds no element gets 05/21/01 */
+
+    /* The form of its answers. */
+    uint32_t report_limit;  /* a report has no more elements, however many were asked for */
+    uint32_t padding;       /* zero bytes after each element descriptor, up to PADDING_LIMIT */
+    bool whole_descriptors; /* a short allocation ends the report at a descriptor's boundary */
+    bool nul_tags;          /* a label is padded with NULs */
+    bool blank_tags;        /* blanks also fill a tag's last four bytes */
+    bool block_descriptor;  /* MODE SENSE without DBD has one, and page 1Dh has the PS bit */
+    bool descriptor_sense;  /* autosense is in descriptor format */
+
+    /* Its elements. The robot refuses all of these but the last two. */
+    struct address_range unfitted_slots;  /* EXCEPT, 83/02 */
+    struct address_range unfitted_drives; /* EXCEPT, 83/04 */
+    struct address_range no_magazine;     /* EXCEPT, 3B/12 */
+    struct address_range unreachable;     /* only ACCESS is clear, and a tape still shows */
+    uint32_t lost_slots;                  /* the last slots are gone, from page 1Dh too */
+    uint32_t hidden_slots;                /* page 1Dh counts last slots that reports leave out */
+    bool cleaning_exception;              /* EXCEPT, 30/03, for a cleaning tape */
+    bool label_exception;                 /* EXCEPT, 83/01, for a tape with no label */
+
+    /* Its readiness and its attentions. */
+    enum scsi_sense not_ready;  /* for the commands that an open door would stop */
+    enum scsi_sense fail_all;   /* for all but INQUIRY, REPORT LUNS and REQUEST SENSE */
+    enum scsi_sense door_sense; /* in place of 02/04/18 */
+    uint32_t scan_ms;        /* an inventory, asked for or after the door, takes this: 02/04/01 */
+    bool no_attentions;      /* the door and the mail slot raise no unit attention */
+    bool magazine_attention; /* the door raises 06/3B/13 too */
+    bool keep_prevent;       /* PREVENT outlasts a lost link */
+
+    /* Its queue. */
+    bool one_at_a_time;     /* while the robot moves, other commands wait unread */
+    bool busy_moving;       /* while the robot moves, other commands get BUSY */
+    uint32_t busy;          /* this many more commands get BUSY */
+    uint32_t task_set_full; /* this many more commands get TASK SET FULL */
+    bool ignore_commands;   /* commands are acknowledged, and never run or answered */
+
+    /* Task management. A late function acts when it is answered. */
+    bool ignore_functions;
+    bool refuse_aborts; /* the commands go on to their own end */
+    bool refuse_resets;
+    uint32_t abort_ms;
+    uint32_t reset_ms; /* it also ends, with no status, the commands that came meanwhile */
+
+    /* Its robot. */
+    uint32_t failed_moves;    /* this many more moves end with 04/15/01, the tape unmoved */
+    uint32_t jams;            /* the same, with the tape left in the picker */
+    uint32_t recovered_moves; /* this many more succeed with 01/17/01 */
+    uint32_t cleaning_ms;     /* after an unload, a cleaning tape is in the drive for this long */
+};
+
+/* Spends one of a quirk that counts. False if none is left. */
+static inline bool quirk_strikes(uint32_t *count)
+{
+    if (*count == 0) {
+        return false;
+    }
+    --*count;
+    return true;
+}
