@@ -3,13 +3,12 @@
 #pragma once
 
 #include "handlers/lio/tree.h"
+#include "handlers/tcmu/device.h"
 
 /* 4169 is ADT's TCP port, and far from the numbers that other tools pick. */
 #define OUR_HBA "core/user_4169"
-#define OUR_ISCSI_GROUP "tpgt_4169"
 #define OUR_LOOPBACK_TARGET "naa.5001405ad7694169"
 #define OUR_ACL_TAG_PREFIX "adtgw-"
-#define OUR_LINK "adtgw"
 /* A Fibre Channel group must be number 1 and has no free text, so the name of its LUNs' links says
  * that we made it. */
 #define OUR_LINK_IN_OUR_GROUP "adtgw-made-target"

@@ -1,12 +1,13 @@
 adtgw_library(tcmu_common SOURCES channel.c device.c protocol.c USES base)
 adtgw_library(tcmu_exports SOURCES exports.c USES config PkgConfig::NETTLE)
-adtgw_library(tcmu_server SOURCES hub.c hub_device.c server.c
+adtgw_library(tcmu_server SOURCES hub.c hub_device.c hub_session.c portal.c server.c
               USES tcmu_common tcmu_exports scsi $<TARGET_NAME_IF_EXISTS:bridge> PkgConfig::UV)
-adtgw_library(tcmu_relay SOURCES plugin/relay.c plugin/ring.c USES tcmu_common scsi)
+adtgw_library(tcmu_relay SOURCES plugin/relay.c plugin/ring.c plugin/session.c
+              USES tcmu_common scsi Threads::Threads)
 
 # The plug-in shares a process with tcmu-runner and other plug-ins, so it exports one name only.
 add_library(handler_adt MODULE plugin/handler.c)
-target_link_libraries(handler_adt PRIVATE tcmu_relay Threads::Threads)
+target_link_libraries(handler_adt PRIVATE tcmu_relay)
 target_link_options(handler_adt PRIVATE LINKER:--exclude-libs,ALL)
 set_target_properties(handler_adt PROPERTIES PREFIX "" C_VISIBILITY_PRESET hidden
                       LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)

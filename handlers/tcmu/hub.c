@@ -99,7 +99,8 @@ static bool receive_greeting(struct hub_peer *peer, const struct handler_message
     if (message->type != HANDLER_ATTACH && message->type != HANDLER_FOLLOW) {
         return false;
     }
-    if (message->version != HANDLER_VERSION) {
+    peer->version = message->version;
+    if (message->version < HANDLER_OLDEST_VERSION || message->version > HANDLER_VERSION) {
         struct error reason;
         error_set(&reason,
                   "the daemon speaks version %d of the handler protocol, not %u; after an upgrade, "
@@ -114,18 +115,6 @@ static bool receive_greeting(struct hub_peer *peer, const struct handler_message
     return true;
 }
 
-/* A request that came after the probe was sent may be from a newer session than the one missed. */
-static void on_absent(struct hub *hub, const struct handler_message *message)
-{
-    struct hub_device *device = find_device(hub, message);
-    if (device && device->nexus && device->last_request == message->tag) {
-        const struct lio_export *item = exports_find(&hub->exports, message->data, message->length);
-        log_info("library %s: %s has no LIO session that reaches it on %s; its nexus ends",
-                 item->library->name, item->initiator->text, item->target->text);
-        device_lose_nexus(device);
-    }
-}
-
 static bool receive_from_follower(struct hub *hub, const struct handler_message *message)
 {
     switch (message->type) {
@@ -135,7 +124,7 @@ static bool receive_from_follower(struct hub *hub, const struct handler_message 
                     message->length);
         return true;
     case HANDLER_ABSENT:
-        on_absent(hub, message);
+        device_see_absence(find_device(hub, message), message->tag);
         return true;
     default:
         return false;
@@ -149,6 +138,10 @@ static bool receive(void *context, const struct handler_message *message)
     case PEER_NEW:
         return receive_greeting(peer, message);
     case PEER_PLUG_IN:
+        if (message->type == HANDLER_SESSION) {
+            device_see_session(peer->device, &message->session);
+            return true;
+        }
         return device_receive(peer->device, message);
     case PEER_FOLLOWER:
         return receive_from_follower(peer->hub, message);

@@ -6,6 +6,10 @@
 #include "handlers/tcmu/hub.h"
 #include "handlers/tcmu/protocol.h"
 
+enum {
+    SESSION_MEMORY = 8 /* parallel sessions of one host; the oldest is forgotten */
+};
+
 enum peer_role {
     PEER_NEW,
     PEER_PLUG_IN,
@@ -17,6 +21,7 @@ struct hub_peer {
     struct hub *hub;
     void *connection;
     enum peer_role role;
+    uint16_t version;
     struct buffer input;
     struct hub_device *device; /* of a PEER_PLUG_IN */
 };
@@ -31,6 +36,7 @@ struct hub_device {
     struct nexus *nexus;   /* NULL until the host's first command */
     struct list tasks;
     uint64_t last_request; /* the hub's request_count when the host was last heard */
+    struct handler_session sessions[SESSION_MEMORY]; /* those seen, newest first */
 };
 
 struct hub {
@@ -65,3 +71,11 @@ void device_detach(struct hub_device *device);
 
 /* I_T nexus loss. Open commands are completed with an error, since LIO waits for them. */
 void device_lose_nexus(struct hub_device *device);
+
+/* ---- hub_session.c ------------------------------------------------------------------------- */
+
+/* The requests that follow are from this session. If it has replaced another, the nexus ends. */
+void device_see_session(struct hub_device *device, const struct handler_session *session);
+
+/* `adtgw lio` has answered a probe: the host is not logged in. */
+void device_see_absence(struct hub_device *device, uint64_t probe);

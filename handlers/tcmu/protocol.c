@@ -25,6 +25,17 @@ static void write_message(struct writer *out, const struct handler_message *mess
         write_u16(out, message->version);
         break;
     case HANDLER_REFUSAL:
+    case HANDLER_DRIVES:
+        break;
+    case HANDLER_SESSION:
+        write_u32(out, message->session.number);
+        write_bytes(out, message->session.isid, HANDLER_ISID_SIZE);
+        write_u8(out, message->session.crowded);
+        break;
+    case HANDLER_REPORT:
+        write_u8(out, message->library);
+        write_u8(out, (uint8_t)message->answer);
+        write_u32(out, message->bay);
         break;
     case HANDLER_COMMAND:
         write_u64(out, message->tag);
@@ -83,7 +94,20 @@ static bool read_fields(struct reader *in, struct handler_message *message)
         message->version = read_u16(in);
         return true;
     case HANDLER_REFUSAL:
+    case HANDLER_DRIVES:
         return true;
+    case HANDLER_SESSION:
+        message->session.number = read_u32(in);
+        for (size_t i = 0; i < HANDLER_ISID_SIZE; i++) {
+            message->session.isid[i] = read_u8(in);
+        }
+        message->session.crowded = read_u8(in);
+        return in->left == 0;
+    case HANDLER_REPORT:
+        message->library = read_u8(in);
+        message->answer = read_u8(in);
+        message->bay = read_u32(in);
+        return message->answer <= ROBOT_REPORTED;
     case HANDLER_COMMAND:
         message->tag = read_u64(in);
         message->cdb = read_bytes(in, SCSI_CDB_SIZE);
@@ -155,4 +179,9 @@ bool handler_decode(struct buffer *input, size_t limit,
 bool handler_data_equals(const struct handler_message *message, const char *text)
 {
     return message->length == strlen(text) && memcmp(message->data, text, message->length) == 0;
+}
+
+bool session_is_same(const struct handler_session *a, const struct handler_session *b)
+{
+    return a->number == b->number && memcmp(a->isid, b->isid, HANDLER_ISID_SIZE) == 0;
 }

@@ -11,7 +11,10 @@
 #include <stdbool.h>
 
 enum {
-    HANDLER_VERSION = 1,
+    HANDLER_VERSION = 2,
+    /* The daemon still serves a plug-in or an `adtgw lio` that an upgrade has not restarted. */
+    HANDLER_OLDEST_VERSION = 1,
+    HANDLER_ISID_SIZE = 6,
     /* The longest message in each direction. */
     HANDLER_TO_DAEMON_LIMIT = SCSI_DATA_OUT_LIMIT + 1024,
     HANDLER_FROM_DAEMON_LIMIT = SCSI_DATA_IN_LIMIT + 1024,
@@ -33,7 +36,28 @@ enum handler_message_type {
     HANDLER_APPLIED = 9, /* adtgw lio: the CONFIG's tag (8), the reason if it failed */
     HANDLER_PROBE = 10,  /* daemon: tag (8), a device's name; is its host logged in? */
     HANDLER_ABSENT = 11, /* adtgw lio: the PROBE's fields, only if it is not */
+
+    /* From version 2. */
+    HANDLER_SESSION = 12, /* plug-in, before a request: number (4), ISID (6), crowded (1) */
+    HANDLER_REPORT = 13, /* daemon, before a CONFIG: library (1), robot_answer (1), bay (4), data */
+    HANDLER_DRIVES = 14, /* adtgw lio: JSON, {"library": NAME, "drives": [...]} */
 };
+
+/* A host's newest iSCSI session. */
+struct handler_session {
+    uint32_t number; /* LIO counts a portal group's sessions from 1 */
+    uint8_t isid[HANDLER_ISID_SIZE];
+    bool crowded; /* some host of the target has several, so an older one may still be live */
+};
+
+/* What a robot has said to READ ELEMENT STATUS of its drives with DVCID. */
+enum robot_answer {
+    ROBOT_NOT_ASKED,
+    ROBOT_REFUSED,
+    ROBOT_REPORTED, /* the data is its report */
+};
+
+#define HANDLER_NO_BAY UINT32_MAX
 
 /* A decoded message points into the bytes that it came from. */
 struct handler_message {
@@ -47,6 +71,10 @@ struct handler_message {
     uint8_t sense_length;
     const uint8_t *sense;
     enum scsi_tmf function;
+    struct handler_session session;
+    uint8_t library; /* its place in the config */
+    enum robot_answer answer;
+    uint32_t bay; /* the drive element that is the gateway itself */
     const void *data;
     size_t length;
 };
@@ -58,6 +86,9 @@ void handler_encode(struct buffer *out, const struct handler_message *message);
 bool handler_decode(struct buffer *input, size_t limit,
                     bool (*receive)(void *context, const struct handler_message *message),
                     void *context);
+
+/* Whatever their `crowded`. */
+bool session_is_same(const struct handler_session *a, const struct handler_session *b);
 
 /* Whether the message's `data` is exactly `text`. */
 bool handler_data_equals(const struct handler_message *message, const char *text);

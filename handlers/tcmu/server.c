@@ -6,6 +6,7 @@
 #include "handlers/tcmu/channel.h"
 #include "handlers/tcmu/exports.h"
 #include "handlers/tcmu/hub.h"
+#include "handlers/tcmu/portal.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -29,6 +30,7 @@ struct tcmu_server {
     struct list connections;
     size_t connection_count;
     struct list waits;
+    struct late_listener late;
     unsigned open_handles;
     char input[64 * 1024];
 };
@@ -61,9 +63,13 @@ static void end_wait(struct lio_wait *wait, const char *failure)
 
 static void end_due_waits(struct tcmu_server *server)
 {
+    if (!hub_lio_is_behind(server->hub)) {
+        late_listener_try(&server->late);
+    }
     LIST_EACH (wait, &server->waits, struct lio_wait, node) {
         if (!hub_lio_is_behind(server->hub)) {
-            end_wait(wait, hub_lio_failure(server->hub));
+            end_wait(wait, server->late.listen ? server->late.failure.text
+                                               : hub_lio_failure(server->hub));
         } else if (uv_now(server->listener.loop) >= wait->deadline) {
             end_wait(wait, "`adtgw lio` has not finished after a minute; see its log");
         }
@@ -82,7 +88,7 @@ static void on_tick(uv_timer_t *timer);
 /* An idle daemon is not woken. */
 static void tick_while_needed(struct tcmu_server *server)
 {
-    if (!hub_has_devices(server->hub) && list_is_empty(&server->waits)) {
+    if (!hub_has_devices(server->hub) && list_is_empty(&server->waits) && !server->late.listen) {
         uv_timer_stop(&server->tick);
     } else if (!uv_is_active((uv_handle_t *)&server->tick)) {
         uv_timer_start(&server->tick, on_tick, TICK_MILLISECONDS, TICK_MILLISECONDS);
@@ -312,7 +318,15 @@ void tcmu_server_await_lio(struct tcmu_server *server,
     uv_timer_start(&server->prompt, on_prompt, 0, 0);
 }
 
+bool tcmu_server_defer_listening(struct tcmu_server *server,
+                                 const struct config_addresses *addresses,
+                                 bool (*listen)(void *context, struct error *error), void *context)
+{
+    uv_timer_start(&server->prompt, on_prompt, 0, 0);
+    return late_listener_begin(&server->late, addresses, listen, context);
+}
+
 const char *tcmu_server_problem(const struct tcmu_server *server)
 {
-    return hub_problem(server->hub);
+    return server->late.listen ? server->late.failure.text : hub_problem(server->hub);
 }

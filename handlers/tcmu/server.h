@@ -38,6 +38,13 @@ void tcmu_server_set_enabled(struct tcmu_server *server, uint64_t enabled);
 void tcmu_server_await_lio(struct tcmu_server *server,
                            void (*done)(void *context, const char *failure), void *context);
 
+/* For when the built-in target cannot listen on `addresses`. False unless a portal that `adtgw lio`
+ * made has one of their ports. `listen` is then tried from the loop until it succeeds, first when
+ * `adtgw lio` has acted on the new configuration; until then its error is a problem. */
+bool tcmu_server_defer_listening(struct tcmu_server *server,
+                                 const struct config_addresses *addresses,
+                                 bool (*listen)(void *context, struct error *error), void *context);
+
 /* Why the libraries with `frontend = lio` may be out of hosts' reach, with the remedy; NULL if all
  * is well, or there are none. Printable ASCII, valid until the loop next runs. */
 const char *tcmu_server_problem(const struct tcmu_server *server);

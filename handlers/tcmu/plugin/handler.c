@@ -129,7 +129,7 @@ static bool start(struct served_device *served, struct tcmu_device *device, stru
     if (!ring_attach(&ring, served->memory, served->size, error)) {
         return false;
     }
-    served->relay = relay_new(&ring, served->name, socket_path);
+    served->relay = relay_new(&ring, served->name, socket_path, TARGET_CONFIGFS);
     int cause = pthread_create(&served->thread, NULL, serve, served);
     return cause == 0 || error_set(error, "cannot start a thread: %s", strerror(cause));
 }

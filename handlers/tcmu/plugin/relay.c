@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "handlers/tcmu/channel.h"
+#include "handlers/tcmu/plugin/session.h"
 #include "scsi/cdb.h"
 #include "scsi/sense.h"
 
@@ -19,10 +20,11 @@ struct open_command {
 
 struct relay {
     struct ring ring;
-    char *device;
+    struct session_watch watch;
     char *socket_path;
     struct channel channel;
     bool refused;
+    struct handler_session told; /* on this connection */
     struct list commands;
     size_t command_count;
     uint64_t last_tag;
@@ -33,7 +35,7 @@ static void report(struct relay *relay, const char *trouble)
 {
     if (strcmp(relay->trouble.text, trouble) != 0) {
         error_set(&relay->trouble, "%s", trouble);
-        log_warning("%s: %s", relay->device, trouble);
+        log_warning("%s: %s", relay->watch.device, trouble);
     }
 }
 
@@ -64,6 +66,7 @@ static void disconnect(struct relay *relay)
         forget(relay, open);
     }
     relay->refused = false;
+    relay->told = (struct handler_session){0};
 }
 
 static bool connect_if_needed(struct relay *relay)
@@ -78,8 +81,27 @@ static bool connect_if_needed(struct relay *relay)
     }
     channel_send(&relay->channel, &(struct handler_message){.type = HANDLER_ATTACH,
                                                             .version = HANDLER_VERSION,
-                                                            .data = relay->device,
-                                                            .length = strlen(relay->device)});
+                                                            .data = relay->watch.device,
+                                                            .length = strlen(relay->watch.device)});
+    return true;
+}
+
+/* The daemon must hear of a new session before it hears that session's first request. */
+static bool prepare_request(struct relay *relay)
+{
+    if (!connect_if_needed(relay)) {
+        return false;
+    }
+    if (!session_look(&relay->watch)) {
+        report(relay, "configfs does not say which session a command is from, so it is not run");
+        return false;
+    }
+    const struct handler_session *session = &relay->watch.session;
+    if (session->number != 0 && !session_is_same(session, &relay->told)) {
+        relay->told = *session;
+        channel_send(&relay->channel,
+                     &(struct handler_message){.type = HANDLER_SESSION, .session = *session});
+    }
     return true;
 }
 
@@ -121,7 +143,7 @@ static void on_command(void *context, const struct ring_command *command)
     } else if (relay->command_count == RELAY_COMMAND_LIMIT) {
         ring_complete(&relay->ring, command,
                       &(struct ring_response){.status = STATUS_TASK_SET_FULL});
-    } else if (!connect_if_needed(relay)) {
+    } else if (!prepare_request(relay)) {
         answer_with_sense(relay, command, SENSE_OFFLINE);
     } else {
         forward(relay, command);
@@ -146,7 +168,7 @@ static void abort_command(struct relay *relay, uint16_t id)
 static void on_function(void *context, const struct ring_function *function)
 {
     struct relay *relay = context;
-    if (function->known && connect_if_needed(relay)) {
+    if (function->known && prepare_request(relay)) {
         channel_send(&relay->channel, &(struct handler_message){.type = HANDLER_FUNCTION,
                                                                 .function = function->function});
     }
@@ -159,7 +181,7 @@ static void on_completion(struct relay *relay, const struct handler_message *mes
 {
     if (relay->trouble.text[0]) {
         relay->trouble.text[0] = '\0';
-        log_info("%s: the daemon answers again", relay->device);
+        log_info("%s: the daemon answers again", relay->watch.device);
     }
     struct ring_response response = {
         .status = message->status,
@@ -216,11 +238,13 @@ struct pollfd relay_poll_request(const struct relay *relay)
     return channel_poll_request(&relay->channel);
 }
 
-struct relay *relay_new(const struct ring *ring, const char *device, const char *socket_path)
+struct relay *relay_new(const struct ring *ring, const char *device, const char *socket_path,
+                        const char *configfs)
 {
     struct relay *relay = alloc_zeroed(1, sizeof *relay);
     relay->ring = *ring;
-    relay->device = alloc_string(device);
+    relay->watch.configfs = configfs;
+    text_copy(relay->watch.device, sizeof relay->watch.device, device);
     relay->socket_path = alloc_string(socket_path);
     relay->channel = CHANNEL_CLOSED;
     list_init(&relay->commands);
@@ -230,7 +254,6 @@ struct relay *relay_new(const struct ring *ring, const char *device, const char 
 void relay_free(struct relay *relay)
 {
     disconnect(relay);
-    free(relay->device);
     free(relay->socket_path);
     free(relay);
 }

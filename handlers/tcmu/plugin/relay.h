@@ -12,8 +12,9 @@ enum {
 
 struct relay;
 
-/* Copies its arguments. */
-struct relay *relay_new(const struct ring *ring, const char *device, const char *socket_path);
+/* Copies its arguments but `configfs`, which is TARGET_CONFIGFS except in tests. */
+struct relay *relay_new(const struct ring *ring, const char *device, const char *socket_path,
+                        const char *configfs);
 
 /* Ends the open commands with an error. */
 void relay_free(struct relay *relay);

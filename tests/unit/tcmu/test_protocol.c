@@ -37,9 +37,9 @@ static void test_greetings(void **state)
 {
     (void)state;
     check((struct handler_message){HANDLER_ATTACH, HANDLER_VERSION, .data = "ab", .length = 2},
-          BYTES(0, 0, 0, 5, 1, 0, 1, 'a', 'b'));
+          BYTES(0, 0, 0, 5, 1, 0, 2, 'a', 'b'));
     check((struct handler_message){HANDLER_FOLLOW, .version = HANDLER_VERSION},
-          BYTES(0, 0, 0, 3, 2, 0, 1));
+          BYTES(0, 0, 0, 3, 2, 0, 2));
     check((struct handler_message){HANDLER_REFUSAL, .data = "no", .length = 2},
           BYTES(0, 0, 0, 3, 3, 'n', 'o'));
 }
@@ -60,6 +60,8 @@ static void test_a_devices_messages(void **state)
           BYTES(0, 0, 0, 2, 7, 2));
     check((struct handler_message){HANDLER_FUNCTION, .function = TMF_LOGICAL_UNIT_RESET},
           BYTES(0, 0, 0, 2, 7, 5));
+    check((struct handler_message){HANDLER_SESSION, .session = {0x0102, {3, 4, 5, 6, 7, 8}, true}},
+          BYTES(0, 0, 0, 12, 12, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 1));
 }
 
 static void test_the_followers_messages(void **state)
@@ -73,6 +75,11 @@ static void test_the_followers_messages(void **state)
           BYTES(0, 0, 0, 10, 10, TAG, 'a'));
     check((struct handler_message){HANDLER_ABSENT, .tag = TAG_VALUE, .data = "a", .length = 1},
           BYTES(0, 0, 0, 10, 11, TAG, 'a'));
+    check((struct handler_message){HANDLER_REPORT, .library = 3, .answer = ROBOT_REPORTED,
+                                   .bay = 500, .data = "r", .length = 1},
+          BYTES(0, 0, 0, 8, 13, 3, 2, 0, 0, 1, 0xF4, 'r'));
+    check((struct handler_message){HANDLER_DRIVES, .data = "{}", .length = 2},
+          BYTES(0, 0, 0, 3, 14, '{', '}'));
 }
 
 static void check_malformed(const uint8_t *bytes, size_t length)
@@ -89,7 +96,7 @@ static void test_malformed_messages_end_the_stream(void **state)
 {
     (void)state;
     check_malformed(BYTES(0, 0, 0, 0));                     /* no type */
-    check_malformed(BYTES(0, 0, 0, 1, 12));                 /* an unknown type */
+    check_malformed(BYTES(0, 0, 0, 1, 15));                 /* an unknown type */
     check_malformed(BYTES(0, 0x10, 0x04, 0x01));            /* too long, seen before it has come */
     check_malformed(BYTES(0, 0, 0, 10, 4, TAG, 0xA5));      /* a CDB cut short */
     check_malformed(BYTES(0, 0, 0, 12, 5, TAG, 2, 2, 's')); /* sense cut short */

@@ -1,8 +1,11 @@
 /* The plug-in between a fake kernel's ring and a socket on which the test plays the daemon. */
+#include "base/alloc.h"
 #include "handlers/tcmu/channel.h"
+#include "handlers/tcmu/device.h"
 #include "handlers/tcmu/plugin/relay.h"
 #include "scsi/sense.h"
 #include "tests/support/testing.h"
+#include "tests/unit/lio/fake_machine.h"
 #include "tests/unit/tcmu/fake_kernel.h"
 
 #include <stdio.h>
@@ -17,7 +20,6 @@
 #define MODE_SELECT BYTES(0x15, 0x10, 0, 0, 6, 0)
 
 static struct {
-    char folder[32];
     struct sockaddr_un address;
     int listener;
     struct channel daemon;
@@ -43,29 +45,26 @@ static void stop_daemon(void)
 
 static int set_up(void **state)
 {
-    (void)state;
-    snprintf(bench.folder, sizeof bench.folder, "/tmp/adtgw-test-XXXXXX");
-    assert_non_null(mkdtemp(bench.folder));
+    assert_int_equal(fake_machine_start(state), 0);
     bench.address.sun_family = AF_UNIX;
-    snprintf(bench.address.sun_path, sizeof bench.address.sun_path, "%s/socket", bench.folder);
+    snprintf(bench.address.sun_path, sizeof bench.address.sun_path, "%s/socket", fake_root());
     bench.daemon = CHANNEL_CLOSED;
     start_daemon();
     bench.kernel = fake_kernel_new();
     struct ring ring;
     struct error error;
     assert_true(ring_attach(&ring, bench.kernel->memory, FAKE_MEMORY_SIZE, &error));
-    bench.relay = relay_new(&ring, "device", bench.address.sun_path);
+    bench.relay = relay_new(&ring, "device", bench.address.sun_path, fake_root());
     return 0;
 }
 
 static int tear_down(void **state)
 {
-    (void)state;
     relay_free(bench.relay);
     stop_daemon();
     buffer_free(&bench.heard);
     free(bench.kernel);
-    return rmdir(bench.folder);
+    return fake_machine_end(state);
 }
 
 static bool note(void *context, const struct handler_message *message)
@@ -75,6 +74,9 @@ static bool note(void *context, const struct handler_message *message)
         buffer_format(out, "attach %.*s;", (int)message->length, (const char *)message->data);
     } else if (message->type == HANDLER_FUNCTION) {
         buffer_format(out, "%s;", scsi_tmf_name(message->function));
+    } else if (message->type == HANDLER_SESSION) {
+        buffer_format(out, "session %u %02x..%02x crowded=%d;", message->session.number,
+                      message->session.isid[2], message->session.isid[5], message->session.crowded);
     } else if (message->type == HANDLER_ABORT) {
         buffer_format(out, "abort %u;", (unsigned)message->tag);
     } else {
@@ -142,6 +144,54 @@ static void test_commands_complete_in_any_order(void **state)
     expect_nothing();
     complete(1, 0x18, "");
     expect(7, 0x18, 0);
+}
+
+#define GROUP "/iscsi/iqn.t/tpgt_4169"
+
+static void show_session(const char *acl, const char *line, const char *count)
+{
+    char *path = alloc_format(GROUP "/acls/%s/info", acl);
+    char *info = alloc_format("InitiatorName: %s\nInitiatorAlias: \n%s  TSIH: 1\n", acl, line);
+    fake_write(path, info, strlen(info));
+    fake_write("/iscsi/iqn.t/fabric_statistics/iscsi_instance/sessions", count, strlen(count));
+    free(info);
+    free(path);
+}
+
+static void test_the_daemon_hears_of_a_session_before_its_first_command(void **state)
+{
+    (void)state;
+    fake_write("/core/user_4169/device/enable", "1", 1);
+    fake_write("/core/user_4169/other/enable", "1", 1);
+    fake_link(GROUP "/lun/lun_1000/adtgw-made-target", "../../../../../core/user_4169/other");
+    fake_link(GROUP "/lun/lun_1001/adtgw-made-target", "../../../../../core/user_4169/device");
+    fake_link(GROUP "/acls/a/lun_0/adtgw", "../../../lun/lun_1000");
+    fake_link(GROUP "/acls/b/lun_0/adtgw", "../../../lun/lun_1001");
+    show_session("a", "LIO Session ID: 6   ISID: 0x00 02 3d 00 00 01", "1");
+    show_session("b", "LIO Session ID: 7   ISID: 0x00 02 3d 00 00 0b", "2");
+    fake_command(bench.kernel, 1, MOVE, 0);
+    fake_command(bench.kernel, 2, MOVE, 0);
+    assert_string_equal(step(), "attach device;session 7 3d..0b crowded=0;"
+                                "1: a5..00 in=0 out=;2: a5..00 in=0 out=;");
+    show_session("b", "LIO Session ID: 8   ISID: 0x00 02 3d 00 00 0c", "3");
+    fake_command(bench.kernel, 3, MOVE, 0);
+    assert_string_equal(step(), "session 8 3d..0c crowded=1;3: a5..00 in=0 out=;");
+
+    stop_daemon();
+    start_daemon();
+    fake_command(bench.kernel, 4, MOVE, 0);
+    assert_string_equal(step(), "attach device;session 8 3d..0c crowded=1;4: a5..00 in=0 out=;");
+}
+
+static void test_a_32_bit_program_is_refused_on_a_64_bit_kernel(void **state)
+{
+    (void)state;
+    struct error error;
+    assert_true(devices_check_word_size("aarch64", 8, &error));
+    assert_true(devices_check_word_size("armv7l", 4, &error));
+    assert_false(devices_check_word_size("x86_64", 4, &error));
+    assert_false(devices_check_word_size("aarch64\\x0a", 4, &error));
+    assert_non_null(strstr(error.text, "use frontend = builtin"));
 }
 
 static void test_a_long_move_does_not_stop_the_ring_from_wrapping(void **state)
@@ -291,6 +341,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(test_commands_complete_in_any_order),
+        TEST(test_the_daemon_hears_of_a_session_before_its_first_command),
+        TEST(test_a_32_bit_program_is_refused_on_a_64_bit_kernel),
         TEST(test_a_long_move_does_not_stop_the_ring_from_wrapping),
         TEST(test_direction_comes_from_the_opcode),
         TEST(test_what_does_not_fit_is_cut_or_refused),

@@ -248,6 +248,49 @@ static void test_an_absent_host_loses_its_nexus_unless_it_has_spoken_since(void 
     expect(&bench.gateway.calls, "close;" OPEN_ISCSI SUBMIT_MOVE);
 }
 
+/* What the gateway is asked when a command comes from that session. */
+static void expect_of_session(uint32_t number, uint8_t isid, bool crowded, const char *calls)
+{
+    say(&bench.plug_in,
+        (struct handler_message){HANDLER_SESSION, .session = {number, {[5] = isid}, crowded}});
+    send_move(1);
+    expect(&bench.gateway.calls, calls);
+    fake_complete(bench.gateway.newest, 0, &(struct nexus_completion){0});
+}
+
+static void test_a_new_session_is_a_new_nexus_with_no_probe_between(void **state)
+{
+    (void)state;
+    attach(FAKE_ISCSI_DEVICE);
+    expect_of_session(1, 'a', false, OPEN_ISCSI SUBMIT_MOVE);
+    expect_of_session(2, 'a', false, "close;" OPEN_ISCSI SUBMIT_MOVE);
+    expect_of_session(3, 'b', false, "close;" OPEN_ISCSI SUBMIT_MOVE);
+
+    /* A second path comes and goes, and comes again. */
+    expect_of_session(4, 'c', true, SUBMIT_MOVE);
+    expect_of_session(3, 'b', false, SUBMIT_MOVE);
+    expect_of_session(5, 'c', true, "close;" OPEN_ISCSI SUBMIT_MOVE);
+    expect_of_session(3, 'b', false, SUBMIT_MOVE);
+
+    /* A restarted plug-in knows nothing of what was before. */
+    follow();
+    channel_close(&bench.plug_in.channel);
+    attach(FAKE_ISCSI_DEVICE);
+    expect_of_session(3, 'b', false, SUBMIT_MOVE);
+    channel_close(&bench.plug_in.channel);
+    attach(FAKE_ISCSI_DEVICE);
+    expect_of_session(6, 'b', false, "close;" OPEN_ISCSI SUBMIT_MOVE);
+}
+
+static void test_the_plug_in_of_the_first_release_is_still_served(void **state)
+{
+    (void)state;
+    say(&bench.plug_in, (struct handler_message){HANDLER_ATTACH, 1, .data = FAKE_ISCSI_DEVICE,
+                                                 .length = strlen(FAKE_ISCSI_DEVICE)});
+    send_move(1);
+    expect(&bench.gateway.calls, OPEN_ISCSI SUBMIT_MOVE);
+}
+
 static void test_a_reload_ends_only_the_devices_that_it_removes(void **state)
 {
     (void)state;
@@ -266,9 +309,9 @@ static void test_strangers_are_told_why_and_nothing_is_run(void **state)
     (void)state;
     attach("adtgw-main-0000000000000000");
     await(&bench.plug_in.heard, "refusal the daemon's configuration has no such export");
-    say(&bench.plug_in, (struct handler_message){HANDLER_ATTACH, .version = 2});
+    say(&bench.plug_in, (struct handler_message){HANDLER_ATTACH, .version = 3});
     await(&bench.plug_in.heard,
-          "refusal the daemon speaks version 1 of the handler protocol, not 2");
+          "refusal the daemon speaks version 2 of the handler protocol, not 3");
     send_move(1);
     expect(&bench.plug_in.heard, "closed;");
     attach(FAKE_ISCSI_DEVICE);
@@ -348,6 +391,8 @@ int main(void)
         TEST(test_task_management),
         TEST(test_a_nexus_outlasts_the_plug_in_while_adtgw_lio_can_vouch_for_it),
         TEST(test_an_absent_host_loses_its_nexus_unless_it_has_spoken_since),
+        TEST(test_a_new_session_is_a_new_nexus_with_no_probe_between),
+        TEST(test_the_plug_in_of_the_first_release_is_still_served),
         TEST(test_a_reload_ends_only_the_devices_that_it_removes),
         TEST(test_strangers_are_told_why_and_nothing_is_run),
         TEST(test_a_reload_waits_for_adtgw_lio_if_it_is_there),
