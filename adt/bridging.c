@@ -6,7 +6,8 @@
 static bool send_request(struct adt_port *port, enum exchange_kind kind, uint8_t nexus_id,
                          const struct writer *payload, void *tag)
 {
-    if (port->role != ADT_ROLE_GATEWAY || payload->length > payload->capacity) {
+    if (port->role != ADT_ROLE_GATEWAY || !port_rules(port)->bridging ||
+        payload->length > payload->capacity) {
         return false;
     }
     struct exchange *exchange = exchange_open(
@@ -38,7 +39,7 @@ static bool was_open_before(const struct exchange *exchange, const struct exchan
 {
     const struct request *request =
         exchange->request.stage == REQUEST_CLOSED ? &exchange->task_function : &exchange->request;
-    return (exchange->kind == EXCHANGE_COMMAND || exchange->kind == EXCHANGE_UNIT_FUNCTION) &&
+    return (exchange->kind == EXCHANGE_COMMAND || exchange->kind == EXCHANGE_FUNCTION) &&
            exchange->command.nexus_id == logout->command.nexus_id &&
            request->stage == REQUEST_SENT && request->order < logout->request.order;
 }

@@ -10,8 +10,12 @@ struct exchange *exchange_open(struct adt_port *port, enum exchange_kind kind,
     }
     exchange->kind = kind;
     exchange->request_kind = request_kind;
-    exchange->request =
-        (struct request){.stage = REQUEST_QUEUED, .awaited = kind != EXCHANGE_BARRIER, .tag = tag};
+    exchange->opened_at = port->now;
+    exchange->request = (struct request){
+        .stage = REQUEST_QUEUED,
+        .awaited = kind != EXCHANGE_BARRIER && kind != EXCHANGE_PROBE,
+        .tag = tag,
+    };
     sender_enlist(port, &exchange->turn);
     return exchange;
 }
@@ -95,7 +99,7 @@ void exchange_abandon(struct adt_port *port, struct exchange *exchange, enum adt
         struct request request = exchange->request;
         exchange->request.awaited = false;
         tell_user(port, request, &result);
-    } else if (exchange->kind == EXCHANGE_UNIT_FUNCTION || exchange->kind == EXCHANGE_BARRIER) {
+    } else if (exchange->kind == EXCHANGE_FUNCTION || exchange->kind == EXCHANGE_BARRIER) {
         /* The spare id must never rest: nothing would be left to free the others with. */
         exchange->must_rest = ids_count(port, EXCHANGE_FREE) > 0;
         exchange_end(port, exchange, &result, NULL);
@@ -110,6 +114,15 @@ void exchanges_lose(struct adt_port *port)
     for (size_t id = FIRST_ID; id < ADT_EXCHANGE_COUNT; id++) {
         port->exchanges[id].must_rest = false;
         port->exchanges[id].debt = (struct debt){0};
+        port->exchanges[id].partner = NULL;
+    }
+    /* Commands go first, since the user's record of a function may point at one. */
+    for (size_t id = FIRST_ID; id < ADT_EXCHANGE_COUNT; id++) {
+        if (port->exchanges[id].kind == EXCHANGE_COMMAND) {
+            exchange_end(port, &port->exchanges[id], &lost, &lost);
+        }
+    }
+    for (size_t id = FIRST_ID; id < ADT_EXCHANGE_COUNT; id++) {
         exchange_end(port, &port->exchanges[id], &lost, &lost);
     }
     port->last_id = 0;
@@ -126,7 +139,23 @@ bool exchange_has_frame(const struct exchange *exchange)
            initiator_has_transfer_frame(exchange);
 }
 
-enum adt_kind exchange_write_frame(struct exchange *exchange, struct writer *out, uint64_t order)
+static enum adt_kind write_request(struct writer *out, const struct exchange *exchange,
+                                   enum adt_dialect dialect, bool is_function)
+{
+    struct adt_request request = {.dialect = dialect, .command = exchange->command};
+    if (is_function) {
+        request.function = adt_function_code(exchange->function);
+        request.command = (struct adt_command){.lun = exchange->command.lun,
+                                               .nexus_id = exchange->command.nexus_id};
+    }
+    if (is_function && adt_function_names_task(exchange->function)) {
+        request.subject = (exchange->partner ? exchange->partner : exchange)->turn.address;
+    }
+    return adt_dialect_write_request(out, &request);
+}
+
+enum adt_kind exchange_write_frame(struct adt_port *port, struct exchange *exchange,
+                                   struct writer *out)
 {
     bool first = exchange->request.stage == REQUEST_QUEUED;
     struct request *request = first ? &exchange->request : &exchange->task_function;
@@ -134,15 +163,19 @@ enum adt_kind exchange_write_frame(struct exchange *exchange, struct writer *out
         return initiator_write_transfer_frame(exchange, out);
     }
     request->stage = REQUEST_SENT;
-    request->order = order;
+    request->order = port->order;
     if (exchange->request_kind != ADT_REQUEST) {
         write_bytes(out, exchange->payload.data, exchange->payload.length);
-    } else if (first && exchange->kind == EXCHANGE_COMMAND) {
-        adt_write_request(out, &(struct adt_request){.command = exchange->command});
-    } else {
-        function_write_request(out, exchange);
+        return exchange->request_kind;
     }
-    return exchange->request_kind;
+    if (exchange->kind == EXCHANGE_PROBE) {
+        return write_request(out, exchange, exchange->dialect, false);
+    }
+    if (first) {
+        exchange->dialect = adt_port_dialect(port);
+    }
+    return write_request(out, exchange, adt_port_dialect(port),
+                         !first || exchange->kind != EXCHANGE_COMMAND);
 }
 
 void exchange_frame_acknowledged(struct adt_port *port, const struct sent_frame *frame)
@@ -163,6 +196,7 @@ void exchange_frame_refused(struct adt_port *port, const struct sent_frame *fram
     struct adt_result failed = result_of(ADT_FAILED);
     bool transfer = frame->kind == ADT_DATA || frame->kind == ADT_TRANSFER_READY;
     if (frame->order == exchange->request.order) {
+        detect_refusal(port, exchange);
         port->barrier_refused |= exchange->kind == EXCHANGE_BARRIER;
         if (exchange->task_function.stage == REQUEST_SENT) {
             ids_note_debt(port, exchange, true);
@@ -183,8 +217,13 @@ static void tend_command(struct adt_port *port, struct exchange *exchange)
         struct adt_result aborted = result_of(ADT_ABORTED);
         function_end_task(port, exchange, &aborted);
     } else if (exchange->request.stage == REQUEST_SENT && !exchange->request.awaited &&
-               exchange->task_function.stage == REQUEST_CLOSED && !exchange->abort_tried) {
+               exchange->task_function.stage == REQUEST_CLOSED && !exchange->partner &&
+               !exchange->abort_tried) {
         function_queue(port, exchange, TMF_ABORT_TASK);
+    }
+    if (exchange->request.stage == REQUEST_SENT &&
+        exchange->task_function.stage == REQUEST_WAITING) {
+        function_move_out(port, exchange);
     }
 }
 

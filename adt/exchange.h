@@ -11,8 +11,9 @@ enum exchange_kind {
     EXCHANGE_FREE,
     EXCHANGE_RESTING, /* a Response may still be on its way */
     EXCHANGE_COMMAND,
-    EXCHANGE_UNIT_FUNCTION,
-    EXCHANGE_BARRIER, /* the port's own request, whose answer shows that earlier ones are in */
+    EXCHANGE_FUNCTION, /* one that has an exchange to itself */
+    EXCHANGE_PROBE,    /* the port's own command, to find the dialect */
+    EXCHANGE_BARRIER,  /* the port's own request, whose answer shows that earlier ones are in */
     EXCHANGE_BRIDGING_LOGIN,
     EXCHANGE_BRIDGING_LOGOUT,
     EXCHANGE_AER,
@@ -21,6 +22,7 @@ enum exchange_kind {
 struct request {
     enum {
         REQUEST_CLOSED,
+        REQUEST_WAITING, /* a task function, for an exchange of its own */
         REQUEST_QUEUED,
         REQUEST_SENT,
     } stage;
@@ -54,11 +56,16 @@ struct exchange {
     struct buffer payload;
     struct adt_command command; /* of other requests, only the LUN and the nexus id */
     struct transfer transfer;
+    enum adt_dialect dialect; /* in which the request was sent */
+    uint64_t opened_at;
 
-    /* The unit function itself, or the ABORT TASK or QUERY TASK that `task_function` tracks. */
+    /* The function itself, or the ABORT TASK or QUERY TASK that `task_function` tracks. */
     enum scsi_tmf function;
     struct request task_function;
     bool abort_tried;
+    /* A command, and the task function that names it from another exchange, point at each other.
+     * The command's id is not used again until that function has ended. */
+    struct exchange *partner;
 
     /* A Response that may be the command's or the task function's. */
     bool holding;
@@ -102,7 +109,8 @@ void exchange_abandon(struct adt_port *port, struct exchange *exchange, enum adt
 
 struct adt_result result_of(enum adt_outcome outcome);
 bool exchange_has_frame(const struct exchange *exchange);
-enum adt_kind exchange_write_frame(struct exchange *exchange, struct writer *out, uint64_t order);
+enum adt_kind exchange_write_frame(struct adt_port *port, struct exchange *exchange,
+                                   struct writer *out);
 void exchange_frame_acknowledged(struct adt_port *port, const struct sent_frame *frame);
 void exchange_frame_refused(struct adt_port *port, const struct sent_frame *frame);
 void exchange_release_memory(struct exchange *exchange);
@@ -121,16 +129,17 @@ struct adt_result initiator_result(const struct adt_response *response);
 
 /* ---- initiator_function.c: task management ------------------------------------------------- */
 
-void function_write_request(struct writer *out, const struct exchange *exchange);
 void function_queue(struct adt_port *port, struct exchange *exchange, enum scsi_tmf function);
+/* Moves a waiting task function to an exchange of its own, if there is one to be had. */
+void function_move_out(struct adt_port *port, struct exchange *command);
 bool function_is_aborting(const struct exchange *exchange);
 /* Ends a command that the peer does not have, and its task function, if it has one. */
 void function_end_task(struct adt_port *port, struct exchange *exchange,
                        const struct adt_result *of_command);
 void function_receive_in_task(struct adt_port *port, struct exchange *exchange,
                               const struct adt_response *response);
-void function_receive_for_unit(struct adt_port *port, struct exchange *exchange,
-                               const struct adt_response *response);
+void function_receive_alone(struct adt_port *port, struct exchange *exchange,
+                            const struct adt_response *response);
 /* No second Response followed the held one. */
 void function_settle_held(struct adt_port *port, struct exchange *exchange);
 void function_refused(struct adt_port *port, struct exchange *exchange);

@@ -37,7 +37,8 @@ static bool has_id(const struct adt_port *port, size_t to_leave)
 
 bool adt_can_send(const struct adt_port *port)
 {
-    return has_id(port, SPARE_IDS) && !sender_is_paused(port);
+    return has_id(port, SPARE_IDS) && !sender_is_paused(port) &&
+           port->detection.probe == PROBE_NONE;
 }
 
 static uint64_t trusted_from(const struct adt_port *port, const struct exchange *exchange)
@@ -47,7 +48,8 @@ static uint64_t trusted_from(const struct adt_port *port, const struct exchange 
 
 struct exchange *ids_take(struct adt_port *port, enum exchange_kind kind)
 {
-    bool may_take_spare = kind == EXCHANGE_UNIT_FUNCTION || kind == EXCHANGE_BARRIER;
+    bool may_take_spare =
+        kind == EXCHANGE_FUNCTION || kind == EXCHANGE_BARRIER || kind == EXCHANGE_PROBE;
     if (!(may_take_spare ? has_id(port, 0) : adt_can_send(port))) {
         return NULL;
     }
@@ -68,14 +70,20 @@ struct exchange *ids_take(struct adt_port *port, enum exchange_kind kind)
 
 void ids_release(struct adt_port *port, struct exchange *exchange)
 {
+    if (exchange->kind == EXCHANGE_FUNCTION && exchange->partner) {
+        exchange->partner->partner = NULL;
+        sender_enlist(port, &exchange->partner->turn); /* an abort has held its data back */
+        exchange->partner = NULL;
+    }
     exchange_release_memory(exchange);
     list_remove(&exchange->turn.node);
     *exchange = (struct exchange){
         .turn = exchange->turn,
-        .kind = exchange->must_rest ? EXCHANGE_RESTING : EXCHANGE_FREE,
+        .kind = exchange->must_rest || exchange->partner ? EXCHANGE_RESTING : EXCHANGE_FREE,
         .command.lun = exchange->command.lun,
         .mark = port->order,
         .debt = exchange->debt,
+        .partner = exchange->partner,
     };
     port->ready_due = true;
 }
@@ -99,7 +107,8 @@ void ids_take_late_response(struct adt_port *port, struct exchange *exchange)
 
 static bool awaits_barrier(const struct exchange *exchange)
 {
-    return exchange->kind == EXCHANGE_RESTING && !exchange->debt.awaited_until;
+    return exchange->kind == EXCHANGE_RESTING && !exchange->debt.awaited_until &&
+           !exchange->partner;
 }
 
 void ids_pass_barrier(struct adt_port *port, uint64_t order)

@@ -5,7 +5,8 @@ bool adt_send_aer(struct adt_port *port, const struct adt_aer *aer, void *tag)
 {
     struct writer out = port_payload_writer(port);
     adt_write_aer(&out, aer);
-    if (port->role != ADT_ROLE_LIBRARY || out.length > out.capacity) {
+    if (port->role != ADT_ROLE_LIBRARY || !port_rules(port)->library_sends_aer ||
+        out.length > out.capacity) {
         return false;
     }
     struct exchange *exchange = exchange_open(port, EXCHANGE_AER, ADT_AER, tag);

@@ -35,10 +35,19 @@ static void write_escaped(struct writer *out, const uint8_t *bytes, size_t lengt
     }
 }
 
-static uint8_t address_byte(struct adt_address address)
+uint8_t adt_address_byte(struct adt_address address)
 {
     return (uint8_t)((address.origin == ADT_ROLE_GATEWAY ? ADT_ORIGIN_GATEWAY : 0) |
                      address.exchange << ADT_EXCHANGE_SHIFT | address.number);
+}
+
+struct adt_address adt_address_of(uint8_t byte)
+{
+    return (struct adt_address){
+        .origin = byte & ADT_ORIGIN_GATEWAY ? ADT_ROLE_GATEWAY : ADT_ROLE_LIBRARY,
+        .exchange = (uint8_t)((byte & ADT_EXCHANGE_MASK) >> ADT_EXCHANGE_SHIFT),
+        .number = byte & ADT_NUMBER_MASK,
+    };
 }
 
 void adt_frame_encode(struct buffer *out, const struct adt_frame *frame)
@@ -46,7 +55,7 @@ void adt_frame_encode(struct buffer *out, const struct adt_frame *frame)
     uint8_t header[ADT_HEADER_SIZE];
     struct writer fields = writer_of(header, sizeof header);
     write_u8(&fields, (uint8_t)frame->kind);
-    write_u8(&fields, address_byte(frame->address));
+    write_u8(&fields, adt_address_byte(frame->address));
     write_u16(&fields, (uint16_t)frame->length);
     uint8_t checksum = add_to_checksum(ADT_CHECKSUM_SEED, header, sizeof header);
     checksum = add_to_checksum(checksum, frame->payload, frame->length);
@@ -66,11 +75,7 @@ static void read_header(struct reader *in, struct adt_frame *frame)
     uint8_t kind = read_u8(in);
     uint8_t address = read_u8(in);
     frame->kind = (enum adt_kind)(kind & ~ADT_KIND_RESERVED);
-    frame->address = (struct adt_address){
-        .origin = address & ADT_ORIGIN_GATEWAY ? ADT_ROLE_GATEWAY : ADT_ROLE_LIBRARY,
-        .exchange = (uint8_t)((address & ADT_EXCHANGE_MASK) >> ADT_EXCHANGE_SHIFT),
-        .number = address & ADT_NUMBER_MASK,
-    };
+    frame->address = adt_address_of(address);
     frame->reserved_bit = (kind & ADT_KIND_RESERVED) || (address & ADT_ADDRESS_RESERVED);
     frame->declared_length = read_u16(in);
 }

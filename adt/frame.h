@@ -24,6 +24,8 @@ struct adt_frame {
     bool reserved_bit;
 };
 
+uint8_t adt_address_byte(struct adt_address address);
+struct adt_address adt_address_of(uint8_t byte);
 bool adt_same_exchange(struct adt_address a, struct adt_address b);
 struct reader adt_frame_reader(const struct adt_frame *frame);
 

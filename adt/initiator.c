@@ -103,8 +103,9 @@ static void take_response(struct adt_port *port, struct exchange *exchange, stru
         response = (struct adt_response){.code = ADT_CODE_DELIVERY_FAILURE};
     }
     uint64_t order = exchange->request.order;
-    if (exchange->kind != EXCHANGE_COMMAND) {
-        function_receive_for_unit(port, exchange, &response);
+    detect_response(port, exchange, &response);
+    if (exchange->kind == EXCHANGE_FUNCTION || exchange->kind == EXCHANGE_BARRIER) {
+        function_receive_alone(port, exchange, &response);
     } else if (exchange->task_function.stage != REQUEST_CLOSED) {
         function_receive_in_task(port, exchange, &response);
     } else {

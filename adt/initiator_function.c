@@ -2,13 +2,15 @@
  *
  * ABORT TASK and QUERY TASK share the exchange of their command, and "function complete" has the
  * same bytes as GOOD. A Response that could be either's is held until a second one, or the answer
- * to a later request, shows whose it was. */
+ * to a later request, shows whose it was. In the ratified dialect each has an exchange of its own,
+ * and no such doubt arises. */
 #include "adt/state.h"
 
 void function_queue(struct adt_port *port, struct exchange *exchange, enum scsi_tmf function)
 {
     exchange->function = function;
-    exchange->task_function.stage = REQUEST_QUEUED;
+    exchange->task_function.stage =
+        port_rules(port)->separate_functions ? REQUEST_WAITING : REQUEST_QUEUED;
     exchange->abort_tried |= function == TMF_ABORT_TASK;
     sender_enlist(port, &exchange->turn);
 }
@@ -17,12 +19,12 @@ bool adt_send_task_function(struct adt_port *port, uint8_t exchange, enum scsi_t
                             void *tag)
 {
     if (port->state != LINK_UP || exchange >= ADT_EXCHANGE_COUNT ||
-        (function != TMF_ABORT_TASK && function != TMF_QUERY_TASK)) {
+        !adt_function_names_task(function)) {
         return false;
     }
     struct exchange *subject = &port->exchanges[exchange];
     if (subject->kind != EXCHANGE_COMMAND || !subject->request.awaited ||
-        subject->task_function.stage != REQUEST_CLOSED) {
+        subject->task_function.stage != REQUEST_CLOSED || subject->partner) {
         return false;
     }
     subject->task_function = (struct request){.awaited = true, .tag = tag};
@@ -33,7 +35,7 @@ bool adt_send_task_function(struct adt_port *port, uint8_t exchange, enum scsi_t
 bool adt_send_unit_function(struct adt_port *port, uint16_t lun, uint8_t nexus_id,
                             enum scsi_tmf function, void *tag)
 {
-    struct exchange *exchange = exchange_open(port, EXCHANGE_UNIT_FUNCTION, ADT_REQUEST, tag);
+    struct exchange *exchange = exchange_open(port, EXCHANGE_FUNCTION, ADT_REQUEST, tag);
     if (exchange) {
         exchange->function = function;
         exchange->command = (struct adt_command){.lun = lun, .nexus_id = nexus_id};
@@ -41,18 +43,24 @@ bool adt_send_unit_function(struct adt_port *port, uint16_t lun, uint8_t nexus_i
     return exchange != NULL;
 }
 
-void function_write_request(struct writer *out, const struct exchange *exchange)
+void function_move_out(struct adt_port *port, struct exchange *command)
 {
-    const struct adt_request request = {
-        .function = adt_function_code(exchange->function),
-        .command = {.lun = exchange->command.lun, .nexus_id = exchange->command.nexus_id},
-    };
-    adt_write_request(out, &request);
+    struct exchange *own =
+        exchange_open(port, EXCHANGE_FUNCTION, ADT_REQUEST, command->task_function.tag);
+    if (own) {
+        own->request.awaited = command->task_function.awaited;
+        own->function = command->function;
+        own->command.lun = command->command.lun;
+        own->partner = command;
+        command->partner = own;
+        command->task_function = (struct request){0};
+    }
 }
 
 bool function_is_aborting(const struct exchange *exchange)
 {
-    return exchange->task_function.stage != REQUEST_CLOSED && exchange->function == TMF_ABORT_TASK;
+    return (exchange->task_function.stage != REQUEST_CLOSED || exchange->partner) &&
+           exchange->function == TMF_ABORT_TASK;
 }
 
 static struct adt_result function_result(enum scsi_tmf function, enum adt_response_code code)
@@ -67,6 +75,9 @@ static struct adt_result function_result(enum scsi_tmf function, enum adt_respon
         break;
     case ADT_CODE_NOT_SUPPORTED:
         result.response = TMF_NOT_SUPPORTED;
+        break;
+    case ADT_CODE_INVALID_LUN:
+        result.response = TMF_NO_SUCH_LUN;
         break;
     case ADT_CODE_INVALID_FIELD:
     case ADT_CODE_FUNCTION_FAILED:
@@ -132,7 +143,7 @@ void function_receive_in_task(struct adt_port *port, struct exchange *exchange,
 {
     if (exchange->holding) {
         take_second_response(port, exchange, response);
-    } else if (exchange->task_function.stage == REQUEST_QUEUED ||
+    } else if (exchange->task_function.stage != REQUEST_SENT ||
                (response->code == ADT_CODE_COMPLETE && function_is_aborting(exchange))) {
         struct adt_result result = initiator_result(response);
         if (exchange->task_function.stage == REQUEST_SENT &&
@@ -198,11 +209,17 @@ static void end_covered_commands(struct adt_port *port, const struct exchange *f
     }
 }
 
-void function_receive_for_unit(struct adt_port *port, struct exchange *exchange,
-                               const struct adt_response *response)
+void function_receive_alone(struct adt_port *port, struct exchange *exchange,
+                            const struct adt_response *response)
 {
     struct adt_result result = function_result(exchange->function, response->code);
-    if (result.response == TMF_COMPLETE) {
+    struct exchange *named = exchange->partner;
+    if (result.response == TMF_COMPLETE && named && named->kind == EXCHANGE_COMMAND) {
+        /* The tag's layout is only recalled. A peer that read it otherwise will still answer. */
+        struct adt_result aborted = result_of(ADT_ABORTED);
+        ids_note_debt(port, named, false);
+        exchange_end(port, named, &aborted, NULL);
+    } else if (result.response == TMF_COMPLETE) {
         end_covered_commands(port, exchange);
     }
     exchange_end(port, exchange, &result, NULL);

@@ -70,17 +70,6 @@ bool adt_read_bridging_login(struct reader in, struct adt_bridging_login *login)
     return !in.overrun;
 }
 
-void adt_write_request(struct writer *out, const struct adt_request *request)
-{
-    write_u16(out, request->command.lun);
-    write_u8(out, (uint8_t)request->function);
-    write_zeros(out, 1);
-    write_bytes(out, request->command.cdb, SCSI_CDB_SIZE);
-    write_u32(out, request->command.allocation_length);
-    write_u8(out, request->command.nexus_id);
-    write_u8(out, request->command.crn);
-}
-
 bool adt_read_request(struct reader in, struct adt_request *request)
 {
     request->command.lun = read_u16(&in);
@@ -109,6 +98,11 @@ bool adt_function_of(enum adt_function_code code, enum scsi_tmf *function)
         }
     }
     return false;
+}
+
+bool adt_function_names_task(enum scsi_tmf function)
+{
+    return function == TMF_ABORT_TASK || function == TMF_QUERY_TASK;
 }
 
 bool adt_function_covers(enum scsi_tmf function, const struct adt_command *request,

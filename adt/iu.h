@@ -2,9 +2,7 @@
  * malformed, and leaves pointers into it. */
 #pragma once
 
-#include "adt/port.h"
-#include "adt/protocol.h"
-#include "base/wire.h"
+#include "adt/frame.h"
 
 struct adt_login {
     bool accept;
@@ -30,14 +28,19 @@ bool adt_read_bridging_head(struct reader *in, struct adt_bridging_head *head);
 struct adt_request {
     enum adt_function_code function;
     struct adt_command command;
+    enum adt_dialect dialect;
+    struct adt_address subject; /* the exchange that ABORT TASK or QUERY TASK names */
 };
 
-void adt_write_request(struct writer *out, const struct adt_request *request);
+/* The `function` and `command` of the 26-byte form. adt/dialect.h reads and writes every form. */
 bool adt_read_request(struct reader in, struct adt_request *request);
 
 enum adt_function_code adt_function_code(enum scsi_tmf function);
 /* False for a code that names no function. */
 bool adt_function_of(enum adt_function_code code, enum scsi_tmf *function);
+
+/* ABORT TASK and QUERY TASK do. */
+bool adt_function_names_task(enum scsi_tmf function);
 
 /* Whether `function`, sent as `request`, aborts `command`. Not for ABORT TASK. */
 bool adt_function_covers(enum scsi_tmf function, const struct adt_command *request,

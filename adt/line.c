@@ -17,6 +17,7 @@ static void service(struct adt_port *port, uint64_t now)
             return;
         }
         targets_service(port);
+        detect_service(port);
         exchanges_service(port);
         bool ready = port->ready_due;
         port->ready_due = false;
@@ -147,8 +148,8 @@ uint64_t adt_line_deadline(const struct adt_port *port)
         return port->now;
     }
     const uint64_t deadlines[] = {
-        wire_deadline(port),     login_deadline(port), sender_deadline(port),
-        recovery_deadline(port), watch_deadline(port), ids_deadline(port),
+        wire_deadline(port),  login_deadline(port), sender_deadline(port), recovery_deadline(port),
+        watch_deadline(port), ids_deadline(port),   detect_deadline(port),
     };
     uint64_t earliest = TIME_NEVER;
     for (size_t i = 0; i < ARRAY_LENGTH(deadlines); i++) {

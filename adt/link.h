@@ -129,6 +129,8 @@ struct recovery {
     uint64_t resumed_at; /* the end of the last Pause */
 };
 
+/* Whether the frame is the ratified dialect's answer to Initiate Recovery, and has been taken. */
+bool recovery_take_own_answer(struct adt_port *port, const struct adt_frame *frame);
 void recovery_receive_ack(struct adt_port *port, struct adt_address address);
 void recovery_receive_nak(struct adt_port *port, const struct adt_frame *frame);
 bool recovery_transmit(struct adt_port *port);
@@ -142,6 +144,7 @@ enum {
 };
 
 struct answer {
+    enum adt_kind kind;
     struct adt_address address;
     enum adt_nak status;
 };

@@ -1,13 +1,18 @@
 /* Receiving frames: each numbered one is answered, and passed up once and in order. */
 #include "adt/state.h"
 
-void receiver_answer(struct adt_port *port, struct adt_address address, enum adt_nak status)
+static void queue_answer(struct adt_port *port, struct answer answer)
 {
     struct answers *answers = &port->answers;
     if (answers->count < ANSWER_LIMIT) {
-        answers->queue[(answers->first + answers->count++) % ANSWER_LIMIT] =
-            (struct answer){.address = address, .status = status};
+        answers->queue[(answers->first + answers->count++) % ANSWER_LIMIT] = answer;
     }
+}
+
+void receiver_answer(struct adt_port *port, struct adt_address address, enum adt_nak status)
+{
+    queue_answer(port,
+                 (struct answer){status == ADT_NAK_NONE ? ADT_ACK : ADT_NAK, address, status});
 }
 
 bool receiver_transmit(struct adt_port *port)
@@ -23,7 +28,7 @@ bool receiver_transmit(struct adt_port *port)
     uint8_t status = (uint8_t)answer.status;
     bool is_nak = answer.status != ADT_NAK_NONE;
     port->counters.naks_sent += is_nak;
-    port_emit(port, &(struct adt_frame){.kind = is_nak ? ADT_NAK : ADT_ACK,
+    port_emit(port, &(struct adt_frame){.kind = answer.kind,
                                         .address = answer.address,
                                         .payload = &status,
                                         .length = is_nak ? sizeof status : 0});
@@ -53,11 +58,18 @@ static enum adt_nak check_support(const struct adt_port *port, const struct adt_
     case ADT_DATA:
     case ADT_AER:
         return ADT_NAK_NONE;
+    case ADT_TASK_MANAGEMENT:
+        return port_rules(port)->separate_functions ||
+                       (port_accepts(port, ADT_DIALECT_RATIFIED) && adt_frame_dialects(frame))
+                   ? ADT_NAK_NONE
+                   : ADT_NAK_UNSUPPORTED_TYPE;
     case ADT_PAUSE:
         return is_gateway ? ADT_NAK_NONE : ADT_NAK_INVALID_PAUSE;
     case ADT_BRIDGING_LOGIN:
     case ADT_BRIDGING_LOGOUT:
-        return frame->address.origin == ADT_ROLE_GATEWAY ? ADT_NAK_NONE : ADT_NAK_UNSUPPORTED_TYPE;
+        return frame->address.origin == ADT_ROLE_GATEWAY && port_rules(port)->bridging
+                   ? ADT_NAK_NONE
+                   : ADT_NAK_UNSUPPORTED_TYPE;
     case ADT_VHF_REQUEST:
     case ADT_AER_CONTROL:
         return is_gateway ? ADT_NAK_NONE : ADT_NAK_UNSUPPORTED_TYPE;
@@ -126,6 +138,7 @@ static void take_numbered(struct adt_port *port, const struct adt_frame *frame)
     }
     receiver->repeats = 0;
     receiver->expected = number_after(number, 1);
+    detect_frame(port, frame);
     receiver->verdicts[number] = check_support(port, frame);
     receiver_answer(port, frame->address, receiver->verdicts[number]);
     if (receiver->verdicts[number] == ADT_NAK_NONE) {
@@ -141,12 +154,15 @@ static void take_initiate_recovery(struct adt_port *port, struct adt_address add
     sender_set_paused(port, false);
     port->counters.recoveries++;
     if (behind > port->agreed.ack_offset) {
-        demand_recovery(port, address, ADT_NAK_UNEXPECTED_NUMBER);
+        address.number = port->receiver.expected;
+        port->receiver.awaiting_recovery = true;
+        queue_answer(port, (struct answer){port_rules(port)->recovery_nak, address,
+                                           ADT_NAK_UNEXPECTED_NUMBER});
         return;
     }
     port->receiver.awaiting_recovery = false;
     port->receiver.repeats = behind;
-    receiver_answer(port, address, ADT_NAK_NONE);
+    queue_answer(port, (struct answer){port_rules(port)->recovery_ack, address, ADT_NAK_NONE});
 }
 
 static void take_answer(struct adt_port *port, const struct adt_frame *frame)
@@ -186,7 +202,7 @@ void receiver_take(struct adt_port *port, const struct adt_frame *frame)
         demand_recovery(port, frame->address, flaw);
     } else if (frame->kind == ADT_INITIATE_RECOVERY) {
         take_initiate_recovery(port, frame->address);
-    } else {
+    } else if (!recovery_take_own_answer(port, frame)) {
         take_numbered(port, frame);
     }
 }

@@ -61,6 +61,26 @@ void recovery_receive_ack(struct adt_port *port, struct adt_address address)
     }
 }
 
+bool recovery_take_own_answer(struct adt_port *port, const struct adt_frame *frame)
+{
+    if ((frame->kind != ADT_RECOVERY_ACK && frame->kind != ADT_RECOVERY_NAK) ||
+        adt_frame_dialects(frame) != ADT_DIALECT_BIT(ADT_DIALECT_RATIFIED) ||
+        !port_accepts(port, ADT_DIALECT_RATIFIED)) {
+        return false;
+    }
+    if (!answers_recovery(port, frame->address)) {
+        return true;
+    }
+    detect_frame(port, frame);
+    if (frame->kind == ADT_RECOVERY_ACK) {
+        recovery_receive_ack(port, frame->address);
+    } else {
+        port->counters.naks_received++;
+        try_again(port, "the peer refused Initiate Recovery");
+    }
+    return true;
+}
+
 /* The frame counts as received; only its exchange fails. */
 static void fail_exchange(struct adt_port *port, struct adt_address address)
 {
@@ -80,6 +100,10 @@ void recovery_receive_nak(struct adt_port *port, const struct adt_frame *frame)
 {
     struct reader in = adt_frame_reader(frame);
     enum adt_nak status = read_u8(&in);
+    if ((status == ADT_NAK_OVER_LENGTH || status == ADT_NAK_UNDER_LENGTH) &&
+        port->recovery.rounds > 0 && port->sender.count > 0) {
+        detect_length_refusal(port, &port->sender.frames[port->sender.oldest]);
+    }
     switch (status) {
     case ADT_NAK_UNSUPPORTED_PROTOCOL:
     case ADT_NAK_PAYLOAD_EXCEEDED:

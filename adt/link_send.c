@@ -128,7 +128,7 @@ static void commit_turn(struct adt_port *port, struct turn *turn)
     struct writer out = port_payload_writer(port);
     port->order++;
     enum adt_kind kind = turn->address.origin == port->role
-                             ? exchange_write_frame(&port->exchanges[id], &out, port->order)
+                             ? exchange_write_frame(port, &port->exchanges[id], &out)
                              : target_write_frame(&port->served[id], &out);
     commit(port, &(struct adt_frame){.kind = kind,
                                      .address = turn->address,

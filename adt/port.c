@@ -40,6 +40,7 @@ struct adt_port *adt_port_new(enum adt_role role, struct adt_parameters best)
     port->wire.baud = port->wire.next_baud = ADT_DEFAULT_BAUD;
     port->scratch = alloc_zeroed(port->best.payload_limit, 1);
     list_init(&port->sender.turns);
+    adt_port_set_dialect(port, ADT_DIALECT_2003);
 
     enum adt_role peer = role == ADT_ROLE_GATEWAY ? ADT_ROLE_LIBRARY : ADT_ROLE_GATEWAY;
     for (uint8_t id = 0; id < (uint8_t)ADT_EXCHANGE_COUNT; id++) {
@@ -135,6 +136,7 @@ void port_bring_up(struct adt_port *port, struct adt_parameters agreed)
     port->recovery = (struct recovery){0};
     port->watch = (struct watch){.heard_at = port->now};
     sender_reset(port);
+    detect_link_up(port);
     wire_set_rate(port, agreed.baud);
     port->ready_due = true;
     if (port->events->link_up) {

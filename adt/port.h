@@ -37,6 +37,31 @@ struct adt_port *adt_port_new(enum adt_role role, struct adt_parameters best);
 /* Calls no handler. */
 void adt_port_free(struct adt_port *port);
 
+/* ---- Dialects ------------------------------------------------------------------------------ */
+
+enum adt_dialect {
+    ADT_DIALECT_AUTO,
+    ADT_DIALECT_2003,     /* T10's proposals */
+    ADT_DIALECT_RATIFIED, /* no Bridging Login, nexus id, CRN, or AER from the library */
+};
+
+/* "auto", "2003" or "ratified". */
+const char *adt_dialect_name(enum adt_dialect dialect);
+
+/* A new port speaks ADT_DIALECT_2003. With either dialect set, it refuses the other's requests.
+ *
+ * With ADT_DIALECT_AUTO it serves both, and sends 2003's until the peer sends a frame that only the
+ * other has, or answers a probe only in the other. It probes, with an INQUIRY for no data, after
+ * the peer has refused or ignored a command before answering any. That command ends as ADT_FAILED
+ * or ADT_LINK_LOST and is not sent again, and no other is taken until `ready`. */
+void adt_port_set_dialect(struct adt_port *port, enum adt_dialect dialect);
+
+/* The one in force, so never ADT_DIALECT_AUTO. It changes before the evidence reaches a handler. */
+enum adt_dialect adt_port_dialect(const struct adt_port *port);
+
+/* False while ADT_DIALECT_AUTO has had no evidence since the last login. */
+bool adt_port_dialect_is_settled(const struct adt_port *port);
+
 /* ---- Requests that this end sends ---------------------------------------------------------- */
 
 struct adt_command {
@@ -115,7 +140,10 @@ uint8_t adt_send_command(struct adt_port *port, const struct adt_command *comman
  * that has not been sent yet is withdrawn, and the peer sees neither.
  *
  * QUERY TASK's "no such task" looks just like GOOD. The port never mistakes one for the other: a
- * command that the peer no longer knows ends as ADT_ABORTED. */
+ * command that the peer no longer knows ends as ADT_ABORTED.
+ *
+ * In the ratified dialect the function waits for an exchange of its own, and a command whose
+ * Response comes first ends as ADT_ANSWERED. */
 bool adt_send_task_function(struct adt_port *port, uint8_t exchange, enum scsi_tmf function,
                             void *tag);
 
@@ -126,7 +154,7 @@ bool adt_send_unit_function(struct adt_port *port, uint16_t lun, uint8_t nexus_i
 
 /* Gateway only. The reply to a logout ends that nexus's open commands and unit functions as
  * ADT_ABORTED first; a refusal ends the commands as ADT_FAILED. A login that does not fit in the
- * payload limit is never taken. */
+ * payload limit is never taken, and the ratified dialect takes neither. */
 bool adt_send_bridging_login(struct adt_port *port, const struct adt_bridging_login *login,
                              void *tag);
 bool adt_send_bridging_logout(struct adt_port *port, uint8_t nexus_id, void *tag);
@@ -143,7 +171,8 @@ struct adt_aer {
     struct adt_page_list vpd;
 };
 
-/* Library only. Its ACK is its answer. No frame that is queued later overtakes it. */
+/* Library only, and not in the ratified dialect. Its ACK is its answer. No frame that is queued
+ * later overtakes it. */
 bool adt_send_aer(struct adt_port *port, const struct adt_aer *aer, void *tag);
 
 /* ---- Requests that this end serves --------------------------------------------------------- */

@@ -66,11 +66,14 @@ enum adt_kind {
     ADT_INITIATE_RECOVERY = 0x06,
     ADT_BRIDGING_LOGIN = 0x07,
     ADT_BRIDGING_LOGOUT = 0x08,
+    ADT_RECOVERY_ACK = 0x07, /* the ratified dialect's use of those two */
+    ADT_RECOVERY_NAK = 0x08,
 
-    ADT_REQUEST = 0x10,
+    ADT_REQUEST = 0x10, /* in the ratified dialect, the Command IU */
     ADT_RESPONSE = 0x11,
     ADT_TRANSFER_READY = 0x12,
     ADT_DATA = 0x13,
+    ADT_TASK_MANAGEMENT = 0x14, /* ratified */
 
     ADT_VHF_REQUEST = 0x20,
     ADT_VHF_DATA = 0x21,
@@ -102,6 +105,7 @@ enum adt_nak {
 
 enum {
     ADT_ACCEPT = 0x80, /* byte 0 of Port Login, Bridging Login and Bridging Logout */
+    ADT_BRIDGING_HEAD_SIZE = 2,
     ADT_LOGIN_SIZE = 8,
     ADT_LOGIN_REVISION = 0x20,
     ADT_LOGIN_AOE = 0x80,
@@ -133,15 +137,20 @@ enum adt_function_code {
 
 enum adt_response_code {
     ADT_CODE_COMPLETE = 0x00,
+    ADT_CODE_MORE_DATA = 0x01, /* ratified: more data than was requested */
     ADT_CODE_INVALID_FIELD = 0x02,
     ADT_CODE_NOT_SUPPORTED = 0x04,
     ADT_CODE_FUNCTION_FAILED = 0x05,
     ADT_CODE_DELIVERY_FAILURE = 0x07,
     ADT_CODE_FUNCTION_SUCCEEDED = 0x08,
+    ADT_CODE_INVALID_LUN = 0x09, /* ratified */
 };
 
 enum {
     ADT_STATUS_ACA_ACTIVE = 0x30,
+    ADT_REQUEST_SIZE = 26,
+    ADT_COMMAND_SIZE = 24,
+    ADT_TASK_MANAGEMENT_SIZE = 4,
     ADT_DATA_HEADER_SIZE = 8,
     ADT_VHF_IDLE = 0x01200000, /* initialised, empty, robot access allowed */
 };

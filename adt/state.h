@@ -1,6 +1,7 @@
 /* Inside a port: all of its state. Only the files of adt/ include this. */
 #pragma once
 
+#include "adt/detect.h"
 #include "adt/exchange.h"
 #include "adt/link.h"
 #include "adt/target.h"
@@ -31,6 +32,7 @@ struct adt_port {
     struct receiver receiver;
     struct answers answers;
     struct watch watch;
+    struct detection detection;
 
     struct served served[ADT_EXCHANGE_COUNT];
     struct exchange exchanges[ADT_EXCHANGE_COUNT];

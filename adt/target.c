@@ -147,10 +147,11 @@ static void take_command(struct adt_port *port, struct served *served,
     }
 }
 
-static void take_request(struct adt_port *port, struct served *served, struct reader in)
+static void take_request(struct adt_port *port, struct served *served,
+                         const struct adt_frame *frame)
 {
     struct adt_request request;
-    if (!adt_read_request(in, &request)) {
+    if (!adt_dialect_read_request(frame, &request) || !port_accepts(port, request.dialect)) {
         target_respond(served, ADT_CODE_INVALID_FIELD);
     } else if (request.function == ADT_FUNCTION_NONE) {
         take_command(port, served, &request.command);
@@ -187,8 +188,8 @@ void target_receive(struct adt_port *port, const struct adt_frame *frame)
     struct served *served = &port->served[frame->address.exchange];
     struct reader in = adt_frame_reader(frame);
     bool sound = true;
-    if (frame->kind == ADT_REQUEST) {
-        take_request(port, served, in);
+    if (frame->kind == ADT_REQUEST || frame->kind == ADT_TASK_MANAGEMENT) {
+        take_request(port, served, frame);
     } else if (frame->kind == ADT_TRANSFER_READY && served->command.state != TASK_NONE) {
         sound = take_transfer_ready(served, in);
     } else if (frame->kind == ADT_DATA && served->command.state == TASK_RECEIVING) {

@@ -15,6 +15,7 @@ struct adt_task {
     uint64_t order;
     struct adt_command command;
     enum scsi_tmf function;
+    struct adt_task *subject; /* of ABORT TASK and QUERY TASK */
     void *context;
 };
 

@@ -3,9 +3,10 @@
 #include "adt/state.h"
 
 static const enum adt_response_code response_codes[] = {
-    [TMF_COMPLETE] = ADT_CODE_COMPLETE,           [TMF_SUCCEEDED] = ADT_CODE_FUNCTION_SUCCEEDED,
-    [TMF_NOT_SUPPORTED] = ADT_CODE_NOT_SUPPORTED, [TMF_REJECTED] = ADT_CODE_FUNCTION_FAILED,
-    [TMF_NO_SUCH_LUN] = ADT_CODE_INVALID_FIELD,
+    [TMF_COMPLETE] = ADT_CODE_COMPLETE,
+    [TMF_SUCCEEDED] = ADT_CODE_FUNCTION_SUCCEEDED,
+    [TMF_NOT_SUPPORTED] = ADT_CODE_NOT_SUPPORTED,
+    [TMF_REJECTED] = ADT_CODE_FUNCTION_FAILED,
 };
 
 void target_respond(struct served *served, enum adt_response_code code)
@@ -19,27 +20,29 @@ void target_respond(struct served *served, enum adt_response_code code)
 void target_receive_function(struct served *served, const struct adt_request *request)
 {
     struct adt_task *task = &served->function;
-    struct adt_task *command = &served->command;
     struct adt_port *port = task->port;
+    struct adt_task *command = &port->served[request->subject.exchange].command;
     target_drop(task);
     if (!adt_function_of(request->function, &task->function) || !port->events->function) {
         target_respond(served, ADT_CODE_NOT_SUPPORTED);
         return;
     }
-    bool names_task = task->function == TMF_ABORT_TASK || task->function == TMF_QUERY_TASK;
-    if (names_task && command->state == TASK_NONE) {
+    bool names_task = adt_function_names_task(task->function);
+    bool may_share = names_task && !adt_dialect_rules(request->dialect)->separate_functions;
+    if (!may_share && served->command.state != TASK_NONE) {
+        target_respond(served, ADT_CODE_INVALID_FIELD);
+        return;
+    }
+    if (names_task && (command->state == TASK_NONE || request->subject.origin == port->role)) {
         /* The command's Response may have crossed this request. Answering at once keeps the second
          * Response ahead of the answer to any later request, which frees the peer's id. */
         target_respond(served, ADT_CODE_COMPLETE);
         return;
     }
-    if (!names_task && command->state != TASK_NONE) {
-        target_respond(served, ADT_CODE_INVALID_FIELD);
-        return;
-    }
     task->state = TASK_WITH_USER;
     task->order = ++port->order;
     task->command = request->command;
+    task->subject = names_task ? command : NULL;
     task->context = NULL;
     const struct adt_function function = {
         .function = task->function,
@@ -52,11 +55,10 @@ void target_receive_function(struct served *served, const struct adt_request *re
 
 static bool aborts(const struct adt_task *function, const struct adt_task *command)
 {
-    if (function->function == TMF_ABORT_TASK) {
-        return command->served == function->served;
-    }
     return command->order < function->order &&
-           adt_function_covers(function->function, &function->command, &command->command);
+           (function->function == TMF_ABORT_TASK
+                ? command == function->subject
+                : adt_function_covers(function->function, &function->command, &command->command));
 }
 
 void adt_task_function_done(struct adt_task *task, enum scsi_tmf_response response)
@@ -70,8 +72,9 @@ void adt_task_function_done(struct adt_task *task, enum scsi_tmf_response respon
     }
     /* The user has finished with such a command, but the peer is still to get its Response. */
     if (task->function == TMF_QUERY_TASK && response == TMF_COMPLETE &&
-        task->served->command.state == TASK_ANSWERING) {
+        task->subject->state == TASK_ANSWERING && task->subject->order < task->order) {
         response = TMF_SUCCEEDED;
     }
-    target_respond(task->served, response_codes[response]);
+    target_respond(task->served, response == TMF_NO_SUCH_LUN ? port_rules(task->port)->no_such_lun
+                                                             : response_codes[response]);
 }

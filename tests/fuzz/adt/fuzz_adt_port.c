@@ -263,6 +263,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     run.now = SECOND;
     run.port = adt_port_new(role, (struct adt_parameters){0});
     adt_port_set_events(run.port, &events, NULL);
+    adt_port_set_dialect(run.port, setting / 4 % 3);
     adt_line_open(run.port, &(struct adt_line){.serial = setting & 2}, run.now);
     settle();
     put(&(struct adt_frame){.kind = ADT_PORT_LOGIN,

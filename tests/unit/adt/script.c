@@ -65,7 +65,8 @@ static void on_ready(void *context)
 static void on_done(void *context, void *tag, const struct adt_result *result)
 {
     static const char *const outcomes[] = {"answered", "aborted", "failed", "lost"};
-    static const char *const responses[] = {"complete", "succeeded", "unsupported", "rejected"};
+    static const char *const responses[] = {"complete", "succeeded", "unsupported", "rejected",
+                                            "no such unit"};
     (void)context;
     const char *name = tag;
     bool is_function = strncmp(name, "tmf", 3) == 0 && result->outcome == ADT_ANSWERED;
