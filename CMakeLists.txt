@@ -11,8 +11,8 @@ include(cmake/Dependencies.cmake)
 include(cmake/Targets.cmake)
 
 foreach(part base scsi adt config backends gateway/bridge handlers/iscsi handlers/tcmu handlers/lio
-        gateway/daemon gateway/http gateway/client gateway/doctor gateway/trace gateway/cli
-        simulator packaging)
+        gateway/daemon gateway/http gateway/client gateway/doctor gateway/setup gateway/trace
+        gateway/cli simulator packaging)
   add_subdirectory(${part})
 endforeach()
 

@@ -1,1 +1,1 @@
-adtgw_program(adtgw USES client config control daemon doctor lio trace)
+adtgw_program(adtgw USES client config control daemon doctor lio setup trace)

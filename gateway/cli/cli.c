@@ -191,7 +191,12 @@ char **cli_parse(const struct cli_usage *usage, int argc, char **argv)
             print_help(usage, command);
             exit(CLI_DONE);
         }
-        if (option->argument) {
+        if (option->values && option->values->count == CLI_VALUE_LIMIT) {
+            exit(cli_fail(CLI_USAGE, "--%s may be given %d times", option->name, CLI_VALUE_LIMIT));
+        }
+        if (option->values) {
+            option->values->items[option->values->count++] = optarg;
+        } else if (option->argument) {
             *option->value = optarg;
         } else {
             *option->flag = true;

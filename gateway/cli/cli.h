@@ -17,8 +17,10 @@ enum cli_exit {
 
 /* Each command is given the arguments from its own name on, and returns an enum cli_exit. */
 int cli_check(int argc, char **argv);
+int cli_connect(int argc, char **argv);
 int cli_demo(int argc, char **argv);
 int cli_doctor(int argc, char **argv);
+int cli_init(int argc, char **argv);
 int cli_inventory(int argc, char **argv);
 int cli_lio(int argc, char **argv);
 int cli_move(int argc, char **argv);
@@ -27,7 +29,17 @@ int cli_serve(int argc, char **argv);
 int cli_status(int argc, char **argv);
 int cli_trace(int argc, char **argv);
 
-/* A switch sets `flag`. An option with an `argument`, such as "FILE", sets `value`. */
+enum {
+    CLI_VALUE_LIMIT = 64
+};
+
+struct cli_values {
+    const char *items[CLI_VALUE_LIMIT];
+    size_t count;
+};
+
+/* A switch sets `flag`. An option with an `argument`, such as "FILE", sets `value`, or adds to
+ * `values` if it may be repeated. */
 struct cli_option {
     const char *name; /* without its dashes */
     char letter;      /* 0 for none */
@@ -35,6 +47,7 @@ struct cli_option {
     const char *help; /* at most 54 columns */
     bool *flag;
     const char **value;
+    struct cli_values *values;
 };
 
 /* The option -c FILE. It sets `*path` to the default at once. */

@@ -12,6 +12,8 @@ static const struct command {
     const char *summary;
 } commands[] = {
     {"demo", cli_demo, "Try the gateway with a simulated library"},
+    {"init", cli_init, "Find this machine's libraries, and write a config for them"},
+    {"connect", cli_connect, "Show what to type on a host"},
     {"serve", cli_serve, "Run the gateway"},
     {"check", cli_check, "Check the config file, and show the settings that it gives"},
     {"reload", cli_reload, "Make the running gateway follow its config file"},
@@ -26,8 +28,8 @@ static const struct command {
 static void print_help(FILE *out)
 {
     fputs("Usage: adtgw COMMAND [OPTION]...\n\n"
-          "Shows a tape library on a serial ADT link to iSCSI and Fibre Channel hosts as a\n"
-          "SCSI medium changer.\n\nCommands:\n",
+          "Shows a tape library to iSCSI and Fibre Channel hosts as a SCSI medium changer.\n"
+          "It reaches the library over SCSI generic, iSCSI or a serial ADT link.\n\nCommands:\n",
           out);
     for (size_t i = 0; i < ARRAY_LENGTH(commands); i++) {
         fprintf(out, "  %-10s %s\n", commands[i].name, commands[i].summary);

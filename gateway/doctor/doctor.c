@@ -25,6 +25,13 @@ static enum control_outcome check_gateway(struct findings *findings, const struc
     return outcome;
 }
 
+void doctor_try_library(struct findings *findings, const struct config_library *library)
+{
+    if (adt_address_is_tcp(library->port) || doctor_check_port(findings, library)) {
+        doctor_check_link(findings, library);
+    }
+}
+
 void doctor_examine(struct findings *findings, const struct config *config,
                     const struct config_library *only)
 {
@@ -48,8 +55,8 @@ void doctor_examine(struct findings *findings, const struct config *config,
         } else if (outcome != CONTROL_NO_DAEMON) {
             /* A second login would end the commands of a gateway that we merely cannot ask. */
             findings_add(findings, VERDICT_SKIPPED, "link", "a gateway may be using it");
-        } else if (adt_address_is_tcp(library->port) || doctor_check_port(findings, library)) {
-            doctor_check_link(findings, library);
+        } else {
+            doctor_try_library(findings, library);
         }
     }
     findings->library = NULL;

@@ -9,6 +9,9 @@
 void doctor_examine(struct findings *findings, const struct config *config,
                     const struct config_library *only);
 
+/* Opens a library's port and logs in, so no gateway may be using it. */
+void doctor_try_library(struct findings *findings, const struct config_library *library);
+
 /* ---- machine.c ----------------------------------------------------------------------------- */
 
 /* With no gateway running: whether one could keep its state and open its listeners. */
