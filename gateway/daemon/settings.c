@@ -29,6 +29,20 @@ void settings_free(struct settings *settings)
     settings->config = NULL;
 }
 
+static bool listen_for_hosts(struct daemon *daemon, const struct config *config,
+                             struct error *error)
+{
+    /* An idle listener would keep LIO from the same port. */
+    size_t count = config_uses_frontend(config, FRONTEND_BUILTIN) ? config->iscsi_listen.count : 0;
+    return iscsi_target_listen(daemon->iscsi, config->iscsi_listen.items, count, error);
+}
+
+static bool listen_again(void *context, struct error *error)
+{
+    struct daemon *daemon = context;
+    return listen_for_hosts(daemon, daemon->settings.config, error);
+}
+
 /* Moves both listeners, or neither. */
 static bool move_listeners(struct daemon *daemon, const struct config *config, struct error *error)
 {
@@ -38,9 +52,8 @@ static bool move_listeners(struct daemon *daemon, const struct config *config, s
                             config->http_listen.count ? config->http_listen.items : NULL, error)) {
         return false;
     }
-    /* An idle listener would keep LIO from the same port. */
-    size_t count = config_uses_frontend(config, FRONTEND_BUILTIN) ? config->iscsi_listen.count : 0;
-    if (iscsi_target_listen(daemon->iscsi, config->iscsi_listen.items, count, error)) {
+    if (listen_for_hosts(daemon, config, error) ||
+        tcmu_server_defer_listening(daemon->tcmu, &config->iscsi_listen, listen_again, daemon)) {
         return true;
     }
     struct error second;
