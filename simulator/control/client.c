@@ -12,7 +12,7 @@ enum {
     REPLY_LIMIT = 16 * 1024 * 1024,
 };
 
-int control_connect(const char *path)
+static int control_connect(const char *path)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     if (!text_copy(address.sun_path, sizeof address.sun_path, path)) {

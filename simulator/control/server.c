@@ -1,5 +1,6 @@
 #include "base/alloc.h"
 #include "base/list.h"
+#include "base/socket_path.h"
 #include "simulator/control/socket.h"
 
 #include <errno.h>
@@ -127,22 +128,18 @@ static void on_connection(uv_stream_t *listener, int status)
 
 static bool claim(const char *path, struct error *error)
 {
-    int descriptor = control_connect(path);
-    if (descriptor >= 0) {
-        close(descriptor);
-        return error_set(error, "another program listens on the control socket %s", path);
-    }
-    if (errno == ENAMETOOLONG) {
+    switch (socket_path_clear(path)) {
+    case SOCKET_PATH_FREE:
+        return true;
+    case SOCKET_PATH_TOO_LONG:
         return error_set(error, "the control socket's path is too long: %s", path);
+    case SOCKET_PATH_IN_USE:
+        return error_set(error, "another program listens on the control socket %s", path);
+    case SOCKET_PATH_NOT_A_SOCKET:
+        return error_set(error, "%s exists, and is not a socket", path);
+    default:
+        return error_set(error, "cannot replace the old socket %s: %s", path, strerror(errno));
     }
-    struct stat status;
-    if (errno == ECONNREFUSED && lstat(path, &status) == 0) {
-        if (!S_ISSOCK(status.st_mode)) {
-            return error_set(error, "%s exists, and is not a socket", path);
-        }
-        unlink(path);
-    }
-    return true;
 }
 
 struct control_server *control_server_new(uv_loop_t *loop, const char *path,

@@ -17,6 +17,3 @@ void control_server_free(struct control_server *server);
  * text, with a NUL after it. */
 bool control_request(const char *path, const char *line, struct buffer *output,
                      struct error *error);
-
-/* A connected descriptor, or -1 with errno set. */
-int control_connect(const char *path);
