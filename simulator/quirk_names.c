@@ -49,6 +49,7 @@ static const struct quirk {
     {"no-attentions", AT(no_attentions), FLAG, "Do not report use of the door or a mail slot"},
     {"magazine-attention", AT(magazine_attention), FLAG, "Follow the door's 062800 with 063B13"},
     {"keep-prevent", AT(keep_prevent), FLAG, "Keep PREVENT when the link is lost"},
+    {"aptpl", AT(aptpl), FLAG, "Take APTPL, for as long as adtsim runs"},
     {"one-at-a-time", AT(one_at_a_time), FLAG, "Let every command wait while the robot moves"},
     {"busy-moving", AT(busy_moving), FLAG, "Answer BUSY while the robot moves"},
     {"busy", AT(busy), NUMBER, "Answer the next N commands with BUSY"},

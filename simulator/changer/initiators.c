@@ -179,6 +179,7 @@ struct scsi_outcome serve_reservation(struct job *job, struct writer *out)
         .parameters = job->parameters.data,
         .parameter_length = job->parameters.left,
     };
+    job->changer->reservations.can_persist = job->changer->options.quirks.aptpl;
     struct reservation_effects effects = {raise_by_name, abort_by_name, job};
     return reservations_execute(&job->changer->reservations, &command, &effects, out);
 }

@@ -118,9 +118,11 @@ bool changer_carry_tape(struct changer *changer, uint16_t source, uint16_t desti
 void changer_reset(struct changer *changer)
 {
     reset_logical_unit(changer, SENSE_POWER_ON_OR_RESET);
-    /* The changer refuses APTPL, so no registration outlives the power. */
-    reservations_free(&changer->reservations);
-    changer->reservations = (struct reservations){0};
+    if (!changer->reservations.aptpl) {
+        reservations_free(&changer->reservations);
+        changer->reservations = (struct reservations){0};
+    }
+    changer->reservations.generation = 0;
     adt_port_restart(changer->port, "the library was reset");
 }
 

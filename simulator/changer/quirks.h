@@ -48,6 +48,7 @@ struct quirks {
     uint32_t scan_ms;        /* an inventory, asked for or after the door, takes this: 02/04/01 */
     bool no_attentions;      /* the door and the mail slot raise no unit attention */
     bool magazine_attention; /* the door raises 06/3B/13 too */
+    bool aptpl;              /* APTPL is taken, and honoured by changer_reset() */
     bool keep_prevent;       /* PREVENT outlasts a lost link */
 
     /* Its queue. */

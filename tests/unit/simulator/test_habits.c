@@ -107,6 +107,19 @@ static void test_a_lost_link_ends_a_late_function_but_not_a_kept_prevent(void **
     assert_false(changer_state(pair.changer).removal_prevented);
 }
 
+static void test_aptpl_outlasts_the_power(void **state)
+{
+    (void)state;
+    const uint8_t list[24] = {[15] = 7, [20] = 0x01};
+    assert_code(pair_write(CDB(0x5F, 0, [8] = 24), list, sizeof list), 0x052600);
+    behave((struct quirks){.aptpl = true});
+    assert_code(pair_write(CDB(0x5F, 0, [8] = 24), list, sizeof list), 0);
+    changer_reset(pair.changer);
+    pair_pass(5 * SECOND);
+    assert_code(pair_run(TEST_UNIT_READY), 0x062900);
+    assert_data(pair_run(CDB(0x5E, 0, [8] = 24)), 0, 0, 0, 0, 0, 0, 0, 8, 0, 0, 0, 0, 0, 0, 0, 7);
+}
+
 static void test_a_scan_and_its_attentions(void **state)
 {
     (void)state;
@@ -169,6 +182,7 @@ int main(void)
         PAIR_TEST(test_a_move_can_begin_before_its_late_abort),
         PAIR_TEST(test_a_slow_reset_ends_what_came_meanwhile),
         PAIR_TEST(test_a_lost_link_ends_a_late_function_but_not_a_kept_prevent),
+        PAIR_TEST(test_aptpl_outlasts_the_power),
         PAIR_TEST(test_a_scan_and_its_attentions),
         PAIR_TEST(test_a_jam_and_a_recovered_error),
         PAIR_TEST(test_a_drive_is_cleaned_without_a_word),
