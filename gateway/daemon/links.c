@@ -42,6 +42,11 @@ void link_close(struct list *links, struct backend *backend)
     }
 }
 
+const char *link_problem(const struct link *link)
+{
+    return adt_driver_problem(link->driver);
+}
+
 struct link *link_find(const struct list *links, const char *library)
 {
     LIST_EACH (link, links, struct link, node) {

@@ -1,0 +1,1 @@
+adtgw_library(backend_iscsi USES backend_presence PkgConfig::ISCSI)

@@ -1,0 +1,68 @@
+/* The inside of the iSCSI back end: a session for each nexus, and the jobs that are open on them.
+ */
+#pragma once
+
+#include "backends/direct/presence.h"
+#include "backends/iscsi/request.h"
+
+enum job_kind {
+    JOB_PROBE,
+    JOB_COMMAND,
+    JOB_FUNCTION,
+    JOB_OPEN,
+    JOB_CLOSE,
+};
+
+struct iscsi_session {
+    struct iscsi_backend *backend;
+    struct uplink *uplink;
+    uint8_t nexus;
+    bool unwritten; /* libiscsi may hold a command that the target has not been sent */
+};
+
+/* One call of backend.h, until its `done`. */
+struct iscsi_job {
+    struct list node;
+    struct iscsi_request request;
+    enum job_kind kind;
+    void *tag;
+    uint8_t nexus;
+    bool told;
+
+    enum scsi_tmf function;
+    void *subject;
+    bool confirmed; /* the function is complete, and now goes round the other sessions */
+};
+
+struct iscsi_backend {
+    struct presence presence;
+    struct uplink_settings settings;
+    uint64_t salt; /* of every ISID */
+    struct iscsi_session *sessions[BACKEND_NEXUS_LIMIT + 1];
+    struct list jobs;  /* in order of their calls */
+    struct list ended; /* their requests, in order of their endings */
+};
+
+/* ---- jobs.c -------------------------------------------------------------------------------- */
+
+struct iscsi_job *iscsi_job_new(struct iscsi_backend *self, enum job_kind kind, uint8_t nexus,
+                                void *tag);
+
+/* Ends a job that needs nothing of the target. Its `done` comes from the loop. */
+void iscsi_job_end_soon(struct iscsi_backend *self, struct iscsi_job *job,
+                        enum backend_outcome outcome);
+
+void iscsi_job_send(struct iscsi_backend *self, struct iscsi_job *job,
+                    const struct backend_command *command);
+
+/* The calls of backend.h. */
+bool iscsi_jobs_have_room(const struct iscsi_backend *self);
+bool iscsi_jobs_manage(struct iscsi_backend *self, const struct backend_function *function,
+                       void *tag);
+
+/* Gives each job that has ended its `done`. May take the back end down. */
+void iscsi_jobs_tell(struct iscsi_backend *self);
+
+/* Frees the jobs that libiscsi has done with; with `all`, once every session is closed, the rest.
+ */
+void iscsi_jobs_sweep(struct iscsi_backend *self, bool all);

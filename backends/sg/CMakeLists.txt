@@ -1,0 +1,1 @@
+adtgw_library(backend_sg USES backend_presence tape_devices)

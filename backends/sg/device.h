@@ -1,0 +1,31 @@
+/* One opening of a changer's node, on a libuv loop. open() and write() can sleep in the kernel,
+ * even with O_NONBLOCK, so they run off the loop, one at a time. */
+#pragma once
+
+#include "backends/backend.h"
+#include "backends/sg/node.h"
+
+#include <uv.h>
+
+struct sg_device;
+
+/* Each comes from the loop, and may close the device. */
+struct sg_device_events {
+    void (*opened)(void *context, const struct sg_node *node);
+    void (*failed)(void *context, const char *problem); /* it is of no more use */
+    void (*ready)(void *context);
+    void (*done)(void *context, void *tag, const struct backend_result *result);
+};
+
+/* `identity` is as for sg_node_open(). */
+struct sg_device *sg_device_open(uv_loop_t *loop, const char *port, const char *identity,
+                                 const struct sg_device_events *events, void *context);
+
+/* No event follows. Commands that the kernel has go on to their ends. Takes NULL. */
+void sg_device_close(struct sg_device *device);
+
+/* Whether it has opened, and the last command has reached the kernel. Only then send another. */
+bool sg_device_is_ready(const struct sg_device *device);
+
+void sg_device_send(struct sg_device *device, const struct backend_command *command,
+                    uint64_t seconds, void *tag);
