@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "gateway/cli/cli.h"
 
+#include <signal.h>
 #include <strings.h>
 
 static const struct config_library *library_named(const struct config *config, const char *name)
@@ -64,6 +65,7 @@ int cli_doctor(int argc, char **argv)
     };
     const char *name = cli_parse(&usage, argc, argv)[0];
     log_set_level(LOG_LEVEL_ERROR); /* the driver's warnings become findings */
+    signal(SIGPIPE, SIG_IGN);
 
     struct findings findings = {.list = json_array(), .live = json ? NULL : stdout};
     int code = examine(&findings, path, name);

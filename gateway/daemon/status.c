@@ -63,7 +63,7 @@ static json_t *library_status(const struct daemon *daemon, const struct config_l
                                              "targets", targets, "lun", library->lun));
 
     const struct link *link = link_find(&daemon->links, library->name);
-    const char *problem = adt_driver_problem(link->driver);
+    const char *problem = link_problem(link);
     if (problem) {
         json_array_insert_new(json_object_get(status, "problems"), 0, control_text(problem));
     }

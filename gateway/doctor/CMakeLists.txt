@@ -1,1 +1,1 @@
-adtgw_library(doctor USES adt_io config control lio scsi)
+adtgw_library(doctor USES adt_io backend_adt backend_direct config control lio scsi)

@@ -2,6 +2,7 @@
 
 #include "adt/io/driver.h"
 #include "gateway/daemon/control_client.h"
+#include "gateway/doctor/backend.h"
 
 static enum control_outcome check_gateway(struct findings *findings, const struct config *config,
                                           json_t **status)
@@ -27,7 +28,9 @@ static enum control_outcome check_gateway(struct findings *findings, const struc
 
 void doctor_try_library(struct findings *findings, const struct config_library *library)
 {
-    if (adt_address_is_tcp(library->port) || doctor_check_port(findings, library)) {
+    if (library->port_kind != PORT_ADT) {
+        doctor_check_backend(findings, library);
+    } else if (adt_address_is_tcp(library->port) || doctor_check_port(findings, library)) {
         doctor_check_link(findings, library);
     }
 }

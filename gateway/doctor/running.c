@@ -1,6 +1,7 @@
 /* A library whose port the running gateway holds: all is learnt from the gateway's status. */
 #include "adt/io/driver.h"
 #include "base/clock.h"
+#include "base/json.h"
 #include "gateway/daemon/control_client.h"
 #include "gateway/doctor/doctor.h"
 
@@ -14,27 +15,9 @@ enum {
     TOLERABLE_FRAMES_PER_RECOVERY = 100
 };
 
-static const char *string_at(const json_t *object, const char *key)
-{
-    const char *text = json_string_value(json_object_get(object, key));
-    return text ? text : "";
-}
-
-static uint64_t number_at(const json_t *object, const char *key)
-{
-    return (uint64_t)json_integer_value(json_object_get(object, key));
-}
-
 static const json_t *find_library(const json_t *status, const char *name)
 {
-    size_t index = 0;
-    const json_t *library = NULL;
-    json_array_foreach (json_object_get(status, "libraries"), index, library) {
-        if (strcmp(string_at(library, "name"), name) == 0) {
-            return library;
-        }
-    }
-    return NULL;
+    return field_find(json_object_get(status, "libraries"), "name", name);
 }
 
 static bool is_up(const json_t *library)
@@ -81,19 +64,19 @@ void doctor_pass_on_problems(struct findings *findings, const char *check, const
 
 static void report_link_down(struct findings *findings, const json_t *library)
 {
-    const char *name = string_at(json_object_get(library, "link"), "diagnosis");
+    const char *name = field_text(json_object_get(library, "link"), "diagnosis");
     const json_t *problems = json_object_get(library, "problems");
     const char *cause = json_string_value(json_array_get(problems, 0)); /* the port's comes first */
     bool unexplained = strcmp(name, adt_diagnosis_name(ADT_DIAGNOSIS_SILENCE)) == 0 ||
                        strcmp(name, adt_diagnosis_name(ADT_DIAGNOSIS_NOISE)) == 0;
     if (!cause) {
         findings_add(findings, VERDICT_PROBLEM, "link", "down; see the gateway's log");
-    } else if (strcmp(name, adt_diagnosis_name(ADT_DIAGNOSIS_NONE)) == 0) {
+    } else if (!name[0] || strcmp(name, adt_diagnosis_name(ADT_DIAGNOSIS_NONE)) == 0) {
         findings_add(findings, VERDICT_PROBLEM, "port", "%s", cause);
     } else {
         findings_add(findings, VERDICT_PROBLEM, "link", "%s: %s", name, cause);
     }
-    if (unexplained && !adt_address_is_tcp(string_at(library, "port"))) {
+    if (unexplained && !adt_address_is_tcp(field_text(library, "port"))) {
         findings_add(findings, VERDICT_SKIPPED, "rates",
                      "stop the gateway and run this again, to listen at the other rates too");
     }
@@ -102,8 +85,8 @@ static void report_link_down(struct findings *findings, const json_t *library)
 
 static void report_quality(struct findings *findings, const json_t *counters)
 {
-    uint64_t recoveries = number_at(counters, "recoveries") + number_at(counters, "naks_sent");
-    if (recoveries > 1 + number_at(counters, "frames_sent") / TOLERABLE_FRAMES_PER_RECOVERY) {
+    long long recoveries = field_number(counters, "recoveries") + field_number(counters, "naks_sent");
+    if (recoveries > 1 + field_number(counters, "frames_sent") / TOLERABLE_FRAMES_PER_RECOVERY) {
         findings_add(findings, VERDICT_WARNING, "link",
                      "over 1 frame in %d has been refused or repeated since the gateway started; "
                      "check the cable and its ground, or lower max_baud",
@@ -115,12 +98,12 @@ static void report_identity(struct findings *findings, const json_t *identity)
 {
     if (json_is_object(identity)) {
         findings_add(findings, VERDICT_OK, "changer", "%s %s, revision %s",
-                     string_at(identity, "vendor"), string_at(identity, "product"),
-                     string_at(identity, "revision"));
+                     field_text(identity, "vendor"), field_text(identity, "product"),
+                     field_text(identity, "revision"));
     } else {
         findings_add(findings, VERDICT_PROBLEM, "changer",
-                     "the library has not answered INQUIRY; check remote_lun, and watch the link "
-                     "with adtgw trace");
+                     "the library has not answered INQUIRY; watch the link with adtgw trace, and on "
+                     "an ADT link check remote_lun");
     }
 }
 
@@ -129,7 +112,7 @@ static void report_bridging(struct findings *findings, const json_t *library)
     size_t index = 0;
     const json_t *nexus = NULL;
     json_array_foreach (json_object_get(library, "nexuses"), index, nexus) {
-        if (number_at(nexus, "bridging_id") != 0) {
+        if (field_number(nexus, "bridging_id") != 0) {
             findings_add(findings, VERDICT_OK, "bridging", "the library accepts Bridging Logins");
             return;
         }
@@ -138,22 +121,56 @@ static void report_bridging(struct findings *findings, const json_t *library)
                  "no host has a Bridging Login now; to try one here, stop the gateway first");
 }
 
+/* False if passthrough is wanted, and the link cannot carry it. */
+static bool judge_adt_link(struct findings *findings, const struct config_library *wanted,
+                           const json_t *link, bool passthrough)
+{
+    const struct adt_parameters agreed = {
+        .baud = (uint32_t)field_number(link, "baud"),
+        .payload_limit = (uint16_t)field_number(link, "payload_limit"),
+        .ack_offset = (uint8_t)field_number(link, "ack_offset"),
+    };
+    bool fit = doctor_judge_link(findings, wanted, agreed, passthrough);
+    if (field_text(link, "stepped_down")[0]) {
+        findings_add(findings, VERDICT_WARNING, "link", "%s", field_text(link, "stepped_down"));
+    }
+    report_quality(findings, json_object_get(link, "counters"));
+    return fit;
+}
+
+/* Why any other is not exported is among the library's problems. */
+static void report_drives(struct findings *findings, const json_t *drives)
+{
+    for (size_t i = 0; i < json_array_size(drives); i++) {
+        const json_t *drive = json_array_get(drives, i);
+        if (!field_is_true(drive, "exported")) {
+            continue;
+        }
+        char place[sizeof "element 65535, "] = "";
+        if (json_is_integer(json_object_get(drive, "element"))) {
+            snprintf(place, sizeof place, "element %u, ", (uint16_t)field_number(drive, "element"));
+        }
+        findings_add(findings, VERDICT_OK, "drives", "%sserial %s, %s, is LUN %lld", place,
+                     field_text(drive, "serial"), field_text(drive, "device"),
+                     field_number(drive, "lun"));
+    }
+}
+
 static void report_link_up(struct findings *findings, const struct config_library *wanted,
                            const json_t *library)
 {
     const json_t *link = json_object_get(library, "link");
-    const struct adt_parameters agreed = {
-        .baud = (uint32_t)number_at(link, "baud"),
-        .payload_limit = (uint16_t)number_at(link, "payload_limit"),
-        .ack_offset = (uint8_t)number_at(link, "ack_offset"),
-    };
-    bool passthrough = strcmp(string_at(library, "mode"), config_mode_name(MODE_PASSTHROUGH)) == 0;
-    bool fit = doctor_judge_link(findings, wanted, agreed, passthrough);
-    report_quality(findings, json_object_get(link, "counters"));
-    if (json_is_true(json_object_get(library, "enabled"))) {
+    bool passthrough = strcmp(field_text(library, "mode"), config_mode_name(MODE_PASSTHROUGH)) == 0;
+    bool bridging = false;
+    if (wanted->port_kind == PORT_ADT) {
+        bridging = judge_adt_link(findings, wanted, link, passthrough) && passthrough;
+    } else {
+        findings_add(findings, VERDICT_OK, "link", "up to %s", field_text(link, "device"));
+    }
+    if (field_is_true(library, "enabled")) {
         report_identity(findings, json_object_get(library, "identity"));
     }
-    if (passthrough && fit) {
+    if (bridging) {
         report_bridging(findings, library);
     }
     doctor_pass_on_problems(findings, "gateway", library);
@@ -163,13 +180,13 @@ void doctor_check_running(struct findings *findings, const struct config *config
                           const struct config_library *library, json_t **status)
 {
     const json_t *running = await_decision(config, library->name, status);
-    if (!running || strcmp(string_at(running, "port"), library->port) != 0) {
+    if (!running || strcmp(field_text(running, "port"), library->port) != 0) {
         findings_add(findings, VERDICT_PROBLEM, "config",
                      "the running gateway does not have this library on %s; run adtgw reload",
                      library->port);
         return;
     }
-    if (strcmp(string_at(running, "mode"), config_mode_name(library->mode)) != 0 ||
+    if (strcmp(field_text(running, "mode"), config_mode_name(library->mode)) != 0 ||
         json_is_true(json_object_get(running, "enabled")) != library->enabled) {
         findings_add(findings, VERDICT_WARNING, "config",
                      "mode or enabled is not as in the file; run adtgw reload, and set mode_locked "
@@ -180,4 +197,5 @@ void doctor_check_running(struct findings *findings, const struct config *config
     } else {
         report_link_down(findings, running);
     }
+    report_drives(findings, json_object_get(running, "drives"));
 }

@@ -7,13 +7,14 @@
  * name that ends in _total is a counter's, and any other a gauge's. */
 static const struct metric {
     const char *name;
-    const char *field; /* in the library's status; a list gives its length, and an object 1 */
+    const char *field; /* in the library's status; a list gives its length, an object or a text 1 */
     const char *help;
     const char *label;
 } metrics[] = {
     {"library_enabled", "enabled", "Whether hosts see the library.", NULL},
     {"library_problems", "problems", "Problems that adtgw status lists for the library.", NULL},
-    {"link_up", "link.up", "Whether the ADT link is logged in.", NULL},
+    {"link_up", "link.up", "Whether the library can be reached.", NULL},
+    {"link_stepped_down", "link.stepped_down", "Whether the link runs below its best.", NULL},
     {"link_baud", "link.baud", "The baud rate of the link.", NULL},
     {"link_sent_frames_total", "link.counters.frames_sent", "Frames sent.", NULL},
     {"link_received_frames_total", "link.counters.frames_received", "Frames received.", NULL},
@@ -25,7 +26,7 @@ static const struct metric {
     {"link_received_naks_total", "link.counters.naks_received", "Frames that the library refused.",
      NULL},
     {"link_recoveries_total", "link.counters.recoveries", "Error recoveries on the link.", NULL},
-    {"link_logins_total", "link.counters.logins", "Completed Port Logins.", NULL},
+    {"link_logins_total", "link.counters.logins", "Times that the link came up.", NULL},
     {"nexuses", "nexuses", "Connections from hosts to the library.", NULL},
     {"reserved", "reservation", "Whether a host holds a reservation.", NULL},
     {"registrations", "registrations", "Persistent reservation keys.", NULL},
@@ -67,7 +68,7 @@ static json_int_t value_of(const json_t *field)
     if (json_is_number(field)) {
         return (json_int_t)json_number_value(field);
     }
-    return json_is_true(field) || json_is_object(field);
+    return json_is_true(field) || json_is_object(field) || json_is_string(field);
 }
 
 static void write_family(struct buffer *out, const char *name, const char *help)
@@ -95,6 +96,12 @@ static void begin_series(struct buffer *out, const char *name, const json_t *lib
     write_label(out, "library", json_object_get(library, "name"));
 }
 
+/* These are null on other links. Elsewhere null stands for none, and is 0. */
+static bool is_a_measure_of_adt(const struct metric *metric)
+{
+    return strcmp(metric->field, "link.baud") == 0 || strstr(metric->field, "link.counters.");
+}
+
 static void write_metric(struct buffer *out, const struct metric *metric, const json_t *libraries)
 {
     if (metric->help) {
@@ -104,7 +111,7 @@ static void write_metric(struct buffer *out, const struct metric *metric, const 
     const json_t *library = NULL;
     json_array_foreach (libraries, index, library) {
         const json_t *field = find_field(library, metric->field);
-        if (!field) {
+        if (!field || (json_is_null(field) && is_a_measure_of_adt(metric))) {
             continue;
         }
         begin_series(out, metric->name, library);
@@ -137,6 +144,35 @@ static void write_library_info(struct buffer *out, const json_t *libraries)
     }
 }
 
+static void write_link_info(struct buffer *out, const json_t *libraries)
+{
+    write_family(out, "link_info", "The way to the library, and an ADT link's dialect, as labels.");
+    size_t index = 0;
+    const json_t *library = NULL;
+    json_array_foreach (libraries, index, library) {
+        begin_series(out, "link_info", library);
+        write_label(out, ",kind", find_field(library, "link.kind"));
+        write_label(out, ",dialect", find_field(library, "link.dialect"));
+        buffer_format(out, "} 1\n");
+    }
+}
+
+/* A drive's place in the list is the one thing that it has even while it is missing. */
+static void write_drives(struct buffer *out, const json_t *libraries)
+{
+    write_family(out, "drive_exported", "Whether hosts can reach a tape drive.");
+    for (size_t i = 0; i < json_array_size(libraries); i++) {
+        const json_t *library = json_array_get(libraries, i);
+        size_t position = 0;
+        const json_t *drive = NULL;
+        json_array_foreach (json_object_get(library, "drives"), position, drive) {
+            begin_series(out, "drive_exported", library);
+            buffer_format(out, ",position=\"%zu\"} %d\n", position,
+                          json_is_true(json_object_get(drive, "exported")));
+        }
+    }
+}
+
 void metrics_write(struct buffer *out, const json_t *status)
 {
     write_family(out, "build_info", "The gateway's version, as a label.");
@@ -149,6 +185,8 @@ void metrics_write(struct buffer *out, const json_t *status)
                   value_of(json_object_get(status, "problems")));
     const json_t *libraries = json_object_get(status, "libraries");
     write_library_info(out, libraries);
+    write_link_info(out, libraries);
+    write_drives(out, libraries);
     for (size_t i = 0; i < ARRAY_LENGTH(metrics); i++) {
         write_metric(out, &metrics[i], libraries);
     }

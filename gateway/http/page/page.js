@@ -6,6 +6,7 @@ const FETCH_LIMIT_MS = 20000;
 const PAGE_SIZE = 240; // cells drawn at once, for each type of element
 const MS_PER_ELEMENT = 2; // a large picture costs the gateway more, so it is fetched less often
 const GROUPS = {drive: 'Drives', mailslot: 'Mail slots', picker: 'Pickers', slot: 'Slots'};
+const LINK_KINDS = {sg: 'SCSI generic', iscsi: 'iSCSI'};
 const RESULT_TONES = {good: 'good', failed: 'bad', unknown: 'warn'};
 
 const views = new Map();
@@ -61,7 +62,8 @@ function heading({name, link, mode, enabled, identity}) {
   const model = identity && `${identity.vendor} ${identity.product} ${identity.revision}` +
       (identity.serial ? `, serial ${identity.serial}` : '');
   return [make('h2', name), link.up ? badge('link up', 'good') : badge('link down', 'bad'),
-          badge(mode), !enabled && badge('disabled', 'warn'),
+          badge(mode), link.up && link.dialect ? badge(`${link.dialect} dialect`) : null,
+          !enabled && badge('disabled', 'warn'),
           make('span.soft', model ?? 'not identified yet')];
 }
 
@@ -75,13 +77,23 @@ function reservation({mode, reservation: held, registrations, nexuses}) {
   return [held.kind === 'reserve' ? 'Reserved' : 'Persistent', `${held.type}, by ${holders}`];
 }
 
-function figures(library) {
-  const {link, commands, moves, cache, inventory_cache: inventory} = library;
+function linkFigures({link, port}) {
   const counters = link.counters;
+  if (link.kind !== 'adt') {
+    return [['Link', link.up ? LINK_KINDS[link.kind] : 'Down', port],
+            ['Connections', number(counters.logins), link.device ?? 'none now']];
+  }
   return [
-    ['Link', link.up ? `${number(link.baud)} baud` : 'Down', library.port],
+    ['Link', link.up ? `${number(link.baud)} baud` : 'Down', port],
     ['Bad frames', `${number(counters.bad_frames)} of ${number(counters.frames_received)}`,
      `${count(counters.recoveries, 'recovery', 'recoveries')}, ${count(counters.logins, 'login')}`],
+  ];
+}
+
+function figures(library) {
+  const {commands, moves, cache, inventory_cache: inventory} = library;
+  return [
+    ...linkFigures(library),
     ['Commands', number(commands.total),
      `${number(commands.failed)} failed, ${number(cache.hits + inventory.hits)} from cache`],
     ['Moves', number(movesEnded(library)),
@@ -91,6 +103,17 @@ function figures(library) {
       make('div', make('dt', title), make('dd', value), make('dd', detail)));
 }
 
+function drives(library) {
+  const rows = (library.drives ?? []).map(drive => [
+    drive.index ?? '-', drive.element ?? '-', make('code', drive.serial ?? '-'),
+    make('code', drive.device ?? '-'), drive.lun ?? '-',
+    drive.exported ? badge('exported', 'good') : badge('not exported', 'bad'),
+  ]);
+  return rows.length === 0 ? [] : [
+    make('h3', 'Tape drives'),
+    make('div.scroll', table(['Drive', 'Element', 'Serial', 'Device here', 'LUN', 'State'], rows))];
+}
+
 function hosts(library) {
   const holders = library.reservation?.holders ?? [];
   const rows = library.nexuses.map(nexus => [
@@ -98,7 +121,8 @@ function hosts(library) {
     make('span', holders.includes(nexus.initiator) && badge('reservation', 'warn'), ' ',
          nexus.prevents_removal && badge('prevents removal', 'warn')),
   ]);
-  return table(['Host', 'Initiator', 'Access', 'Bridging id', 'Holds'], rows,
+  const shown = cells => library.mode === 'passthrough' ? cells : cells.filter((_, at) => at !== 3);
+  return table(shown(['Host', 'Initiator', 'Access', 'Bridging id', 'Holds']), rows.map(shown),
                'No host is logged in.');
 }
 
@@ -126,10 +150,13 @@ function moves(library, view) {
                'No tape has been moved since the gateway started.');
 }
 
-function cell({address, full, barcode}) {
-  const text = full ? barcode || 'no label' : 'empty';
-  const node = make(full ? 'div.cell.full' : 'div.cell', make('small', address), text);
-  node.title = text;
+function cell({address, full, barcode, condition, doubted}, bay) {
+  const text = address === bay ? 'gateway' : full ? barcode || 'no label' : 'empty';
+  const node = make('div.cell', make('small', address), text,
+                    condition && condition !== text ? make('small.condition', condition) : null);
+  node.classList.toggle('full', full);
+  node.classList.toggle('doubted', Boolean(doubted));
+  node.title = [text, condition, doubted && 'may have changed'].filter(Boolean).join(', ');
   return node;
 }
 
@@ -156,7 +183,8 @@ function group(view, type, elements) {
   return make(`div.group.${type}`,
       make('h4', GROUPS[type], make('span.soft', summary)),
       elements.length > PAGE_SIZE && pager(type, elements, first),
-      make('div.cells', ...elements.slice(first, first + PAGE_SIZE).map(cell)));
+      make('div.cells', ...elements.slice(first, first + PAGE_SIZE)
+          .map(element => cell(element, view.bay))));
 }
 
 function showElements(view) {
@@ -176,7 +204,7 @@ function showElements(view) {
 function showAge({parts, picture, fetchedAt}) {
   const age = picture.age_seconds + (performance.now() - fetchedAt) / 1000;
   fill(parts.age,
-       picture.age_seconds !== null && `by address, as hosts saw them up to ${duration(age)} ago `,
+       picture.age_seconds !== null && `by address, as last read up to ${duration(age)} ago `,
        picture.stale && badge('may have changed', 'warn'));
 }
 
@@ -219,11 +247,14 @@ async function showPicture(library, view) {
 }
 
 async function showLibrary(library, view) {
+  view.bay = library.bay;
   await showPicture(library, view);
   showAge(view);
   fill(view.parts.heading, ...heading(library));
-  fill(view.parts.problems, ...problems(library.problems));
+  fill(view.parts.problems, ...problems(library.problems),
+       library.link.stepped_down ? make('p.problem.warn', library.link.stepped_down) : null);
   fill(view.parts.figures, ...figures(library));
+  fill(view.parts.drives, ...drives(library));
   fill(view.parts.hosts, hosts(library));
   fill(view.parts.commands, ...commands(library));
   fill(view.parts.moves, moves(library, view));
@@ -239,8 +270,7 @@ async function showStatus(status) {
   for (const library of status.libraries) await showLibrary(library, views.get(library.name));
   const main = document.getElementById('libraries');
   const roots = [...views.values()].map(view => view.root);
-  if (roots.length === 0) fill(main, make('p.soft', 'No library is configured.'));
-  else if (roots[0] !== main.firstChild) main.replaceChildren(...roots);
+  if (roots[0] !== main.firstChild) main.replaceChildren(...roots);
   fill(document.getElementById('about'),
        `version ${status.version}, up ${duration(status.uptime_seconds)}`);
 }

@@ -45,10 +45,28 @@ static void a_library_cannot_break_out_of_a_label(void **state)
         "vendor=\"\\\"} 1\\\\\",product=\"\"");
 }
 
+static void only_adt_has_a_rate_and_frames(void **state)
+{
+    (void)state;
+    static const char status[] =
+        "{\"libraries\": [{\"name\": \"a\", \"reservation\": null,"
+        "  \"link\": {\"kind\": \"sg\", \"baud\": null,"
+        "             \"counters\": {\"bad_frames\": null, \"logins\": 2}},"
+        "  \"drives\": [{\"exported\": true}, {\"exported\": false}]}]}";
+    assert_metrics_hold(status, "# TYPE adtgw_link_baud gauge\n#");
+    assert_metrics_hold(status, "# TYPE adtgw_link_bad_frames_total counter\n#");
+    assert_metrics_hold(status, "adtgw_link_logins_total{library=\"a\"} 2\n");
+    assert_metrics_hold(status, "adtgw_reserved{library=\"a\"} 0\n");
+    assert_metrics_hold(status, "adtgw_link_info{library=\"a\",kind=\"sg\",dialect=\"\"} 1\n");
+    assert_metrics_hold(status, "adtgw_drive_exported{library=\"a\",position=\"0\"} 1\n"
+                                "adtgw_drive_exported{library=\"a\",position=\"1\"} 0\n");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_family_has_one_header_and_every_library),
+        cmocka_unit_test(only_adt_has_a_rate_and_frames),
         cmocka_unit_test(counters_keep_every_digit),
         cmocka_unit_test(a_library_cannot_break_out_of_a_label),
     };
