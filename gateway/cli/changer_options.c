@@ -49,16 +49,25 @@ static bool read_secret(const char *path, struct changer_options *options, struc
                               path, sizeof options->secret - 1);
 }
 
-static bool complete_login(struct changer_options *options, const char *secret_file,
-                           const char *timeout, struct error *error)
+static bool read_timeout(const char *text, struct client_login *login, struct error *error)
 {
-    struct client_login *login = &options->login;
     uint64_t seconds = CLIENT_DEFAULT_TIMEOUT_SECONDS;
-    if (timeout && !text_to_uint(timeout, 1, TIMEOUT_LIMIT_SECONDS, &seconds)) {
+    if (text && !text_to_uint(text, 1, TIMEOUT_LIMIT_SECONDS, &seconds)) {
         return error_set(error, "--timeout takes whole seconds from 1 to %d, not '%s'",
-                         TIMEOUT_LIMIT_SECONDS, timeout);
+                         TIMEOUT_LIMIT_SECONDS, text);
     }
     login->timeout = seconds * SECOND;
+    return true;
+}
+
+static bool complete_login(struct changer_options *options, const char *secret_file,
+                           struct error *error)
+{
+    struct client_login *login = &options->login;
+    login->initiator = login->initiator ? login->initiator : CLIENT_DEFAULT_INITIATOR;
+    if (options->library) {
+        return error_set(error, "give --library or a URL, not both");
+    }
     if (!login->initiator[0] || strlen(login->initiator) >= CONFIG_NAME_SIZE) {
         return error_set(error, "--initiator takes an iSCSI name of 1 to %d bytes",
                          CONFIG_NAME_SIZE - 1);
@@ -66,18 +75,46 @@ static bool complete_login(struct changer_options *options, const char *secret_f
     if (!login->chap_user != !secret_file) {
         return error_set(error, "--chap-user and --chap-secret-file go together");
     }
+    if (!strchr(login->url, '/')) {
+        return error_set(error, "the URL must begin with iscsi://; to name one of this gateway's "
+                                "libraries, use --library");
+    }
     return client_url_check(login->url, error) &&
            (!secret_file || read_secret(secret_file, options, error));
+}
+
+/* Takes the URL, if there is one, off the operands. */
+static bool find_url(const struct cli_usage *usage, char ***operands, const char **url,
+                     struct error *error)
+{
+    size_t count = 0;
+    while ((*operands)[count]) {
+        count++;
+    }
+    if (count == usage->most_operands) {
+        *url = *(*operands)++;
+    }
+    /* Read as a place, a URL would be quoted in an error, secret and all. */
+    for (char **operand = *operands; *operand; operand++) {
+        if (strstr(*operand, "://")) {
+            return error_set(error, "the operands are %s", usage->operands);
+        }
+    }
+    return true;
 }
 
 char **cli_parse_changer_options(struct cli_usage usage, int argc, char **argv,
                                  struct changer_options *options)
 {
-    *options = (struct changer_options){.login.initiator = CLIENT_DEFAULT_INITIATOR};
+    *options = (struct changer_options){0};
     struct client_login *login = &options->login;
+    const char *config = NULL;
     const char *secret_file = NULL;
     const char *timeout = NULL;
     const struct cli_option table[] = {
+        cli_config_option(&config),
+        {"library", 'l', "NAME", "Which of the gateway's libraries, if it has several",
+         .value = &options->library},
         {"json", 0, NULL, "Print the result, or the failure, as JSON", .flag = &options->json},
         {"initiator", 'i', "IQN", "Default: " CLIENT_DEFAULT_INITIATOR, .value = &login->initiator},
         {"chap-user", 0, "NAME", "Log in with CHAP as NAME", .value = &login->chap_user},
@@ -89,19 +126,35 @@ char **cli_parse_changer_options(struct cli_usage usage, int argc, char **argv,
     usage.options = table;
     usage.option_count = ARRAY_LENGTH(table);
     char **operands = cli_parse(&usage, argc, argv);
-    login->url = operands[0];
     struct error error;
-    if (!complete_login(options, secret_file, timeout, &error)) {
+    bool valid =
+        read_timeout(timeout, login, &error) && find_url(&usage, &operands, &login->url, &error);
+    if (valid && login->url) {
+        valid = complete_login(options, secret_file, &error);
+    } else if (valid && (login->initiator || login->chap_user || secret_file)) {
+        valid = error_set(&error, "--initiator and the CHAP options need a URL");
+    }
+    if (!valid) {
         cli_fail(CLI_USAGE, "%s", error.text);
         return NULL;
     }
+    if (!login->url && !cli_find_socket(config, options->socket)) {
+        return NULL;
+    }
     login->interrupt = cli_catch_interrupts();
-    return operands + 1;
+    return operands;
+}
+
+bool cli_open_client(struct client *client, const struct changer_options *options, bool to_move)
+{
+    return options->login.url ? client_open(client, &options->login)
+                              : client_open_local(client, &options->login, options->socket,
+                                                  options->library, to_move);
 }
 
 int cli_client_failed(const struct client *client)
 {
-    return cli_fail(client->session ? CLI_FAILED : CLI_UNREACHABLE, "%s", client->error.text);
+    return cli_fail(client->unreachable ? CLI_UNREACHABLE : CLI_FAILED, "%s", client->error.text);
 }
 
 void cli_print_report(json_t *report)

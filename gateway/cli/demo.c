@@ -23,7 +23,7 @@ static bool show_inventory(struct client *client)
     return read;
 }
 
-/* Loads a tape, and reads the drive to see that it arrived. */
+/* Loads a tape, and reads the inventory to see that it arrived. */
 static bool show_move(struct client *client)
 {
     const struct client_place slot = {.type = ELEMENT_SLOT, .number = 1};
@@ -32,12 +32,16 @@ static bool show_move(struct client *client)
     if (move.result != CLIENT_GOOD) {
         return false;
     }
-    client_print_move(client, &move);
+    client_print_move(&move);
     struct client_inventory after = {0};
-    bool arrived = client_inventory_read_one(client, move.destination, &after) &&
-                   client_inventory_find(&after, move.barcode, &client->error);
+    const struct client_element *tape =
+        client_inventory_read(client, &after)
+            ? client_inventory_find(&after, move.barcode, &client->error)
+            : NULL;
+    bool arrived = tape && (tape->address == move.destination.address ||
+                            error_set(&client->error, "%s did not reach drive:0", move.barcode));
     if (arrived) {
-        printf("The library now reports %s in drive:0.\n", after.elements[0].barcode);
+        printf("The library now reports %s in drive:0.\n", tape->barcode);
     }
     client_inventory_free(&after);
     return arrived;

@@ -3,19 +3,27 @@
 #include "gateway/client/report.h"
 
 static const struct cli_usage usage = {
-    .operands = "URL",
-    .fewest_operands = 1,
+    .operands = "[URL]",
     .most_operands = 1,
-    .description =
-        "Logs in to a medium changer over iSCSI and lists its drives, slots and mail\n"
-        "slots, with the barcode of each tape. As in mtx, drives count from 0 and slots\n"
-        "from 1.\n",
+    .description = "Lists a library's drives, slots and mail slots, with the barcode of each tape\n"
+                   "and any unusual condition. Numbers are those of mtx: drives count from 0 and\n"
+                   "slots from 1.\n",
     .notes = CLI_URL_NOTES
-    "\nExample:\n"
+    "\nExamples:\n"
+    "  sudo adtgw inventory\n"
     "  adtgw inventory iscsi://127.0.0.1/iqn.2026-12.local.adtgw:main/0\n"
     "\nExit codes: 0 done, 1 the library failed or refused, 2 wrong command line,\n"
-    "3 no connection or no login.\n",
+    "3 no gateway, no connection or no login.\n",
 };
+
+static void show_warnings(const struct client_inventory *inventory)
+{
+    json_t *warnings = client_inventory_warnings(inventory);
+    for (size_t i = 0; i < json_array_size(warnings); i++) {
+        cli_fail(CLI_DONE, "warning: %s", json_string_value(json_array_get(warnings, i)));
+    }
+    json_decref(warnings);
+}
 
 int cli_inventory(int argc, char **argv)
 {
@@ -25,12 +33,16 @@ int cli_inventory(int argc, char **argv)
     }
     struct client client = {0};
     struct client_inventory inventory = {0};
-    bool read = client_open(&client, &options.login) && client_inventory_read(&client, &inventory);
+    bool read =
+        cli_open_client(&client, &options, false) && client_inventory_read(&client, &inventory);
     int code = read ? CLI_DONE : cli_client_failed(&client);
     client_close(&client);
     /* With the session over, Ctrl-C and a closed pipe may end a long listing as they end any. */
     signal(SIGINT, SIG_DFL);
     signal(SIGPIPE, SIG_DFL);
+    if (read) {
+        show_warnings(&inventory);
+    }
     if (options.json) {
         cli_print_report(read ? client_inventory_json(&client, &inventory)
                               : client_failure_json(&client));

@@ -3,12 +3,12 @@
 #include "gateway/client/report.h"
 
 static const struct cli_usage usage = {
-    .operands = "URL FROM TO",
-    .fewest_operands = 3,
+    .operands = "[URL] FROM TO",
+    .fewest_operands = 2,
     .most_operands = 3,
     .description =
-        "Logs in to a medium changer over iSCSI and moves one tape. The move is sent once\n"
-        "and never repeated. FROM and TO are each one of:\n\n"
+        "Moves one tape. The move is sent once and never repeated. FROM and TO are each\n"
+        "one of:\n\n"
         "  drive:N      Counted from 0, as in mtx\n"
         "  slot:N       Counted from 1, as in mtx; mail slots follow the last slot\n"
         "  mailslot:N   Counted from 1\n"
@@ -16,9 +16,10 @@ static const struct cli_usage usage = {
         "  1000         An element address; also address:1000\n"
         "  ABC123L8     A barcode (FROM only); write barcode:123 if it looks like an address\n",
     .notes = CLI_URL_NOTES
-    "\nExample:\n"
+    "\nExamples:\n"
+    "  sudo adtgw move ABC003L8 drive:0\n"
     "  adtgw move iscsi://127.0.0.1/iqn.2026-12.local.adtgw:main/0 slot:3 drive:0\n"
-    "\nExit codes: 0 moved, 1 failed or refused, 2 wrong command line, 3 no connection\n"
+    "\nExit codes: 0 moved, 1 failed or refused, 2 wrong command line, 3 no gateway\n"
     "or no login, 4 the outcome is unknown: look with 'adtgw inventory' first.\n",
 };
 
@@ -62,14 +63,14 @@ int cli_move(int argc, char **argv)
         return cli_fail(CLI_USAGE, "%s", client.error.text);
     }
     struct client_move move = {.result = CLIENT_FAILED};
-    if (client_open(&client, &options.login)) {
+    if (cli_open_client(&client, &options, true)) {
         move = client_move(&client, &from, &to);
     }
     int code = explain(&client, &move);
     if (options.json) {
         cli_print_report(client_move_json(&client, &move));
     } else if (move.result == CLIENT_GOOD) {
-        client_print_move(&client, &move);
+        client_print_move(&move);
     }
     client_close(&client);
     return code;

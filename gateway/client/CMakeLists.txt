@@ -1,1 +1,1 @@
-adtgw_library(client USES base scsi PkgConfig::ISCSI PkgConfig::JANSSON)
+adtgw_library(client USES base control scsi PkgConfig::ISCSI PkgConfig::JANSSON)

@@ -1,23 +1,29 @@
 #include "gateway/client/client.h"
 
+#include "base/clock.h"
 #include "base/text.h"
+#include "gateway/client/dialogue.h"
 #include "gateway/client/progress.h"
+#include "gateway/daemon/control_client.h"
 #include "scsi/cdb.h"
 #include "scsi/primary.h"
 
+#include <inttypes.h>
 #include <poll.h>
+#include <unistd.h>
+
+#define OPERATION_IN_PROGRESS sense_of(0x02, 0x04, 0x07)
 
 enum {
-    ATTEMPT_LIMIT = 40,
+    ATTENTION_LIMIT = 40, /* for one command */
     BUSY_PAUSE_MILLISECONDS = 250,
     INQUIRY_SIZE = 36,
-    DISABLE_BLOCK_DESCRIPTORS = 0x08,
 };
 
 static const char *advice_for(struct scsi_outcome outcome)
 {
     if (outcome.status == STATUS_RESERVATION_CONFLICT) {
-        return ". Another host has reserved the library";
+        return ". A host has reserved the library; `adtgw status` on the gateway shows which";
     }
     switch (outcome.sense) {
     case SENSE_OFFLINE:
@@ -32,14 +38,23 @@ static const char *advice_for(struct scsi_outcome outcome)
     }
 }
 
+static bool run(struct client *client, const uint8_t cdb[SCSI_CDB_SIZE], struct error *error)
+{
+    if (client->has_dialogue) {
+        return client_dialogue_run(client->dialogue, cdb, client->timeout, client->interrupt,
+                                   &client->reply, error);
+    }
+    return client_session_run(client->session, cdb, cdb_length(cdb), cdb_transfer_length(cdb),
+                              &client->reply, error);
+}
+
 enum client_result client_send(struct client *client, const uint8_t cdb[SCSI_CDB_SIZE])
 {
     struct client_reply *reply = &client->reply;
     struct scsi_outcome *outcome = &client->outcome;
     struct error cause;
     *outcome = OUTCOME_GOOD;
-    if (!client_session_run(client->session, cdb, cdb_length(cdb), cdb_transfer_length(cdb), reply,
-                            &cause)) {
+    if (!run(client, cdb, &cause)) {
         error_set(&client->error, "%s got no status: %s", cdb_name(cdb), cause.text);
         return CLIENT_UNKNOWN;
     }
@@ -64,22 +79,48 @@ enum client_result client_send(struct client *client, const uint8_t cdb[SCSI_CDB
     }
 }
 
+static bool will_pass(struct scsi_outcome outcome)
+{
+    return outcome.status == STATUS_BUSY || outcome.status == STATUS_TASK_SET_FULL ||
+           outcome.sense == SENSE_BECOMING_READY || outcome.sense == OPERATION_IN_PROGRESS;
+}
+
+static bool pause_until(struct client *client, uint64_t deadline)
+{
+    struct error cause = client->error;
+    if (clock_now() >= deadline) {
+        return error_set(&client->error, "after %" PRIu64 " s, %s", client->timeout / SECOND,
+                         cause.text);
+    }
+    progress_begin("Waiting for the library, which is %s",
+                   client->outcome.sense == SENSE_NONE ? "busy" : "not ready yet");
+    progress_tick();
+    poll(NULL, 0, BUSY_PAUSE_MILLISECONDS);
+    return !*client->interrupt || error_set(&client->error, "interrupted; %s", cause.text);
+}
+
 bool client_query(struct client *client, const uint8_t cdb[SCSI_CDB_SIZE])
 {
-    for (unsigned attempt = 0; attempt < ATTEMPT_LIMIT; attempt++) {
-        if (client_send(client, cdb) == CLIENT_GOOD) {
-            return true;
-        }
-        struct scsi_outcome outcome = client->outcome;
-        if (sense_key(outcome.sense) == KEY_UNIT_ATTENTION) {
+    uint64_t deadline = clock_now() + client->timeout;
+    unsigned attentions = 0;
+    while (client_send(client, cdb) != CLIENT_GOOD) {
+        if (sense_key(client->outcome.sense) == KEY_UNIT_ATTENTION &&
+            ++attentions < ATTENTION_LIMIT) {
             client->attentions++;
-        } else if (outcome.status == STATUS_BUSY || outcome.status == STATUS_TASK_SET_FULL) {
-            poll(NULL, 0, BUSY_PAUSE_MILLISECONDS);
-        } else {
-            break;
+        } else if (!will_pass(client->outcome) || !pause_until(client, deadline)) {
+            return false;
         }
     }
-    return false;
+    return true;
+}
+
+bool client_was_refused(const struct client *client)
+{
+    enum scsi_sense sense = client->outcome.sense;
+    uint8_t key = sense_key(sense);
+    return client->outcome.status == STATUS_CHECK_CONDITION && key != KEY_UNIT_ATTENTION &&
+           key != KEY_ABORTED_COMMAND && sense_asc(sense) != sense_asc(SENSE_NOT_READY) &&
+           sense != SENSE_LUN_NOT_SUPPORTED;
 }
 
 static void read_text(struct reader *in, size_t width, char *out, size_t size)
@@ -97,6 +138,9 @@ static bool identify(struct client *client)
     }
     struct reader in = reader_of(client->reply.data.data, client->reply.data.length);
     uint8_t peripheral = read_u8(&in);
+    if (peripheral == DEVICE_ABSENT && client->has_dialogue) {
+        return error_set(&client->error, "the library is not enabled; see `adtgw status`");
+    }
     if (peripheral == DEVICE_ABSENT) {
         return error_set(&client->error, "the target has no device at this LUN. Check the "
                                          "library's `lun` and `enabled` on the gateway");
@@ -112,31 +156,40 @@ static bool identify(struct client *client)
     return true;
 }
 
-static bool read_layout(struct client *client)
+static bool begin(struct client *client, const struct client_login *login)
 {
-    uint8_t cdb[SCSI_CDB_SIZE] = {OP_MODE_SENSE_6, DISABLE_BLOCK_DESCRIPTORS,
-                                  MODE_PAGE_ELEMENT_ADDRESSES};
-    cdb_set_transfer_length(cdb, UINT8_MAX);
-    return client_query(client, cdb) &&
-           client_layout_parse(client->reply.data.data, client->reply.data.length, &client->layout,
-                               &client->error);
+    client->timeout = login->timeout;
+    client->interrupt = login->interrupt;
+    progress_begin("Waiting for the library");
+    bool ready = identify(client);
+    progress_end();
+    return ready;
 }
 
 bool client_open(struct client *client, const struct client_login *login)
 {
     client->session = client_session_open(login, &client->error);
-    if (!client->session) {
-        return false;
-    }
-    progress_begin("Waiting for the library");
-    bool ready = identify(client) && read_layout(client);
-    progress_end();
-    return ready;
+    client->unreachable = !client->session;
+    return client->session && begin(client, login);
+}
+
+bool client_open_local(struct client *client, const struct client_login *login, const char *socket,
+                       const char *library, bool to_move)
+{
+    enum control_outcome outcome =
+        control_open_dialogue(socket, library, to_move, &client->dialogue, &client->error);
+    client->has_dialogue = outcome == CONTROL_DONE;
+    client->unreachable = outcome == CONTROL_NO_DAEMON;
+    return client->has_dialogue && begin(client, login);
 }
 
 void client_close(struct client *client)
 {
+    if (client->has_dialogue) {
+        close(client->dialogue);
+    }
     client_session_close(client->session);
     client->session = NULL;
+    client->has_dialogue = false;
     buffer_free(&client->reply.data);
 }

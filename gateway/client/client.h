@@ -1,17 +1,20 @@
-/* A medium changer as an iSCSI host sees it, for `adtgw inventory`, `move` and `demo`. */
+/* A medium changer as a host sees it, for `adtgw inventory`, `move` and `demo`. */
 #pragma once
 
-#include "gateway/client/layout.h"
 #include "gateway/client/session.h"
 #include "scsi/outcome.h"
 
 /* Start from {0}. After a call fails, `error` says why. */
 struct client {
-    struct client_session *session;
+    struct client_session *session; /* NULL on the control socket */
+    bool has_dialogue;
+    int dialogue;
+    bool unreachable;       /* client_open() found no gateway, or could not log in */
     char vendor[4 * 8 + 1]; /* as text_escape() writes them */
     char product[4 * 16 + 1];
     char revision[4 * 4 + 1];
-    struct client_layout layout;
+    uint64_t timeout;
+    const volatile sig_atomic_t *interrupt;
     struct client_reply reply;   /* to the last command */
     struct scsi_outcome outcome; /* of the last command; GOOD if no status came */
     unsigned attentions;         /* how many unit attentions client_query() has met */
@@ -24,13 +27,23 @@ enum client_result {
     CLIENT_UNKNOWN, /* the command was cut short, and may have run */
 };
 
-/* Logs in, checks that the LUN is a changer, and reads its layout. Call client_close() whatever
- * the result. */
+/* Logs in, and checks that the LUN is a changer. Call client_close() whatever the result. */
 bool client_open(struct client *client, const struct client_login *login);
+
+/* The same through the gateway's control socket, as its admin. Of `login` it uses only the time-out
+ * and the interrupt. `library` may be NULL if the gateway has only one. */
+bool client_open_local(struct client *client, const struct client_login *login, const char *socket,
+                       const char *library, bool to_move);
+
 void client_close(struct client *client);
 
 /* Sends a command exactly once. */
 enum client_result client_send(struct client *client, const uint8_t cdb[SCSI_CDB_SIZE]);
 
-/* Sends a command that changes nothing, and sends it again after a unit attention or BUSY. */
+/* Sends a command that changes nothing. Sends it again after a unit attention, and until the
+ * time-out while the library is busy or becoming ready. */
 bool client_query(struct client *client, const uint8_t cdb[SCSI_CDB_SIZE]);
+
+/* Whether the command that has just failed might succeed in another form. Libraries refuse an
+ * option with all kinds of sense, so this excludes only what is about the whole unit. */
+bool client_was_refused(const struct client *client);

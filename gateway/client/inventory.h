@@ -2,12 +2,16 @@
 #pragma once
 
 #include "gateway/client/client.h"
+#include "gateway/client/layout.h"
 
 struct client_element {
     enum element_type type;
     uint16_t address;
     bool full;
-    bool exception; /* the library reports a fault here */
+    bool exception; /* the library reports a fault here, with `asc` and `ascq` */
+    uint8_t asc;
+    uint8_t ascq;
+    const char *conditions[2]; /* see client_element_condition() */
     bool source_valid;
     uint16_t source;
     char barcode[BARCODE_TEXT_SIZE]; /* printable; empty if there is none */
@@ -15,24 +19,32 @@ struct client_element {
 
 /* Start from {0}. */
 struct client_inventory {
-    struct client_element *elements; /* drives, slots, mail slots, pickers; each by address */
+    struct client_layout layout;
+    struct client_element *elements; /* drives, slots, mail slots, pickers; each as reported */
     size_t count;
+    bool uses_access;
+    struct scsi_outcome barcodes_refused; /* GOOD unless slots were read without their barcodes */
+    bool has_stray;                       /* an element outside page 1Dh was left out */
+    uint16_t stray;                       /* its address */
 };
 
-/* Adds the descriptors of a READ ELEMENT STATUS answer that are of `type`, whole, in rising order
- * and within `wanted`, which then shrinks to what follows them. Returns how many it added. */
+/* Adds the descriptors of a READ ELEMENT STATUS answer that are of `type`, whole, new and within
+ * `wanted`, which then shrinks to what follows them. Returns how many it added. */
 size_t client_inventory_add(struct client_inventory *inventory, const struct buffer *answer,
-                            enum element_type type, struct layout_range *wanted);
+                            enum element_type type, struct element_range *wanted);
 
-/* Reads every element. Starts again if the library reports a change in the meantime. */
-bool client_inventory_read(struct client *client, struct client_inventory *inventory);
-
-/* Reads only the element at an address of the layout. The library may leave it out. */
-bool client_inventory_read_one(struct client *client, uint16_t address,
-                               struct client_inventory *inventory);
+/* As element_condition(). But some libraries, such as tgt's, never set ACCESS, so it is believed
+ * only if some element has it. */
+const char *client_element_condition(const struct client_inventory *inventory,
+                                     const struct client_element *element);
 
 /* NULL unless exactly one tape has the barcode. */
 const struct client_element *client_inventory_find(const struct client_inventory *inventory,
                                                    const char *barcode, struct error *error);
 
+/* NULL if the library has reported nothing at that address. */
+const struct client_element *client_inventory_at(const struct client_inventory *inventory,
+                                                 uint16_t address);
+
+/* Leaves the inventory empty and usable. */
 void client_inventory_free(struct client_inventory *inventory);

@@ -7,8 +7,10 @@
 #include <string.h>
 #include <strings.h>
 
+/* Between these two, a rank is an element's place among the fitted ones of its type, from 1. */
 enum {
-    PAGE_CODE_MASK = 0x3F,
+    RANK_UNSEEN = 0,
+    RANK_NOT_FITTED = UINT16_MAX + 1,
 };
 
 static unsigned first_number(enum element_type type)
@@ -16,48 +18,26 @@ static unsigned first_number(enum element_type type)
     return type == ELEMENT_SLOT || type == ELEMENT_MAIL_SLOT ? 1 : 0;
 }
 
-bool client_layout_parse(const uint8_t *answer, size_t length, struct client_layout *layout,
-                         struct error *error)
+bool client_layout_enter(struct client_layout *layout, const struct element *element)
 {
-    struct reader in = reader_of(answer, length);
-    read_skip(&in, 3);            /* mode data length, medium type, device-specific parameter */
-    read_skip(&in, read_u8(&in)); /* block descriptors */
-    uint8_t code = read_u8(&in) & PAGE_CODE_MASK;
-    read_skip(&in, 1);
-    *layout = (struct client_layout){0};
-    bool fits = true;
-    for (enum element_type type = ELEMENT_PICKER; type < ELEMENT_TYPE_COUNT; type++) {
-        struct layout_range *range = &layout->ranges[type];
-        range->first = read_u16(&in);
-        range->count = read_u16(&in);
-        fits = fits && range->first + range->count <= UINT16_MAX + 1;
+    uint32_t *rank = &layout->ranks[element->address];
+    if (*rank != RANK_UNSEEN) {
+        return false;
     }
-    if (in.overrun || code != MODE_PAGE_ELEMENT_ADDRESSES || !fits) {
-        return error_set(error, "the library's element address page (mode page 1Dh) is malformed");
-    }
+    *rank = element_is_fitted(element) ? ++layout->fitted[element->type] : RANK_NOT_FITTED;
     return true;
-}
-
-enum element_type client_layout_type(const struct client_layout *layout, uint16_t address)
-{
-    for (enum element_type type = ELEMENT_PICKER; type < ELEMENT_TYPE_COUNT; type++) {
-        struct layout_range range = layout->ranges[type];
-        if (address >= range.first && address - range.first < range.count) {
-            return type;
-        }
-    }
-    return ELEMENT_ALL;
 }
 
 const char *client_layout_name(const struct client_layout *layout, uint16_t address,
                                char name[ELEMENT_NAME_SIZE])
 {
-    enum element_type type = client_layout_type(layout, address);
-    if (type == ELEMENT_ALL) {
+    enum element_type type = element_layout_type(&layout->page, address);
+    unsigned rank = layout->ranks[address];
+    if (rank == RANK_UNSEEN || rank == RANK_NOT_FITTED) {
         snprintf(name, ELEMENT_NAME_SIZE, "address:%u", address);
     } else {
         snprintf(name, ELEMENT_NAME_SIZE, "%s:%u", element_type_name(type),
-                 first_number(type) + address - layout->ranges[type].first);
+                 first_number(type) + rank - 1);
     }
     return name;
 }
@@ -110,39 +90,69 @@ bool client_place_parse(const char *text, struct client_place *place, struct err
                      text);
 }
 
-static bool find_by_number(const struct client_layout *layout, enum element_type type,
-                           unsigned number, uint16_t *address)
+/* Turns mtx's number for a mail slot into the mail slot's own. */
+static struct client_place own_number(const struct client_layout *layout, struct client_place place)
 {
-    struct layout_range range = layout->ranges[type];
-    if (number < first_number(type) || number - first_number(type) >= range.count) {
-        return false;
+    int beyond = place.number - layout->page.ranges[ELEMENT_SLOT].count;
+    if (place.type == ELEMENT_SLOT && beyond > 0 &&
+        beyond <= layout->page.ranges[ELEMENT_MAIL_SLOT].count) {
+        return (struct client_place){.type = ELEMENT_MAIL_SLOT, .number = (uint16_t)beyond};
     }
-    *address = (uint16_t)(range.first + number - first_number(type));
-    return true;
+    return place;
+}
+
+static unsigned rank_of(struct client_place place)
+{
+    return place.number + 1U - first_number(place.type);
+}
+
+void client_layout_need(const struct client_layout *layout, const struct client_place *place,
+                        uint16_t needed[ELEMENT_TYPE_COUNT])
+{
+    struct client_place own = own_number(layout, *place);
+    enum element_type type = own.type;
+    unsigned count = rank_of(own);
+    if (type == ELEMENT_ALL) {
+        type = element_layout_type(&layout->page, own.number);
+        count = own.number + 1U - layout->page.ranges[type].first;
+    }
+    /* To refuse slot:0 we say which slots there are. */
+    count = count == 0 ? UINT16_MAX : MIN(count, UINT16_MAX);
+    needed[type] = (uint16_t)MAX(needed[type], count);
+}
+
+static bool find_by_number(const struct client_layout *layout, struct client_place place,
+                           uint16_t *address, struct error *error)
+{
+    unsigned rank = rank_of(place);
+    unsigned count = layout->fitted[place.type];
+    struct element_range range = layout->page.ranges[place.type];
+    for (unsigned i = 0; rank > 0 && rank <= count && i < range.count; i++) {
+        *address = (uint16_t)(range.first + i);
+        if (layout->ranks[*address] == rank &&
+            element_layout_type(&layout->page, *address) == place.type) {
+            return true;
+        }
+    }
+    const char *type = element_type_name(place.type);
+    if (count == 0) {
+        return error_set(error, "the library has no %s", type);
+    }
+    unsigned first = first_number(place.type);
+    return error_set(error, "the library has no %s:%u; it has %s:%u to %s:%u", type, place.number,
+                     type, first, type, first + count - 1);
 }
 
 bool client_layout_find(const struct client_layout *layout, const struct client_place *place,
                         uint16_t *address, struct error *error)
 {
-    if (place->type == ELEMENT_ALL) {
-        *address = place->number;
-        return client_layout_type(layout, place->number) != ELEMENT_ALL ||
-               error_set(error,
-                         "no element has the address %u; for a slot's number write slot:%u, "
-                         "and for a barcode, barcode:%u",
-                         place->number, place->number, place->number);
+    if (place->type != ELEMENT_ALL) {
+        return find_by_number(layout, own_number(layout, *place), address, error);
     }
-    unsigned count = layout->ranges[place->type].count;
-    if (find_by_number(layout, place->type, place->number, address) ||
-        (place->type == ELEMENT_SLOT && place->number > count &&
-         find_by_number(layout, ELEMENT_MAIL_SLOT, place->number - count, address))) {
-        return true;
-    }
-    const char *type = element_type_name(place->type);
-    if (count == 0) {
-        return error_set(error, "the library has no %s", type);
-    }
-    unsigned first = first_number(place->type);
-    return error_set(error, "the library has no %s:%u; it has %s:%u to %s:%u", type, place->number,
-                     type, first, type, first + count - 1);
+    *address = place->number;
+    return element_layout_type(&layout->page, place->number) != ELEMENT_ALL ||
+           error_set(error,
+                     "no element has the address %u; for a slot's number write slot:%u, "
+                     "and for a barcode, barcode:%u",
+                     place->number, place->number, place->number);
 }

@@ -1,34 +1,30 @@
-/* Where a library's elements are (SMC-2 7.3.3), and what an admin calls them.
+/* What an admin calls a library's elements.
  *
- * Numbers are those of mtx: drives count from 0 and slots from 1, and mail slots follow the last
- * slot. Mail slots also have numbers of their own, from 1: with 24 slots, slot:25 is mailslot:1. */
+ * Numbers are those of mtx: drives count from 0 and slots from 1, in the order of the library's
+ * reports, and an element that is hidden or not fitted has none. Mail slots follow the last slot
+ * that page 1Dh counts, and also have numbers of their own: with 24 slots, slot:25 is mailslot:1.
+ */
 #pragma once
 
 #include "base/error.h"
-#include "scsi/element_status.h"
+#include "scsi/element_layout.h"
 
 enum {
     ELEMENT_NAME_SIZE = 24,
     BARCODE_TEXT_SIZE = 4 * BARCODE_LENGTH + 1, /* every byte may become \xNN */
 };
 
-struct layout_range {
-    uint16_t first;
-    uint16_t count;
-};
-
+/* Start from all zeros. */
 struct client_layout {
-    struct layout_range ranges[ELEMENT_TYPE_COUNT];
+    struct element_layout page;
+    uint16_t fitted[ELEMENT_TYPE_COUNT]; /* of the elements entered so far */
+    uint32_t ranks[UINT16_MAX + 1];      /* by address; private */
 };
 
-/* Reads the answer to a MODE SENSE (6) of the element address assignment page. */
-bool client_layout_parse(const uint8_t *answer, size_t length, struct client_layout *layout,
-                         struct error *error);
+/* Gives a reported element of the page the next number of its type. False if it has been here. */
+bool client_layout_enter(struct client_layout *layout, const struct element *element);
 
-/* ELEMENT_ALL if no element has that address. */
-enum element_type client_layout_type(const struct client_layout *layout, uint16_t address);
-
-/* For example "slot:3", or "address:7" for an address that no element has. Returns `name`. */
+/* For example "slot:3", or "address:7" for an element with no number. Returns `name`. */
 const char *client_layout_name(const struct client_layout *layout, uint16_t address,
                                char name[ELEMENT_NAME_SIZE]);
 
@@ -42,6 +38,11 @@ struct client_place {
 /* Takes TYPE:NUMBER, address:NUMBER, barcode:TEXT, or a bare address or barcode. A bare number is
  * an address unless it has a leading zero or is above 65535, so six digits are always a barcode. */
 bool client_place_parse(const char *text, struct client_place *place, struct error *error);
+
+/* Raises `needed`, by type, to how many fitted elements must be entered before the place, which is
+ * not a barcode, can be found and named. */
+void client_layout_need(const struct client_layout *layout, const struct client_place *place,
+                        uint16_t needed[ELEMENT_TYPE_COUNT]);
 
 /* The address of a place that is not a barcode. */
 bool client_layout_find(const struct client_layout *layout, const struct client_place *place,

@@ -1,15 +1,18 @@
 /* Results as the admin sees them: text on standard output, or JSON as in docs/commands.md. */
 #pragma once
 
-#include "gateway/client/inventory.h"
 #include "gateway/client/move.h"
+#include "gateway/client/survey.h"
 
 #include <jansson.h>
 
 void client_print_inventory(const struct client *client, const struct client_inventory *inventory);
 
 /* For a move that succeeded. */
-void client_print_move(const struct client *client, const struct client_move *move);
+void client_print_move(const struct client_move *move);
+
+/* A new array of sentences about what the inventory lacks. */
+json_t *client_inventory_warnings(const struct client_inventory *inventory);
 
 /* Each returns a new object. */
 json_t *client_inventory_json(const struct client *client,

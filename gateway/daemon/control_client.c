@@ -3,8 +3,10 @@
 #include "base/text.h"
 
 #include <errno.h>
+#include <libgen.h>
 #include <string.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
 
@@ -21,7 +23,19 @@ static void set_patience(int connection, time_t seconds)
     setsockopt(connection, SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof limit);
 }
 
-static enum control_outcome connect_to(int connection, const char *path, struct error *error)
+/* The daemon's account owns the socket, or else the folder that hides it from us. */
+static void explain_denial(char *path, enum control_verb verb, struct error *error)
+{
+    struct stat file = {0};
+    while (stat(path, &file) != 0 && strchr(path + 1, '/')) {
+        path = dirname(path);
+    }
+    struct account owner = account_of(file.st_uid, file.st_gid);
+    control_explain_denial(verb, &owner, error);
+}
+
+static enum control_outcome connect_to(int connection, const char *path, enum control_verb verb,
+                                       struct error *error)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     text_copy(address.sun_path, sizeof address.sun_path, path);
@@ -36,7 +50,7 @@ static enum control_outcome connect_to(int connection, const char *path, struct 
         return CONTROL_NO_DAEMON;
     }
     if (errno == EACCES) {
-        error_set(error, "this user may not open %s; use sudo, or join the gateway's group", path);
+        explain_denial(address.sun_path, verb, error);
         return CONTROL_DENIED;
     }
     error_set(error, "cannot connect to %s: %s", path, strerror(errno));
@@ -66,14 +80,18 @@ static bool receive_line(int connection, struct buffer *line, struct error *erro
     return error_set(error, "the gateway's reply is longer than %d bytes", CONTROL_REPLY_LIMIT);
 }
 
-static enum control_outcome converse(int connection, const struct control_request *request,
-                                     json_t **result, struct error *error)
+/* A daemon that refuses us may already have closed; its reason is still there to read. */
+static void send_request(int connection, const struct control_request *request)
 {
     struct buffer line = {0};
     control_write_request(&line, request);
-    /* A daemon that refuses us may already have closed; its reason is still there to read. */
     send(connection, line.data, line.length, MSG_NOSIGNAL);
-    line.length = 0;
+    buffer_free(&line);
+}
+
+static enum control_outcome receive_reply(int connection, json_t **result, struct error *error)
+{
+    struct buffer line = {0};
     enum control_outcome outcome = receive_line(connection, &line, error)
                                        ? control_read_reply(line.data, line.length, result, error)
                                        : CONTROL_FAILED;
@@ -92,13 +110,13 @@ static enum control_outcome call(const char *path, const struct control_request 
     }
     set_patience(connection, request->verb == CONTROL_RELOAD ? RELOAD_SECONDS : ANSWER_SECONDS);
     json_t *unwanted = NULL;
-    enum control_outcome outcome = connect_to(connection, path, error);
+    enum control_outcome outcome = connect_to(connection, path, request->verb, error);
     if (outcome == CONTROL_DONE) {
-        outcome = converse(connection, request, result ? result : &unwanted, error);
+        send_request(connection, request);
+        outcome = receive_reply(connection, result ? result : &unwanted, error);
     }
     json_decref(unwanted);
     if (outcome == CONTROL_DONE && stream) {
-        set_patience(connection, 0);
         *stream = connection;
     } else {
         close(connection);
@@ -117,13 +135,48 @@ enum control_outcome control_reload(const char *socket_path, struct error *error
     return call(socket_path, &(struct control_request){.verb = CONTROL_RELOAD}, NULL, NULL, error);
 }
 
+static enum control_outcome call_for(const char *path, enum control_verb verb, const char *library,
+                                     json_t **result, int *stream, struct error *error)
+{
+    struct control_request request = {.verb = verb};
+    /* No library has a name this long, and the daemon's answer lists those that there are. */
+    if (library && !text_copy(request.library, sizeof request.library, library)) {
+        request.library[sizeof request.library - 2] = '*';
+    }
+    return call(path, &request, result, stream, error);
+}
+
 enum control_outcome control_trace(const char *socket_path, const char *library, int *stream,
                                    struct error *error)
 {
-    struct control_request request = {.verb = CONTROL_TRACE};
-    if (library && !text_copy(request.library, sizeof request.library, library)) {
-        error_set(error, "no library has a name as long as '%s'", library);
-        return CONTROL_FAILED;
+    enum control_outcome outcome =
+        call_for(socket_path, CONTROL_TRACE, library, NULL, stream, error);
+    if (outcome == CONTROL_DONE) {
+        set_patience(*stream, 0);
     }
-    return call(socket_path, &request, NULL, stream, error);
+    return outcome;
+}
+
+enum control_outcome control_open_dialogue(const char *socket_path, const char *library,
+                                           bool to_move, int *connection, struct error *error)
+{
+    return call_for(socket_path, to_move ? CONTROL_MOVE : CONTROL_INVENTORY, library, NULL,
+                    connection, error);
+}
+
+void control_send_command(int connection, const uint8_t cdb[SCSI_CDB_SIZE])
+{
+    struct control_request request = {.verb = CONTROL_COMMAND};
+    memcpy(request.cdb, cdb, sizeof request.cdb);
+    send_request(connection, &request);
+}
+
+bool control_receive_status(int connection, uint8_t *status, struct buffer *data,
+                            struct error *error)
+{
+    json_t *result = NULL;
+    bool received = receive_reply(connection, &result, error) == CONTROL_DONE &&
+                    control_read_command_result(result, status, data, error);
+    json_decref(result);
+    return received;
 }

@@ -14,3 +14,14 @@ enum control_outcome control_reload(const char *socket_path, struct error *error
  * lets go of the link. `library` may be NULL if the daemon has only one. */
 enum control_outcome control_trace(const char *socket_path, const char *library, int *stream,
                                    struct error *error);
+
+/* On CONTROL_DONE, `*connection` is a descriptor, for the caller to close, that is one I_T nexus
+ * to the library. `library` is as for control_trace(). */
+enum control_outcome control_open_dialogue(const char *socket_path, const char *library,
+                                           bool to_move, int *connection, struct error *error);
+
+/* A command may take an hour, so poll the connection between these two. A failure to send shows
+ * as a failure to receive. */
+void control_send_command(int connection, const uint8_t cdb[SCSI_CDB_SIZE]);
+bool control_receive_status(int connection, uint8_t *status, struct buffer *data,
+                            struct error *error);

@@ -8,9 +8,14 @@
 #include <string.h>
 
 static const char *const verbs[] = {
-    [CONTROL_STATUS] = "status",
-    [CONTROL_RELOAD] = "reload",
-    [CONTROL_TRACE] = "trace",
+    [CONTROL_STATUS] = "status",       [CONTROL_RELOAD] = "reload", [CONTROL_TRACE] = "trace",
+    [CONTROL_INVENTORY] = "inventory", [CONTROL_MOVE] = "move",     [CONTROL_COMMAND] = "command",
+};
+
+/* What the requests do that change something. */
+static const char *const changes[ARRAY_LENGTH(verbs)] = {
+    [CONTROL_RELOAD] = "reload the gateway",
+    [CONTROL_MOVE] = "move tapes",
 };
 
 static const char *const outcomes[] = {
@@ -42,6 +47,15 @@ json_t *control_text(const char *text)
     text_escape(printable, size, text, strlen(text));
     json_t *string = json_string(printable);
     free(printable);
+    return string;
+}
+
+static json_t *hex_of(const uint8_t *data, size_t length)
+{
+    char *hex = alloc_zeroed(length + 1, 2);
+    text_to_hex(hex, 2 * length + 1, data, length);
+    json_t *string = json_string_nocheck(hex);
+    free(hex);
     return string;
 }
 
@@ -78,11 +92,32 @@ static json_t *read_message(const void *line, size_t length, struct error *error
     return NULL;
 }
 
+bool control_only_looks(enum control_verb verb)
+{
+    return !changes[verb];
+}
+
+bool control_explain_denial(enum control_verb verb, const struct account *owner,
+                            struct error *error)
+{
+    bool root = strcmp(owner->user, "root") == 0;
+    const char *user = root ? "" : owner->user;
+    if (changes[verb]) {
+        return error_set(error, "only root%s%s may %s; use sudo", root ? "" : " and the user ",
+                         user, changes[verb]);
+    }
+    return error_set(error,
+                     "only root%s%s and members of the group %s may ask the gateway; use sudo, or "
+                     "join that group",
+                     root ? "" : ", the user ", user, owner->group);
+}
+
 void control_write_request(struct buffer *out, const struct control_request *request)
 {
     json_t *library = request->library[0] ? control_text(request->library) : NULL;
-    write_message(out, json_pack("{si ss so*}", "version", CONTROL_VERSION, "request",
-                                 verbs[request->verb], "library", library));
+    json_t *cdb = request->verb == CONTROL_COMMAND ? hex_of(request->cdb, SCSI_CDB_SIZE) : NULL;
+    write_message(out, json_pack("{si ss so* so*}", "version", CONTROL_VERSION, "request",
+                                 verbs[request->verb], "library", library, "cdb", cdb));
 }
 
 static bool read_request_fields(const json_t *message, struct control_request *request,
@@ -90,7 +125,8 @@ static bool read_request_fields(const json_t *message, struct control_request *r
 {
     size_t verb = find_word(verbs, ARRAY_LENGTH(verbs), string_field(message, "request"));
     if (verb == ARRAY_LENGTH(verbs)) {
-        return error_set(error, "unknown request; use status, reload or trace");
+        return error_set(error,
+                         "unknown request; if the gateway is older than this command, restart it");
     }
     *request = (struct control_request){.verb = (enum control_verb)verb};
     const char *library = string_field(message, "library");
@@ -102,7 +138,11 @@ static bool read_request_fields(const json_t *message, struct control_request *r
     for (char *letter = request->library; *letter; letter++) {
         *letter = (char)tolower((unsigned char)*letter);
     }
-    return true;
+    const char *cdb = string_field(message, "cdb");
+    size_t length = 0;
+    return verb != CONTROL_COMMAND ||
+           (cdb && text_from_hex(cdb, request->cdb, SCSI_CDB_SIZE, &length) && length > 0) ||
+           error_set(error, "a command's cdb is 1 to %d bytes in hexadecimal", SCSI_CDB_SIZE);
 }
 
 bool control_read_request(const void *line, size_t length, struct control_request *request,
@@ -147,4 +187,22 @@ enum control_outcome control_read_reply(const void *line, size_t length, json_t 
     }
     json_decref(message);
     return (enum control_outcome)outcome;
+}
+
+json_t *control_command_result(uint8_t status, const uint8_t *data, size_t length)
+{
+    return json_pack("{si so}", "status", status, "data", hex_of(data, length));
+}
+
+bool control_read_command_result(const json_t *result, uint8_t *status, struct buffer *data,
+                                 struct error *error)
+{
+    const json_t *number = json_object_get(result, "status");
+    const char *hex = string_field(result, "data");
+    *status = (uint8_t)json_integer_value(number);
+    size_t size = hex ? strlen(hex) / 2 : 0;
+    data->length = 0;
+    return (json_is_integer(number) && json_integer_value(number) == *status && hex &&
+            text_from_hex(hex, buffer_extend(data, size + 1), size, &data->length)) ||
+           error_set(error, "the gateway's reply cannot be understood");
 }

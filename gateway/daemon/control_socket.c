@@ -94,3 +94,12 @@ enum control_rights control_socket_rights(int connection)
     return peer.gid == getegid() || peer_is_in_group(connection, getegid()) ? RIGHTS_LOOK
                                                                             : RIGHTS_NONE;
 }
+
+bool control_rights_allow(enum control_rights rights, enum control_verb verb, struct error *error)
+{
+    if (rights == RIGHTS_ALL || (rights == RIGHTS_LOOK && control_only_looks(verb))) {
+        return true;
+    }
+    struct account owner = account_of(geteuid(), getegid());
+    return control_explain_denial(verb, &owner, error);
+}

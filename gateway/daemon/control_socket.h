@@ -1,7 +1,7 @@
 /* The control socket as the kernel sees it: its file, and who is at the other end. */
 #pragma once
 
-#include "base/error.h"
+#include "gateway/daemon/control_protocol.h"
 
 /* A listening descriptor, or -1. Makes the socket's folder, and replaces a socket that nobody
  * listens on, but never a live one or any other kind of file. */
@@ -14,3 +14,6 @@ enum control_rights {
 };
 
 enum control_rights control_socket_rights(int connection);
+
+/* If not, the error says who has the right. */
+bool control_rights_allow(enum control_rights rights, enum control_verb verb, struct error *error);

@@ -1,8 +1,11 @@
 /* What the control socket's requests do. */
+#include "gateway/daemon/admin.h"
 #include "gateway/daemon/instance.h"
 #include "gateway/daemon/status.h"
 #include "gateway/daemon/tracers.h"
 #include "handlers/tcmu/server.h"
+
+#include <string.h>
 
 static void on_lio_followed(void *call, const char *failure)
 {
@@ -28,14 +31,16 @@ static void answer_reload(struct daemon *daemon, struct control_call *call)
     }
 }
 
-static void answer_trace(struct daemon *daemon, struct control_call *call, const char *library)
+/* The library that a request names or implies. NULL if the call has been refused. */
+static const char *find_library(const struct daemon *daemon, struct control_call *call,
+                                const char *library)
 {
     const struct config *config = daemon->settings.config;
     bool implied = library[0] == '\0' && config->library_count == 1;
-    struct link *link = link_find(&daemon->links, implied ? config->libraries[0].name : library);
-    if (link) {
-        tracers_add(link, call);
-        return;
+    for (size_t i = 0; i < config->library_count; i++) {
+        if (implied || strcmp(config->libraries[i].name, library) == 0) {
+            return config->libraries[i].name;
+        }
     }
     struct buffer reason = {0};
     if (library[0] != '\0') {
@@ -47,6 +52,21 @@ static void answer_trace(struct daemon *daemon, struct control_call *call, const
     }
     control_call_refuse(call, CONTROL_FAILED, (const char *)reason.data);
     buffer_free(&reason);
+    return NULL;
+}
+
+static void answer_for_library(struct daemon *daemon, struct control_call *call,
+                               const struct control_request *request)
+{
+    const char *library = find_library(daemon, call, request->library);
+    if (!library) {
+        return;
+    }
+    if (request->verb == CONTROL_TRACE) {
+        tracers_add(link_find(&daemon->links, library), call);
+    } else {
+        admin_open(daemon->gateway, library, request->verb == CONTROL_MOVE, call);
+    }
 }
 
 void daemon_answer(void *context, struct control_call *call, const struct control_request *request)
@@ -60,7 +80,12 @@ void daemon_answer(void *context, struct control_call *call, const struct contro
         answer_reload(daemon, call);
         break;
     case CONTROL_TRACE:
-        answer_trace(daemon, call, request->library);
+    case CONTROL_INVENTORY:
+    case CONTROL_MOVE:
+        answer_for_library(daemon, call, request);
+        break;
+    case CONTROL_COMMAND:
+        control_call_refuse(call, CONTROL_FAILED, "a command needs a dialogue");
         break;
     }
 }

@@ -8,19 +8,35 @@ enum {
     MODE_DATA_SIZE = 24,
 };
 
+/* A name must lead back to its own element, or a move would take another tape. */
+static void check_name(const struct client_layout *layout, uint16_t address)
+{
+    char name[ELEMENT_NAME_SIZE];
+    struct client_place place;
+    struct error error;
+    uint16_t found = 0;
+    if (!client_place_parse(client_layout_name(layout, address, name), &place, &error) ||
+        !client_layout_find(layout, &place, &found, &error) || found != address) {
+        abort();
+    }
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct client client = {0};
-    if (size < MODE_DATA_SIZE ||
-        !client_layout_parse(data, MODE_DATA_SIZE, &client.layout, &client.error)) {
+    static struct client_inventory inventory;
+    if (size < MODE_DATA_SIZE || !element_layout_parse(data[0] ? OP_MODE_SENSE_6 : OP_MODE_SENSE_10,
+                                                       data, size, &inventory.layout.page)) {
         return 0;
     }
     struct buffer answer = {0};
     buffer_append(&answer, data + MODE_DATA_SIZE, size - MODE_DATA_SIZE);
-    struct client_inventory inventory = {0};
     for (enum element_type type = ELEMENT_PICKER; type < ELEMENT_TYPE_COUNT; type++) {
-        struct layout_range wanted = client.layout.ranges[type];
+        struct element_range wanted = inventory.layout.page.ranges[type];
         client_inventory_add(&inventory, &answer, type, &wanted);
+    }
+    if (inventory.count > 0) {
+        check_name(&inventory.layout, inventory.elements[inventory.count - 1].address);
     }
     json_t *report = client_inventory_json(&client, &inventory);
     if (json_array_size(json_object_get(report, "elements")) != inventory.count) {

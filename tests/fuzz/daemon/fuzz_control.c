@@ -14,6 +14,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         json_is_object(result)) {
         abort();
     }
+    uint8_t status = 0;
+    struct buffer bytes = {0};
+    control_read_command_result(result, &status, &bytes, &error);
+    buffer_free(&bytes);
     json_decref(result);
 
     struct control_request request;

@@ -40,6 +40,7 @@ class Commands(rig.Case):
         self.assertEqual(bench.library.count("moved from=1023 to=501 label=ABC003L8"), 1)
         self.assertEqual(self.elements(bench.url)["drive:1"], {
             "name": "drive:1", "address": 501, "type": "drive", "full": True, "fault": False,
+            "fault_code": None, "condition": None,
             "barcode": "ABC003L8", "source": {"name": "slot:24", "address": 1023}})
 
     def test_a_refused_move_gives_its_sense(self):

@@ -33,14 +33,16 @@ class Relay:
         self.connections[-1].shutdown(socket.SHUT_RDWR)
 
 
-class UnknownOutcome(rig.Case):
+class Cases:
+    """What holds whichever way the move takes; way() gives the arguments for it."""
+
     def setUp(self):
         super().setUp()
-        self.bench = self.start_rig(["--listen", "127.0.0.1:0"])
+        self.bench = self.start_rig(["--listen", "127.0.0.1:0"], library="link_patience = 0")
         self.bench.library.do("robot hold")
 
-    def begin_move(self, url):
-        move = self.start("adtgw", "move", "--json", url, "slot:1", "drive:0")
+    def begin_move(self, *way):
+        move = self.start("adtgw", "move", "--json", *(way or self.way()), "slot:1", "drive:0")
         self.bench.library.wait_for("motion")
         return move
 
@@ -50,6 +52,39 @@ class UnknownOutcome(rig.Case):
         self.assertEqual(json.loads(move.output)["result"], "unknown")
         self.assertEqual(self.bench.library.count("command*MOVE MEDIUM"), 1)
 
+    def test_the_gateway_dies(self):
+        move = self.begin_move()
+        self.bench.gateway.kill()
+        self.assert_unknown(move)
+
+    def test_the_gateway_stops(self):
+        move = self.begin_move()
+        self.bench.gateway.stop()
+        self.assert_unknown(move)
+
+    def test_the_library_dies(self):
+        move = self.begin_move()
+        self.bench.library.process.kill()
+        self.assert_unknown(move)
+        self.assertIn("0B/08/00", move.log)
+
+    def test_the_admin_interrupts(self):
+        move = self.begin_move()
+        move.child.send_signal(signal.SIGINT)
+        self.assert_unknown(move)
+
+    def test_a_long_move_shows_progress_and_then_succeeds(self):
+        move = self.begin_move()
+        move.wait_for("Moving slot:1 to drive:0 ... ")
+        self.bench.library.do("robot release")
+        self.assertEqual(move.finish(), 0, move.log)
+        self.assertEqual(json.loads(move.output)["result"], "good")
+
+
+class OverIscsi(Cases, rig.Case):
+    def way(self):
+        return [self.bench.url]
+
     def test_a_cut_connection_is_not_made_again(self):
         relay = Relay(self, self.bench.portal)
         move = self.begin_move(self.bench.url.replace(self.bench.portal, relay.portal))
@@ -58,28 +93,22 @@ class UnknownOutcome(rig.Case):
         self.assertIn("the connection was lost", move.log)
         self.assertEqual(len(relay.connections), 1)
 
-    def test_the_gateway_dies(self):
-        move = self.begin_move(self.bench.url)
-        self.bench.gateway.kill()
-        self.assert_unknown(move)
 
-    def test_the_library_dies(self):
-        move = self.begin_move(self.bench.url)
-        self.bench.library.process.kill()
-        self.assert_unknown(move)
-        self.assertIn("0B/08/00", move.log)
+class OverTheControlSocket(Cases, rig.Case):
+    def way(self):
+        return ["-c", self.bench.config_path]
 
-    def test_the_admin_interrupts(self):
-        move = self.begin_move(self.bench.url)
-        move.child.send_signal(signal.SIGINT)
+    def test_the_time_runs_out(self):
+        move = self.begin_move("--timeout", "3", *self.way())
         self.assert_unknown(move)
+        self.assertIn("no answer within 3 s", move.log)
 
-    def test_a_long_move_shows_progress_and_then_succeeds(self):
-        move = self.begin_move(self.bench.url)
-        move.wait_for("Moving slot:1 to drive:0 ... ")
-        self.bench.library.do("robot release")
-        self.assertEqual(move.finish(), 0, move.log)
-        self.assertEqual(json.loads(move.output)["result"], "good")
+    def test_a_reload_takes_the_library_away(self):
+        move = self.begin_move()
+        config = self.bench.config_path
+        config.write_text(config.read_text().replace("[library main]", "[library other]"))
+        self.run_ok("adtgw", "reload", "-c", config)
+        self.assert_unknown(move)
 
 
 if __name__ == "__main__":

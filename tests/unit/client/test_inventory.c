@@ -10,6 +10,7 @@ static struct client_inventory inventory;
 static int begin_answer(void **state)
 {
     (void)state;
+    inventory.layout.page.ranges[ELEMENT_SLOT] = (struct element_range){1000, 3};
     buffer_append(&answer, BYTES(0x03, 0xE8, 0, 3, 0, 0, 0, 164, 2, 0x80, 0, 52, 0, 0, 0, 156));
     return 0;
 }
@@ -31,9 +32,9 @@ static void add_tape(uint16_t address, const char *barcode)
     write_padded(&out, barcode, 32);
 }
 
-static struct layout_range read_slots(uint16_t first, uint16_t count)
+static struct element_range read_slots(uint16_t first, uint16_t count)
 {
-    struct layout_range wanted = {first, count};
+    struct element_range wanted = {first, count};
     client_inventory_add(&inventory, &answer, ELEMENT_SLOT, &wanted);
     return wanted;
 }
@@ -67,6 +68,7 @@ static void repeated_and_unwanted_addresses_are_left_out(void **state)
     assert_int_equal(read_slots(1000, 3).first, 1002);
     assert_int_equal(inventory.count, 1);
     assert_string_equal(inventory.elements[0].barcode, "A");
+    assert_int_equal(inventory.stray, 1003);
 }
 
 static void a_barcode_cannot_reach_the_terminal(void **state)

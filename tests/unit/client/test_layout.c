@@ -3,22 +3,27 @@
 
 #include <string.h>
 
-/* Picker 1, 24 slots from 1000, 2 mail slots from 10, 2 drives from 500. */
-#define PAGE 0x1D, 0x12, 0, 1, 0, 1, 0x03, 0xE8, 0, 24, 0, 10, 0, 2, 0x01, 0xF4, 0, 2, 0, 0
-
 static struct error error;
+static struct client_layout layout;
 
-static struct client_layout usual_layout(void)
+/* Picker 1, 24 slots from 1000, 2 mail slots from 10, 2 drives from 500. */
+static int make_layout(void **state)
 {
-    struct client_layout layout;
-    assert_true(client_layout_parse(BYTES(23, 0, 0, 0, PAGE), &layout, &error));
-    return layout;
+    (void)state;
+    layout.page = (struct element_layout){{{0, 0}, {1, 1}, {1000, 24}, {10, 2}, {500, 2}}};
+    for (uint16_t address = 0; address < 1100; address++) {
+        struct element element = {.type = element_layout_type(&layout.page, address),
+                                  .address = address};
+        if (element.type != ELEMENT_ALL) {
+            client_layout_enter(&layout, &element);
+        }
+    }
+    return 0;
 }
 
 /* -1 if the library has no such element. */
 static int address_of(const char *text)
 {
-    struct client_layout layout = usual_layout();
     struct client_place place;
     assert_true(client_place_parse(text, &place, &error));
     assert_null(place.barcode);
@@ -56,7 +61,6 @@ static void a_missing_element_is_refused_with_the_range(void **state)
 static void every_address_has_a_name_that_leads_back_to_it(void **state)
 {
     (void)state;
-    struct client_layout layout = usual_layout();
     unsigned named = 0;
     for (uint16_t address = 0; address < 1100; address++) {
         char name[ELEMENT_NAME_SIZE];
@@ -92,25 +96,6 @@ static void malformed_places_are_refused(void **state)
     }
 }
 
-static void a_block_descriptor_is_skipped(void **state)
-{
-    (void)state;
-    struct client_layout layout;
-    assert_true(
-        client_layout_parse(BYTES(31, 0, 0, 8, 0, 0, 0, 0, 0, 0, 0, 0, PAGE), &layout, &error));
-    assert_int_equal(layout.ranges[ELEMENT_DRIVE].first, 500);
-}
-
-static void a_cut_or_overflowing_page_is_refused(void **state)
-{
-    (void)state;
-    struct client_layout layout;
-    assert_false(client_layout_parse(BYTES(23, 0, 0, 0, 0x1D, 0x12, 0, 1), &layout, &error));
-    assert_false(client_layout_parse(
-        BYTES(23, 0, 0, 0, 0x1D, 0x12, 0, 1, 0, 1, 0xFF, 0xFF, 0, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0),
-        &layout, &error));
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -119,8 +104,6 @@ int main(void)
         cmocka_unit_test(every_address_has_a_name_that_leads_back_to_it),
         cmocka_unit_test(six_digits_are_a_barcode),
         cmocka_unit_test(malformed_places_are_refused),
-        cmocka_unit_test(a_block_descriptor_is_skipped),
-        cmocka_unit_test(a_cut_or_overflowing_page_is_refused),
     };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return cmocka_run_group_tests(tests, make_layout, NULL);
 }

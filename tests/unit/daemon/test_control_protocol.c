@@ -17,7 +17,8 @@ static void messages_are_written_as_single_lines(void **state)
     struct buffer line = {0};
     control_write_request(&line, &(struct control_request){.verb = CONTROL_RELOAD});
     assert_line(&line, "{\"version\":1,\"request\":\"reload\"}\n");
-    control_write_request(&line, &(struct control_request){CONTROL_TRACE, "main"});
+    control_write_request(&line,
+                          &(struct control_request){.verb = CONTROL_TRACE, .library = "main"});
     assert_line(&line, "{\"version\":1,\"request\":\"trace\",\"library\":\"main\"}\n");
     control_write_result(&line, NULL);
     assert_line(&line, "{\"version\":1,\"outcome\":\"done\",\"result\":{}}\n");
@@ -50,6 +51,8 @@ static void wrong_requests_are_explained(void **state)
         {"{\"version\":1}", "unknown request"},
         {"{\"version\":1,\"request\":\"stop\"}", "unknown request"},
         {"{\"version\":1,\"request\":\"trace\",\"library\":7}", "is text"},
+        {"{\"version\":1,\"request\":\"command\"}", "1 to 16 bytes"},
+        {"{\"version\":1,\"request\":\"command\",\"cdb\":\"a5x\"}", "1 to 16 bytes"},
     };
     for (size_t i = 0; i < ARRAY_LENGTH(cases); i++) {
         struct control_request request;
@@ -82,6 +85,38 @@ static void only_a_whole_success_is_a_success(void **state)
     }
 }
 
+static void a_status_is_never_guessed(void **state)
+{
+    (void)state;
+    static const char *const results[] = {"{\"status\":2,\"data\":\"70fF\"}", "{\"data\":\"\"}",
+                                          "{\"status\":256,\"data\":\"\"}", "{\"status\":0}",
+                                          "{\"status\":0,\"data\":\"7\"}"};
+    for (size_t i = 0; i < ARRAY_LENGTH(results); i++) {
+        json_t *result = json_loads(results[i], 0, NULL);
+        uint8_t status = 0;
+        struct buffer data = {0};
+        struct error error;
+        assert_int_equal(control_read_command_result(result, &status, &data, &error), i == 0);
+        if (i == 0) {
+            assert_int_equal(status, 2);
+            assert_bytes(data.data, data.length, 0x70, 0xFF);
+        }
+        buffer_free(&data);
+        json_decref(result);
+    }
+}
+
+static void a_denial_says_who_has_the_right(void **state)
+{
+    (void)state;
+    const struct account owner = {"adtgw", "tape"};
+    struct error error;
+    control_explain_denial(CONTROL_MOVE, &owner, &error);
+    assert_string_equal(error.text, "only root and the user adtgw may move tapes; use sudo");
+    control_explain_denial(CONTROL_INVENTORY, &owner, &error);
+    assert_non_null(strstr(error.text, "root, the user adtgw and members of the group tape"));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -89,6 +124,8 @@ int main(void)
         cmocka_unit_test(a_request_may_have_unknown_fields),
         cmocka_unit_test(wrong_requests_are_explained),
         cmocka_unit_test(only_a_whole_success_is_a_success),
+        cmocka_unit_test(a_status_is_never_guessed),
+        cmocka_unit_test(a_denial_says_who_has_the_right),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
