@@ -51,18 +51,18 @@ struct debt {
 struct exchange {
     struct turn turn;
     enum exchange_kind kind;
+    enum adt_dialect dialect; /* in which the request was sent */
     struct request request;
     enum adt_kind request_kind;
     struct buffer payload;
     struct adt_command command; /* of other requests, only the LUN and the nexus id */
     struct transfer transfer;
-    enum adt_dialect dialect; /* in which the request was sent */
     uint64_t opened_at;
 
     /* The function itself, or the ABORT TASK or QUERY TASK that `task_function` tracks. */
     enum scsi_tmf function;
-    struct request task_function;
     bool abort_tried;
+    struct request task_function;
     /* A command, and the task function that names it from another exchange, point at each other.
      * The command's id is not used again until that function has ended. */
     struct exchange *partner;

@@ -9,6 +9,7 @@
 #include <libserialport.h>
 #include <linux/major.h>
 #include <linux/serial.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
@@ -20,8 +21,7 @@
 
 enum {
     RATE_TOLERANCE_PERCENT = 2,
-    DATA_BITS = 8,
-    STOP_BITS = 1,
+    DRAIN_LIMIT_MS = 100,
 };
 
 static bool is_close(uint32_t actual, uint32_t wanted)
@@ -62,7 +62,22 @@ bool adt_device_set_baud(struct adt_device *device, uint32_t baud)
     return device->uart ? set_uart_baud(device, baud) : tty_configure(device->descriptor, baud);
 }
 
-static bool open_uart(struct adt_device *device, const char *path)
+bool adt_device_change_baud(struct adt_device *device, uint32_t baud)
+{
+    /* Only the second wait sees an adapter's own buffer, but it has no limit of its own. */
+    for (int waited = 0; device->uart && sp_output_waiting(device->uart) > 0; waited++) {
+        if (waited == DRAIN_LIMIT_MS) {
+            sp_flush(device->uart, SP_BUF_OUTPUT);
+            return adt_device_set_baud(device, baud);
+        }
+        poll(NULL, 0, 1);
+    }
+    return (!device->uart || sp_drain(device->uart) == SP_OK) && adt_device_set_baud(device, baud);
+}
+
+/* Puts libserialport's descriptor in place of the first, and moves the lock to it: from 0.1.2 on,
+ * sp_open() takes that lock itself, and fails if we still hold it. */
+static bool open_uart(struct adt_device *device, const char *path, bool listening)
 {
     /* libserialport knows a port only by its name in /dev, not by a udev link. */
     char *name = realpath(path, NULL);
@@ -72,14 +87,24 @@ static bool open_uart(struct adt_device *device, const char *path)
         device->uart = NULL;
         return false;
     }
-    return sp_open(device->uart, SP_MODE_READ_WRITE) == SP_OK &&
-           sp_get_port_handle(device->uart, &device->descriptor) == SP_OK &&
-           fcntl(device->descriptor, F_SETFD, FD_CLOEXEC) == 0 &&
-           ioctl(device->descriptor, TIOCEXCL) == 0 &&
-           sp_set_bits(device->uart, DATA_BITS) == SP_OK &&
-           sp_set_parity(device->uart, SP_PARITY_NONE) == SP_OK &&
-           sp_set_stopbits(device->uart, STOP_BITS) == SP_OK &&
-           sp_set_flowcontrol(device->uart, SP_FLOWCONTROL_NONE) == SP_OK;
+    int first = device->descriptor;
+    device->descriptor = -1;
+    int handle = -1;
+    bool locked = flock(first, LOCK_UN) == 0 &&
+                  sp_open(device->uart, listening ? SP_MODE_READ : SP_MODE_READ_WRITE) == SP_OK &&
+                  sp_get_port_handle(device->uart, &handle) == SP_OK &&
+                  flock(handle, LOCK_EX | LOCK_NB) == 0;
+    int code = errno;
+    close(first);
+    errno = code;
+    if (!locked) {
+        return false;
+    }
+    device->descriptor = handle;
+    if (listening) {
+        sp_set_rts(device->uart, SP_RTS_OFF); /* some adapters drive the line while it is on */
+    }
+    return fcntl(handle, F_SETFD, FD_CLOEXEC) == 0 && ioctl(handle, TIOCEXCL) == 0;
 }
 
 static bool is_pty(int descriptor)
@@ -134,16 +159,15 @@ static bool explain(const char *path, int code, struct error *error)
 }
 
 /* The lock comes first, since opening a port changes the settings under its present user. */
-static bool take(struct adt_device *device, const char *path)
+static bool take(struct adt_device *device, const char *path, bool listening)
 {
     static const uint32_t every_rate[] = {ADT_BAUD_RATES};
-    device->lock = open(path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
-    if (device->lock < 0 || !isatty(device->lock) || flock(device->lock, LOCK_EX | LOCK_NB) != 0) {
-        return false;
-    }
-    if (is_pty(device->lock)) {
-        device->descriptor = device->lock;
-    } else if (!open_uart(device, path)) {
+    int first = open(path, (listening ? O_RDONLY : O_RDWR) | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
+    device->descriptor = first;
+    /* libserialport cannot turn RTS/CTS off: it clears the flag in the wrong field. */
+    if (first < 0 || !isatty(first) || flock(first, LOCK_EX | LOCK_NB) != 0 ||
+        !tty_configure(first, ADT_DEFAULT_BAUD) ||
+        (!is_pty(first) && !open_uart(device, path, listening))) {
         return false;
     }
     for (size_t i = 0; i < ARRAY_LENGTH(every_rate); i++) {
@@ -156,10 +180,11 @@ static bool take(struct adt_device *device, const char *path)
            tcflush(device->descriptor, TCIFLUSH) == 0;
 }
 
-bool adt_device_open(struct adt_device *device, const char *path, struct error *error)
+static bool open_device(struct adt_device *device, const char *path, bool listening,
+                        struct error *error)
 {
-    *device = (struct adt_device){.descriptor = -1, .lock = -1};
-    if (take(device, path)) {
+    *device = (struct adt_device){.descriptor = -1};
+    if (take(device, path, listening)) {
         return true;
     }
     int code = errno;
@@ -167,17 +192,26 @@ bool adt_device_open(struct adt_device *device, const char *path, struct error *
     return explain(path, code, error);
 }
 
+bool adt_device_open(struct adt_device *device, const char *path, struct error *error)
+{
+    return open_device(device, path, false, error);
+}
+
+bool adt_device_listen(struct adt_device *device, const char *path, struct error *error)
+{
+    return open_device(device, path, true, error);
+}
+
 void adt_device_close(struct adt_device *device)
 {
-    if (device->uart && device->descriptor >= 0) {
-        ioctl(device->descriptor, TIOCNXCL);
-        sp_close(device->uart);
-    }
     if (device->uart) {
+        if (device->descriptor >= 0) {
+            ioctl(device->descriptor, TIOCNXCL);
+        }
+        sp_close(device->uart); /* even after a failed sp_open(), which may keep its descriptor */
         sp_free_port(device->uart);
+    } else if (device->descriptor >= 0) {
+        close(device->descriptor);
     }
-    if (device->lock >= 0) {
-        close(device->lock);
-    }
-    *device = (struct adt_device){.descriptor = -1, .lock = -1};
+    *device = (struct adt_device){.descriptor = -1};
 }

@@ -12,12 +12,18 @@ struct adt_device {
     uint32_t baud;
     uint32_t rates[ADT_BAUD_RATE_COUNT]; /* the ADT rates that it really takes, rising */
     size_t rate_count;
-    int lock;
 };
 
 /* Leaves the device raw, 8N1, at 9600 baud and with no old input. The error names the remedy. */
 bool adt_device_open(struct adt_device *device, const char *path, struct error *error);
 
+/* The same, but the descriptor cannot write, and RTS is off. The kernel raises RTS for a moment. */
+bool adt_device_listen(struct adt_device *device, const char *path, struct error *error);
+
 /* False unless the device reports that rate afterwards. */
 bool adt_device_set_baud(struct adt_device *device, uint32_t baud);
+/* The same, once all that was written has left. It blocks for that long; bytes that the kernel
+ * still holds after 100 ms are dropped. */
+bool adt_device_change_baud(struct adt_device *device, uint32_t baud);
+
 void adt_device_close(struct adt_device *device);

@@ -55,7 +55,7 @@ static void release(struct adt_driver *driver, int descriptor)
 static bool set_baud(struct adt_driver *driver, uint32_t baud)
 {
     struct device_medium *medium = driver->medium;
-    return adt_device_set_baud(&medium->device, baud);
+    return adt_device_change_baud(&medium->device, baud);
 }
 
 static void stop(struct adt_driver *driver)

@@ -25,6 +25,7 @@ static tcflag_t rate_flag(uint32_t baud)
 bool tty_configure(int descriptor, uint32_t baud)
 {
     struct termios2 settings = {
+        .c_iflag = IGNPAR,
         .c_cflag = CS8 | CREAD | CLOCAL | rate_flag(baud),
         .c_cc = {[VMIN] = 1},
         .c_ispeed = baud,
