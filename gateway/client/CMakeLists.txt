@@ -1,1 +1,1 @@
-adtgw_library(client USES base control scsi PkgConfig::ISCSI PkgConfig::JANSSON)
+adtgw_library(client USES backend_direct base control scsi PkgConfig::JANSSON)
