@@ -33,6 +33,14 @@ static void on_link(void *journal, bool up, const char *reason)
     }
 }
 
+static void on_startup(void *journal, bool done, const char *text)
+{
+    log_info("the start-up %s: %s", done ? "is done" : "has failed", text);
+    if (journal) {
+        fprintf(journal, "startup %s %s\n", done ? "done" : "failed", text);
+    }
+}
+
 static void on_login(void *journal, uint8_t nexus_id, const char *initiator, bool accepted)
 {
     fprintf(journal, "login nexus=%u %s name=%s\n", nexus_id, accepted ? "accepted" : "refused",
@@ -85,7 +93,7 @@ static void on_carried(void *journal, const struct tape_move *move)
 struct observer journal_observer(FILE *journal)
 {
     if (!journal) {
-        return (struct observer){.link = on_link};
+        return (struct observer){.link = on_link, .startup = on_startup};
     }
     return (struct observer){
         .link = on_link,
@@ -97,6 +105,7 @@ struct observer journal_observer(FILE *journal)
         .motion_begun = on_motion_begun,
         .moved = on_moved,
         .carried = on_carried,
+        .startup = on_startup,
         .context = journal,
     };
 }

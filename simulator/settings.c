@@ -14,6 +14,7 @@ enum flag {
     FLAG_MAX_BAUD,
     FLAG_MAX_PAYLOAD,
     FLAG_ACK_OFFSET,
+    FLAG_DIALECT,
     FLAG_PACE,
     FLAG_RATE_NOISE,
     FLAG_LATENCY,
@@ -30,6 +31,7 @@ enum flag {
     FLAG_TAPES,
     FLAG_CLEANING_TAPE,
     FLAG_DRIVE_ID,
+    FLAG_BAY,
     FLAG_MOVE_TIME,
     FLAG_SERIAL,
     FLAG_INVENTORY,
@@ -53,6 +55,7 @@ static const struct {
     [FLAG_MAX_BAUD] = {"--max-baud", "N", "The highest rate to offer", 9600, 153600},
     [FLAG_MAX_PAYLOAD] = {"--max-payload", "N", "The largest payload to offer", 270, UINT16_MAX},
     [FLAG_ACK_OFFSET] = {"--ack-offset", "N", "The widest window to offer, 1 to 3", 1, 3},
+    [FLAG_DIALECT] = {"--dialect", "NAME", "2003 (the default), ratified or auto", 0, 0},
     [FLAG_PACE] = {"--pace", NULL, "Hold the line to the agreed baud rate", 0, 0},
     [FLAG_RATE_NOISE] = {"--rate-noise", NULL, "Garble a pty whose ends differ in rate", 0, 0},
     [FLAG_LATENCY] = {"--latency", "MS", "Delay each direction by MS milliseconds", 0, 60000},
@@ -61,7 +64,7 @@ static const struct {
     [FLAG_LUN] = {"--lun", "N", "The changer's LUN on the link (default 0)", 0, UINT8_MAX},
     [FLAG_CONTROL] = {"--control", "SOCKET", "Take control commands on a Unix socket", 0, 0},
     [FLAG_JOURNAL] = {"--journal", "FILE", "Append a line for each request and move", 0, 0},
-    [FLAG_BACKEND] = {"--backend", "URL", "Serve the changer at iscsi://HOST/TARGET/LUN", 0, 0},
+    [FLAG_BACKEND] = {"--backend", "CHANGER", "Serve iscsi://HOST/TARGET/LUN or /dev/sgN", 0, 0},
     [FLAG_INITIATOR] = {"--initiator", "IQN", "The name with which to log in to it", 0, 0},
     [FLAG_SLOTS] = {"--slots", "N", "Slots (default 24)", 1, SLOT_LIMIT},
     [FLAG_DRIVES] = {"--drives", "N", "Drives (default 2)", 0, DRIVE_LIMIT},
@@ -69,6 +72,7 @@ static const struct {
     [FLAG_TAPES] = {"--tapes", "N", "Tapes (default: in 3/4 of the slots)", 0, SLOT_LIMIT},
     [FLAG_CLEANING_TAPE] = {"--cleaning-tape", NULL, "Start with CLN001L1 in the last slot", 0, 0},
     [FLAG_DRIVE_ID] = {"--drive-id", "NAME", "Name a drive: 0,HPE,Ultrium+9-SCSI,SERIAL", 0, 0},
+    [FLAG_BAY] = {"--bay", "N", "Take the gateway for drive N, and question it", 0, DRIVE_LIMIT},
     [FLAG_MOVE_TIME] = {"--move-time", "SECONDS", "How long a motion takes (default 0)", 0, 0},
     [FLAG_SERIAL] = {"--serial", "TEXT", "The serial number (default SIM0000001)", 0, 0},
     [FLAG_INVENTORY] = {"--inventory", "FILE", "Keep the tapes' places in FILE", 0, 0},
@@ -109,6 +113,17 @@ static bool set_baud(struct settings *settings, uint64_t baud, struct error *err
     return error_set(error, "--max-baud takes 9600, 19200, 38400, 57600, 76800, 115200 or 153600");
 }
 
+static bool set_dialect(struct settings *settings, const char *name, struct error *error)
+{
+    for (enum adt_dialect dialect = ADT_DIALECT_AUTO; dialect <= ADT_DIALECT_RATIFIED; dialect++) {
+        if (strcmp(name, adt_dialect_name(dialect)) == 0) {
+            settings->dialect = dialect;
+            return true;
+        }
+    }
+    return error_set(error, "--dialect takes 2003, ratified or auto, not '%s'", name);
+}
+
 static bool set_model(struct settings *settings, const char *name, struct error *error)
 {
     const struct library_model *model = model_find(name, error);
@@ -144,6 +159,8 @@ static bool apply_text(struct settings *settings, enum flag flag, const char *te
         return line_faults_parse(text, &settings->line.faults, error);
     case FLAG_MOVE_TIME:
         return duration_parse(flags[flag].name, text, &settings->changer.move_time, error);
+    case FLAG_DIALECT:
+        return set_dialect(settings, text, error);
     case FLAG_MODEL:
         return set_model(settings, text, error);
     case FLAG_DRIVE_ID:
@@ -253,6 +270,11 @@ static bool apply_numbers(const struct parser *parser, struct error *error)
                              settings->drive_names[number]);
         }
     }
+    settings->changer.has_bay = parser->given[FLAG_BAY];
+    settings->changer.bay = (uint16_t)numbers[FLAG_BAY];
+    if (parser->given[FLAG_BAY] && numbers[FLAG_BAY] >= numbers[FLAG_DRIVES]) {
+        return error_set(error, "--bay names no drive; they are numbered from 0");
+    }
     settings->changer.lun = (uint8_t)numbers[FLAG_LUN];
     settings->link.payload_limit = (uint16_t)numbers[FLAG_MAX_PAYLOAD];
     settings->link.ack_offset = (uint8_t)numbers[FLAG_ACK_OFFSET];
@@ -263,7 +285,8 @@ static bool apply_numbers(const struct parser *parser, struct error *error)
 
 bool settings_parse(int count, char **arguments, struct settings *settings, struct error *error)
 {
-    *settings = (struct settings){.layout = layout_of(0, 0, 0),
+    *settings = (struct settings){.dialect = ADT_DIALECT_2003,
+                                  .layout = layout_of(0, 0, 0),
                                   .backend_initiator = "iqn.2026-12.local.adtgw:adtsim"};
     struct parser parser = {
         .settings = settings,

@@ -11,6 +11,7 @@ struct settings {
     enum adt_medium_kind medium;
     const char *address;
     struct adt_parameters link;
+    enum adt_dialect dialect;
     struct line_options line;
 
     struct layout layout;

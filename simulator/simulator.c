@@ -122,6 +122,7 @@ static bool start(struct simulator *simulator, struct error *error)
         .reboot_link = reboot_link,
         .context = simulator,
     };
+    adt_port_set_dialect(simulator->parts.port, settings->dialect);
     if (settings->control_path) {
         simulator->control =
             control_server_new(&simulator->loop, settings->control_path, &simulator->parts, error);

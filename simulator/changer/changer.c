@@ -9,6 +9,7 @@ static void on_link_up(void *context)
 {
     struct changer *changer = context;
     OBSERVE(&changer->options.observer, link, true, NULL);
+    startup_begin(changer);
 }
 
 static void on_link_down(void *context, const char *reason)
@@ -62,6 +63,7 @@ void changer_free(struct changer *changer)
     initiators_free(changer);
     reservations_free(&changer->reservations);
     buffer_free(&changer->data_buffer);
+    buffer_free(&changer->startup.kept);
     changer->inventory->layout = changer->default_layout;
     free(changer);
 }

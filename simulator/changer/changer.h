@@ -32,6 +32,10 @@ struct changer_options {
     uint8_t lun;
     const char *serial; /* copied; NULL for the default */
     uint64_t move_time; /* of every motion, in base/clock.h's units */
+    /* The library takes the gateway for that drive, and questions it after each login. Until it is
+     * content, it answers 02/04/01. */
+    bool has_bay;
+    uint16_t bay;
     struct quirks quirks;
     struct observer observer;
 

@@ -86,6 +86,16 @@ struct chores {
     uint64_t cleaning_ends;
 };
 
+struct startup {
+    bool done;
+    size_t step;
+    uint16_t luns[2];
+    uint8_t first_type;
+    uint16_t tape_lun;
+    char serial[DRIVE_IDENTIFIER_LIMIT];
+    struct buffer kept; /* from one step for the next */
+};
+
 struct changer {
     struct adt_port *port;
     struct inventory *inventory;
@@ -111,7 +121,9 @@ struct changer {
     struct list late_functions;
 
     struct list requests;
+    uint16_t adc_lun;
     bool bridging_off;
+    struct startup startup;
 };
 
 /* Runs a command. What it writes to `out` is cut to the allocation length. */
@@ -214,6 +226,10 @@ command_handler serve_send_diagnostic, serve_read_buffer, serve_write_buffer;
 /* requests.c */
 void requests_on_done(void *context, void *tag, const struct adt_result *result);
 void requests_free(struct changer *changer);
+
+/* startup.c */
+void startup_begin(struct changer *changer);
+bool startup_holds_bridging(const struct changer *changer);
 
 /* changer.c */
 void changer_inventory_changed(struct changer *changer);

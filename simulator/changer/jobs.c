@@ -107,6 +107,9 @@ static struct scsi_outcome admit(struct job *job)
     if (job->command.lun != changer->options.lun) {
         return OUTCOME_CHECK(SENSE_LUN_NOT_SUPPORTED);
     }
+    if (startup_holds_bridging(changer)) {
+        return OUTCOME_CHECK(SENSE_BECOMING_READY);
+    }
     enum scsi_sense attention = unit_attention_take(&job->initiator->attentions);
     if (attention != SENSE_NONE) {
         return OUTCOME_CHECK(attention);

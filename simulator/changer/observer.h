@@ -26,6 +26,8 @@ struct observer {
     void (*moved)(void *context, const struct tape_move *move);
     /* The library has moved a tape unasked, and tells no host. The command's number is 0. */
     void (*carried)(void *context, const struct tape_move *move);
+    /* The questions to the gateway have ended. `text` is serial=SERIAL, or step=NAME and why. */
+    void (*startup)(void *context, bool done, const char *text);
     void *context;
 };
 

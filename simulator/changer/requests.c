@@ -17,6 +17,7 @@ enum {
     ADC_PAGE = 0x0E,
     LOGICAL_UNIT_SUBPAGE = 0x03,
     MODE_HEADER_SIZE = 8,
+    BRIDGED_LUN = 1,
 };
 
 enum request_step {
@@ -29,13 +30,17 @@ struct request {
     struct list node;
     struct reply reply;
     enum request_step step;
-    uint8_t bits; /* of the descriptor */
+    uint16_t lun;
+    uint8_t bits;      /* of the descriptor */
+    uint8_t kept_bits; /* those that stay as the gateway has them */
+    bool sets_lun;
 };
 
 static struct request *request_new(struct changer *changer, struct reply reply)
 {
     struct request *request = alloc_zeroed(1, sizeof *request);
     request->reply = reply;
+    request->lun = changer->adc_lun;
     list_append(&changer->requests, &request->node);
     return request;
 }
@@ -63,23 +68,35 @@ static bool not_taken(struct changer *changer, struct request *request, struct e
 static bool send_cdb(struct changer *changer, const uint8_t *cdb, const uint8_t *data,
                      uint32_t length, struct request *request)
 {
-    struct adt_command command = {.allocation_length = length > 0 ? length : ANSWER_LIMIT};
+    struct adt_command command = {.lun = request->lun,
+                                  .allocation_length = length > 0 ? length : ANSWER_LIMIT};
     memcpy(command.cdb, cdb, sizeof command.cdb);
     struct adt_transfer transfer = {data, length, ANSWER_LIMIT};
     return adt_send_command(changer->port, &command, &transfer, request) != 0;
+}
+
+bool changer_send_to_unit(struct changer *changer, uint16_t lun, const uint8_t cdb[SCSI_CDB_SIZE],
+                          const uint8_t *data_out, uint32_t length, struct reply reply,
+                          struct error *error)
+{
+    struct request *request = request_new(changer, reply);
+    request->lun = lun;
+    return send_cdb(changer, cdb, data_out, length, request) || not_taken(changer, request, error);
 }
 
 bool changer_send_command(struct changer *changer, const uint8_t cdb[SCSI_CDB_SIZE],
                           const uint8_t *data_out, uint32_t length, struct reply reply,
                           struct error *error)
 {
-    struct request *request = request_new(changer, reply);
-    return send_cdb(changer, cdb, data_out, length, request) || not_taken(changer, request, error);
+    return changer_send_to_unit(changer, changer->adc_lun, cdb, data_out, length, reply, error);
 }
 
 bool changer_send_aer(struct changer *changer, const struct adt_aer *aer, struct reply reply,
                       struct error *error)
 {
+    if (adt_port_dialect(changer->port) == ADT_DIALECT_RATIFIED) {
+        return error_set(error, "in the ratified dialect a library sends NOTIFY, and no AER");
+    }
     if (changer->bridging_off) {
         return error_set(error, "no AER may be sent while bridging is off");
     }
@@ -95,20 +112,36 @@ bool changer_send_notify(struct changer *changer, uint8_t flags, enum scsi_sense
     return changer_send_command(changer, cdb, NULL, 0, reply, error);
 }
 
-bool changer_select_bridging(struct changer *changer, uint8_t bits, struct reply reply,
-                             struct error *error)
+static bool read_descriptor(struct changer *changer, struct request *request, struct error *error)
 {
     uint8_t cdb[SCSI_CDB_SIZE] = {OP_MODE_SENSE_10, NO_BLOCK_DESCRIPTORS, ADC_PAGE,
                                   LOGICAL_UNIT_SUBPAGE};
     cdb_set_transfer_length(cdb, ANSWER_LIMIT);
-    struct request *request = request_new(changer, reply);
     request->step = STEP_READ_DESCRIPTOR;
-    request->bits = bits;
     return send_cdb(changer, cdb, NULL, 0, request) || not_taken(changer, request, error);
 }
 
+bool changer_select_bridging(struct changer *changer, uint8_t bits, struct reply reply,
+                             struct error *error)
+{
+    struct request *request = request_new(changer, reply);
+    request->bits = bits;
+    return read_descriptor(changer, request, error);
+}
+
+bool changer_enable_bridging(struct changer *changer, struct reply reply, struct error *error)
+{
+    bool ratified = adt_port_dialect(changer->port) == ADT_DIALECT_RATIFIED;
+    struct request *request = request_new(changer, reply);
+    request->bits = ratified ? BRIDGING_ENABLED | BRIDGING_CACHE : BRIDGING_ENABLED;
+    request->kept_bits = ratified ? 0 : BRIDGING_HOSTED | BRIDGING_PASSTHROUGH;
+    request->sets_lun = true;
+    return read_descriptor(changer, request, error);
+}
+
 /* Turns MODE SENSE data into a parameter list. False if it has no medium changer descriptor. */
-static bool rewrite_page(const struct adt_result *answer, uint8_t bits, struct writer *out)
+static bool rewrite_page(const struct adt_result *answer, struct request *request,
+                         struct writer *out)
 {
     struct reader pages = mode_pages_of(OP_MODE_SENSE_10, answer->data_in, answer->data_in_length);
     struct mode_page page;
@@ -125,9 +158,13 @@ static bool rewrite_page(const struct adt_result *answer, uint8_t bits, struct w
         read_skip(&descriptors, 1); /* the index */
         uint8_t type = read_u8(&descriptors);
         struct reader body = read_part(&descriptors, read_u16(&descriptors));
-        read_skip(&body, 2); /* the LUN */
+        size_t offset = out->length - descriptors.left - body.left;
+        uint16_t lun = read_u16(&body);
         if (type == DEVICE_MEDIUM_CHANGER && body.left > 0) {
-            write_uint_at(out, out->length - descriptors.left - body.left, bits, 1);
+            uint8_t mode = read_u8(&body) & request->kept_bits;
+            request->bits |= request->kept_bits && !mode ? BRIDGING_HOSTED : mode;
+            write_uint_at(out, offset, request->sets_lun ? BRIDGED_LUN : lun, sizeof lun);
+            write_uint_at(out, offset + sizeof lun, request->bits, 1);
             return true;
         }
     }
@@ -139,7 +176,7 @@ static bool write_descriptor(struct changer *changer, struct request *request,
 {
     uint8_t list[ANSWER_LIMIT];
     struct writer out = writer_of(list, sizeof list);
-    if (!rewrite_page(page, request->bits, &out)) {
+    if (!rewrite_page(page, request, &out)) {
         return false;
     }
     uint32_t length = (uint32_t)writer_stored(&out);

@@ -13,7 +13,8 @@ struct reply {
     void *context;
 };
 
-/* Also fails while bridging is off at the library's own request (T10/03-077r3, 7.2.4). */
+/* Also fails in the ratified dialect, and while bridging is off at the library's own request
+ * (T10/03-077r3, 7.2.4). */
 bool changer_send_aer(struct changer *changer, const struct adt_aer *aer, struct reply reply,
                       struct error *error);
 
@@ -34,6 +35,7 @@ enum bridging_bit {
     BRIDGING_ENABLED = 0x01,
     BRIDGING_PASSTHROUGH = 0x02,
     BRIDGING_HOSTED = 0x04,
+    BRIDGING_CACHE = 0x02, /* in the ratified dialect, which has neither of the last two */
 };
 
 /* Reads the descriptor with MODE SENSE, and writes it back with `bits` by MODE SELECT. The reply
@@ -41,7 +43,15 @@ enum bridging_bit {
 bool changer_select_bridging(struct changer *changer, uint8_t bits, struct reply reply,
                              struct error *error);
 
-/* Any command, to the gateway's LUN 0. */
+/* The same at the end of a start-up: it puts the changer at LUN 1, and keeps the gateway's mode. */
+bool changer_enable_bridging(struct changer *changer, struct reply reply, struct error *error);
+
+/* Any command, to any LUN of the gateway's. */
+bool changer_send_to_unit(struct changer *changer, uint16_t lun, const uint8_t cdb[SCSI_CDB_SIZE],
+                          const uint8_t *data_out, uint32_t length, struct reply reply,
+                          struct error *error);
+
+/* To its ADC unit, which is at LUN 0 unless a start-up has found it elsewhere. */
 bool changer_send_command(struct changer *changer, const uint8_t cdb[SCSI_CDB_SIZE],
                           const uint8_t *data_out, uint32_t length, struct reply reply,
                           struct error *error);

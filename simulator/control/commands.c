@@ -34,9 +34,10 @@ static bool order_status(struct order *order)
 {
     const struct control_target *target = order->target;
     struct adt_parameters link = adt_port_parameters(target->port);
-    json_t *status = json_pack("{s:{s:b, s:i, s:i, s:i}}", "link", "up",
-                               adt_port_is_up(target->port), "baud", (int)link.baud,
-                               "payload_limit", link.payload_limit, "ack_offset", link.ack_offset);
+    json_t *status = json_pack(
+        "{s:{s:b, s:s, s:i, s:i, s:i}}", "link", "up", adt_port_is_up(target->port), "dialect",
+        adt_dialect_name(adt_port_dialect(target->port)), "baud", (int)link.baud, "payload_limit",
+        link.payload_limit, "ack_offset", link.ack_offset);
     if (target->changer) {
         struct changer_state state = changer_state(target->changer);
         json_object_update_new(status, json_pack("{s:b, s:b, s:b, s:i, s:i}", "door_open",
@@ -210,8 +211,8 @@ static const struct command {
     {"aer", "[KIND=PAGES...]", 0, 3, true, order_aer, "Send an AER: aer mode=1d1e vpd=80"},
     {"notify", "[FLAG...] [CODE]", 0, 5, true, order_notify, "Send NOTIFY DATA TRANSFER DEVICE"},
     {"attention", "CODE", 1, 1, true, order_attention, "Raise a unit attention, such as 2800"},
-    {"bridging", "MODE", 1, 1, true, order_bridging, "Select hosted, passthrough or off"},
-    {"send", "CDB [DATA]", 1, 2, true, order_send, "Send the gateway a command, in hex"},
+    {"bridging", "MODE", 1, 1, true, order_bridging, "Select hosted, passthrough, uncached or off"},
+    {"send", "[lun=N] CDB [DATA]", 1, 3, true, order_send, "Send the gateway a command, in hex"},
     {"quirk", "QUIRK", 1, 1, true, order_quirk, "Turn a quirk on, or off with =0"},
     {"reset", "", 0, 0, true, order_reset, "Reset the library, and log in again"},
     {"reboot", "", 0, 0, false, order_reboot, "The same after a power cut, from 9600 baud"},

@@ -103,24 +103,50 @@ bool order_notify(struct order *order)
     return changer_send_notify(order->target->changer, flags, sense, await(order), &order->error);
 }
 
+static bool is_ratified(const struct order *order)
+{
+    return adt_port_dialect(order->target->port) == ADT_DIALECT_RATIFIED;
+}
+
 bool order_bridging(struct order *order)
 {
-    static const char *const names[] = {"hosted", "passthrough", "off", NULL};
-    static const uint8_t bits[] = {BRIDGING_HOSTED | BRIDGING_ENABLED,
-                                   BRIDGING_PASSTHROUGH | BRIDGING_ENABLED, 0};
-    int choice = order_choose(order, order->words[0], names);
-    return choice >= 0 && changer_select_bridging(order->target->changer, bits[choice],
+    static const struct modes {
+        const char *names[4];
+        uint8_t bits[3];
+    } proposed = {{"hosted", "passthrough", "off"},
+                  {BRIDGING_HOSTED | BRIDGING_ENABLED, BRIDGING_PASSTHROUGH | BRIDGING_ENABLED, 0}},
+      ratified = {{"hosted", "uncached", "off"},
+                  {BRIDGING_CACHE | BRIDGING_ENABLED, BRIDGING_ENABLED, 0}};
+    const struct modes *modes = is_ratified(order) ? &ratified : &proposed;
+    int choice = order_choose(order, order->words[0], modes->names);
+    return choice >= 0 && changer_select_bridging(order->target->changer, modes->bits[choice],
                                                   await(order), &order->error);
 }
 
 bool order_send(struct order *order)
 {
+    static const char prefix[] = "lun=";
+    struct changer *changer = order->target->changer;
+    bool has_lun = strncmp(order->words[0], prefix, strlen(prefix)) == 0;
+    const char *const *words = order->words + has_lun;
+    if (!words[0] || (words[1] && words[2])) {
+        return error_set(&order->error, "usage: send [lun=N] CDB [DATA]");
+    }
     uint8_t cdb[SCSI_CDB_SIZE] = {0};
     uint8_t data[CONTROL_LINE_LIMIT / 2];
     size_t length = 0;
-    return read_hex(order, order->words[0], cdb, sizeof cdb, &length) &&
-           read_hex(order, order->words[1] ? order->words[1] : "", data, sizeof data, &length) &&
-           changer_send_command(order->target->changer, cdb, data, (uint32_t)length, await(order),
+    uint64_t lun = 0;
+    if (!read_hex(order, words[0], cdb, sizeof cdb, &length) ||
+        !read_hex(order, words[1] ? words[1] : "", data, sizeof data, &length)) {
+        return false;
+    }
+    if (!has_lun) {
+        return changer_send_command(changer, cdb, data, (uint32_t)length, await(order),
+                                    &order->error);
+    }
+    return number_parse("lun", order->words[0] + strlen(prefix), 0, UINT16_MAX, &lun,
+                        &order->error) &&
+           changer_send_to_unit(changer, (uint16_t)lun, cdb, data, (uint32_t)length, await(order),
                                 &order->error);
 }
 
@@ -215,7 +241,8 @@ bool order_set(struct order *order)
                                            "drive-address",  "slots",        "rotate",
                                            "serial",         "revision",     NULL};
     static const char *const notices[] = {"aer", "notify", "attention", "silent", NULL};
-    int notice = order->words[2] ? order_choose(order, order->words[2], notices) : NOTICE_AER;
+    int usual = is_ratified(order) ? NOTICE_NOTIFY : NOTICE_AER;
+    int notice = order->words[2] ? order_choose(order, order->words[2], notices) : usual;
     int setting = order_choose(order, order->words[0], settings);
     return notice >= 0 && setting >= 0 && change(order, (enum setting)setting, order->words[1]) &&
            announce(order, (enum setting)setting, (enum notice)notice);

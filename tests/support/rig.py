@@ -14,6 +14,7 @@ import fnmatch
 import json
 import os
 import signal
+import socket
 import subprocess
 import tempfile
 import time
@@ -121,6 +122,14 @@ class Library:
         """Runs a control command that must succeed, and returns its output."""
         return self._case.run_ok("adtsim", "ctl", self.control_path, *command.split())
 
+    def ask(self, command):
+        """Any control command, without starting a program: "ok" or "error", a newline, and text."""
+        with socket.socket(socket.AF_UNIX) as client:
+            client.settimeout(PATIENCE)
+            client.connect(str(self.control_path))
+            client.sendall(f"{command}\n".encode())
+            return b"".join(iter(lambda: client.recv(65536), b"")).decode()
+
     def count(self, pattern):
         """How many lines of the journal start with the pattern, in which * is any text."""
         return len(fnmatch.filter(self.journal_path.read_text().splitlines(), pattern + "*"))
@@ -132,8 +141,9 @@ class Library:
 class Rig:
     """adtsim, and a config for `adtgw serve` with its library "main" on a free port."""
 
-    def __init__(self, case, simulator=(), **config):
+    def __init__(self, case, simulator=(), program="adtgw", **config):
         self._case = case
+        self._program = program
         self.library = case.start_library(*simulator)
         self.config_path = case.folder / "adtgw.conf"
         self.gateway = self.portal = self.url = None
@@ -148,7 +158,7 @@ class Rig:
             f"port = {self.library.port}\nmode = {mode}\ntarget = {TARGET}\n{library}\n")
 
     def start_gateway(self):
-        self.gateway = self._case.start("adtgw", "serve", "-c", self.config_path)
+        self.gateway = self._case.start(self._program, "serve", "-c", self.config_path)
         self.portal = self.gateway.wait_for("iSCSI: listening on ")
         self.url = f"iscsi://{self.portal}/{TARGET}/0"
         self.gateway.wait_for(": ready")

@@ -35,6 +35,8 @@ class Flags(rig.Case):
             (f"{pty} --max-baud 10000", 2, "115200"),
             (f"{pty} --move-time nan", 2, "seconds"),
             (f"{pty} --quirk padding=129", 2, "0 to 128"),
+            (f"{pty} --dialect 2004", 2, "2003, ratified or auto"),
+            (f"{pty} --bay 2", 2, "names no drive"),
             (f"{pty} --model none", 2, "no model 'none'"),
             (f"{pty} --quirk busy --model tl4000", 2, "before any --quirk"),
             (f"{pty} --model msl3040 --drives 101", 2, "no room"),

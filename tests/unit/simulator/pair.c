@@ -66,7 +66,7 @@ void pair_pass(uint64_t duration)
     }
 }
 
-void pair_open(struct layout layout)
+void pair_open_as(struct layout layout, struct changer_options options)
 {
     static const struct adt_events events = {.done = on_done};
     static const struct adt_line line = {.wake = wake};
@@ -77,12 +77,18 @@ void pair_open(struct layout layout)
         .now = SECOND,
     };
     inventory_stock(&pair.inventory, (uint16_t)(layout.count[ELEMENT_SLOT] * 3 / 4));
-    struct changer_options options = {.now = read_clock, .observer.moved = on_moved};
+    options.now = read_clock;
+    options.observer.moved = on_moved;
     pair.changer = changer_new(pair.library, &pair.inventory, &options);
     adt_port_set_events(pair.gateway, &events, NULL);
     adt_line_open(pair.gateway, &line, pair.now);
     adt_line_open(pair.library, &line, pair.now);
     pair_pass(SECOND);
+}
+
+void pair_open(struct layout layout)
+{
+    pair_open_as(layout, (struct changer_options){0});
 }
 
 static void answer_free(struct answer *answer)

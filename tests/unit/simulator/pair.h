@@ -33,6 +33,7 @@ struct pair {
 extern struct pair pair;
 
 void pair_open(struct layout layout);
+void pair_open_as(struct layout layout, struct changer_options options);
 void pair_close(void);
 
 /* Carries frames until both ends are quiet. */
