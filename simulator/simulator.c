@@ -2,7 +2,7 @@
 
 #include "base/clock.h"
 #include "base/log.h"
-#include "simulator/backend/backend.h"
+#include "simulator/backend/relay.h"
 #include "simulator/changer/operator.h"
 #include "simulator/control/socket.h"
 #include "simulator/inventory_file.h"
@@ -22,7 +22,7 @@ struct simulator {
     FILE *journal;
     struct inventory inventory;
     struct control_target parts;
-    struct backend *backend;
+    struct relay *relay;
     struct adt_driver *driver;
     struct control_server *control;
 };
@@ -96,15 +96,15 @@ static bool start_changer(struct simulator *simulator, struct error *error)
 
 static bool start_backend(struct simulator *simulator, struct error *error)
 {
-    struct backend_options options = {
+    struct relay_options options = {
         .loop = &simulator->loop,
-        .url = simulator->settings->backend_url,
+        .address = simulator->settings->backend_url,
         .initiator = simulator->settings->backend_initiator,
         .lun = simulator->settings->changer.lun,
         .observer = journal_observer(simulator->journal),
     };
-    simulator->backend = backend_new(simulator->parts.port, &options, error);
-    return simulator->backend;
+    simulator->relay = relay_new(simulator->parts.port, &options, error);
+    return simulator->relay;
 }
 
 static void reboot_link(void *context)
@@ -158,8 +158,8 @@ static void stop(struct simulator *simulator)
     if (simulator->parts.changer) {
         changer_free(simulator->parts.changer);
     }
-    if (simulator->backend) {
-        backend_free(simulator->backend);
+    if (simulator->relay) {
+        relay_free(simulator->relay);
     }
     if (simulator->control) {
         control_server_free(simulator->control);
