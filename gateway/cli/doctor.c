@@ -2,6 +2,7 @@
 #include "gateway/doctor/doctor.h"
 #include "base/log.h"
 #include "gateway/cli/cli.h"
+#include "gateway/doctor/report.h"
 
 #include <signal.h>
 #include <strings.h>
@@ -14,6 +15,19 @@ static const struct config_library *library_named(const struct config *config, c
         }
     }
     return NULL;
+}
+
+static void report_unknown(struct findings *findings, const struct config *config, const char *path,
+                           const char *name)
+{
+    struct buffer names = {0};
+    for (size_t i = 0; i < config->library_count; i++) {
+        buffer_format(&names, "%s %s", i > 0 ? "," : "; name one of these:",
+                      config->libraries[i].name);
+    }
+    findings_add(findings, VERDICT_PROBLEM, "config", "%s has no [library %s]%s", path, name,
+                 names.data ? (const char *)names.data : "");
+    buffer_free(&names);
 }
 
 static int examine(struct findings *findings, const char *path, const char *name)
@@ -33,7 +47,7 @@ static int examine(struct findings *findings, const char *path, const char *name
         }
         doctor_examine(findings, config, only);
     } else {
-        findings_add(findings, VERDICT_PROBLEM, "config", "%s has no [library %s]", path, name);
+        report_unknown(findings, config, path, name);
     }
     config_free(config);
     if (!known) {
@@ -45,10 +59,12 @@ static int examine(struct findings *findings, const char *path, const char *name
 int cli_doctor(int argc, char **argv)
 {
     const char *path = NULL;
+    const char *report = NULL;
     bool json = false;
     const struct cli_option options[] = {
         cli_config_option(&path),
         {"json", .help = "Show the findings as JSON", .flag = &json},
+        {"report", .argument = "FILE", .help = "Also write a file for a bug report, with no secrets", .value = &report},
     };
     const struct cli_usage usage = {
         .operands = "[LIBRARY]",
@@ -58,8 +74,8 @@ int cli_doctor(int argc, char **argv)
             "what to try. It asks a running gateway and leaves its links alone. With none\n"
             "running, it logs in to the library itself and sends INQUIRY, and in passthrough\n"
             "mode a Bridging Login. It moves nothing.\n",
-        .notes = "Exit codes: 0 no problem, even with warnings; 1 a problem; 2 the command line\n"
-                 "or the config file is wrong.\n",
+        .notes = "Exit codes: 0 no problem, even with warnings; 1 a problem, or the report was\n"
+                 "not written; 2 the command line or the config file is wrong.\n",
         .options = options,
         .option_count = ARRAY_LENGTH(options),
     };
@@ -79,6 +95,13 @@ int cli_doctor(int argc, char **argv)
         printf("\nFound %u problem%s.\n", problems, problems == 1 ? "" : "s");
     } else {
         printf("\nFound no problem.\n");
+    }
+    fflush(stdout);
+    struct error error;
+    if (report && !doctor_write_report(&findings, path, report, &error)) {
+        code = cli_fail(CLI_FAILED, "%s", error.text);
+    } else if (report && !json) {
+        printf("Wrote %s. Read it, and attach it to a bug report.\n", report);
     }
     json_decref(findings.list);
     return code;

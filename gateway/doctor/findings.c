@@ -1,5 +1,6 @@
 #include "gateway/doctor/findings.h"
 
+#include "base/json.h"
 #include "base/text.h"
 
 #include <stdarg.h>
@@ -16,6 +17,13 @@ static const char *const verdict_names[] = {
     [VERDICT_PROBLEM] = "problem",
 };
 
+void findings_print(FILE *out, const json_t *finding)
+{
+    const char *library = field_text(finding, "library");
+    fprintf(out, "%-8s %s%s%s: %s\n", field_text(finding, "verdict"), library, library[0] ? " " : "",
+            field_text(finding, "check"), field_text(finding, "text"));
+}
+
 void findings_add(struct findings *findings, enum verdict verdict, const char *check,
                   const char *format, ...)
 {
@@ -27,14 +35,12 @@ void findings_add(struct findings *findings, enum verdict verdict, const char *c
     char text[TEXT_SIZE];
     text_escape(text, sizeof text, raw, strlen(raw));
 
-    const char *library = findings->library;
+    json_t *finding = json_pack("{ss? ss ss ss}", "library", findings->library, "check", check,
+                                "verdict", verdict_names[verdict], "text", text);
     findings->counts[verdict]++;
-    json_array_append_new(findings->list,
-                          json_pack("{ss? ss ss ss}", "library", library, "check", check, "verdict",
-                                    verdict_names[verdict], "text", text));
     if (findings->live) {
-        fprintf(findings->live, "%-8s %s%s%s: %s\n", verdict_names[verdict], library ? library : "",
-                library ? " " : "", check, text);
+        findings_print(findings->live, finding);
         fflush(findings->live);
     }
+    json_array_append_new(findings->list, finding);
 }

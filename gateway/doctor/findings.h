@@ -21,6 +21,9 @@ struct findings {
     unsigned counts[VERDICT_PROBLEM + 1];
 };
 
+/* One item of the list, as a line. */
+void findings_print(FILE *out, const json_t *finding);
+
 /* A warning or a problem says what to try. */
 PRINTF_LIKE(4)
 void findings_add(struct findings *findings, enum verdict verdict, const char *check,
