@@ -21,8 +21,8 @@ static const struct command {
     {"doctor", cli_doctor, "Find out why a library does not work"},
     {"trace", cli_trace, "Show, save or decode the traffic of a link"},
     {"lio", cli_lio, "Export libraries through the kernel's target"},
-    {"inventory", cli_inventory, "List a changer's slots, drives and tapes, over iSCSI"},
-    {"move", cli_move, "Move a tape, over iSCSI"},
+    {"inventory", cli_inventory, "List a library's slots, drives and tapes"},
+    {"move", cli_move, "Move a tape"},
 };
 
 static void print_help(FILE *out)

@@ -80,6 +80,9 @@ static void stop(struct daemon *daemon)
     }
     http_server_free(daemon->http);
     daemon->http = NULL;
+    if (daemon->control) {
+        control_server_end_dialogues(daemon->control);
+    }
     gateway_free(daemon->gateway);
     daemon->gateway = NULL;
     uv_close((uv_handle_t *)&daemon->gateway_timer, NULL);
