@@ -1,6 +1,7 @@
 #include "gateway/daemon/control_socket.h"
 
 #include "base/alloc.h"
+#include "base/socket_path.h"
 #include "base/text.h"
 #include "gateway/daemon/folder.h"
 
@@ -14,42 +15,33 @@
 
 #define REMEDY "set control_socket in [gateway] to another path"
 
-static int new_socket(void)
+static bool claim(const char *path, struct error *error)
 {
-    return socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-}
-
-static bool remove_stale(const struct sockaddr_un *address, struct error *error)
-{
-    const char *path = address->sun_path;
-    struct stat status;
-    if (lstat(path, &status) != 0) {
-        return true; /* if it is not just missing, bind() says why */
-    }
-    if (!S_ISSOCK(status.st_mode)) {
+    switch (socket_path_clear(path)) {
+    case SOCKET_PATH_FREE:
+        break;
+    case SOCKET_PATH_TOO_LONG:
+        return error_set(error, "%s is too long for a socket's path; " REMEDY, path);
+    case SOCKET_PATH_NOT_A_SOCKET:
         return error_set(error, "%s is in the way of the control socket; move it, or " REMEDY,
                          path);
-    }
-    int probe = new_socket();
-    bool stale = connect(probe, (const struct sockaddr *)address, sizeof *address) != 0 &&
-                 errno == ECONNREFUSED;
-    close(probe);
-    if (!stale) {
+    case SOCKET_PATH_IN_USE:
         return error_set(error, "another gateway is using %s; stop it, or " REMEDY, path);
+    case SOCKET_PATH_NOT_REMOVED:
+        return error_set(error, "cannot replace the old socket %s: %s; remove it, or " REMEDY, path,
+                         strerror(errno));
     }
-    return unlink(path) == 0 ||
-           error_set(error, "cannot replace the old socket %s: %s; remove it, or " REMEDY, path,
-                     strerror(errno));
+    return true;
 }
 
 int control_socket_listen(const char *path, struct error *error)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     text_copy(address.sun_path, sizeof address.sun_path, path);
-    if (!remove_stale(&address, error)) {
+    if (!claim(path, error)) {
         return -1;
     }
-    int listener = new_socket();
+    int listener = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (listener >= 0 && folder_make_for(path) &&
         bind(listener, (const struct sockaddr *)&address, sizeof address) == 0 &&
         listen(listener, SOMAXCONN) == 0 && chmod(path, 0660) == 0) {
