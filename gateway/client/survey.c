@@ -39,6 +39,8 @@ static bool read_page(struct client *client, struct element_layout *page)
                                           {OP_MODE_SENSE_6, 0},
                                           {OP_MODE_SENSE_10, DISABLE_BLOCK_DESCRIPTORS},
                                           {OP_MODE_SENSE_10, 0}};
+    struct error first_error;
+    struct scsi_outcome first_outcome;
     for (size_t i = 0; i < ARRAY_LENGTH(requests); i++) {
         uint8_t cdb[SCSI_CDB_SIZE] = {requests[i][0], requests[i][1], MODE_PAGE_ELEMENT_ADDRESSES};
         cdb_set_transfer_length(cdb, UINT8_MAX);
@@ -49,9 +51,16 @@ static bool read_page(struct client *client, struct element_layout *page)
                              "the library's element address page (mode page 1Dh) is malformed");
         }
         if (!client_was_refused(client)) {
-            break;
+            return false;
+        }
+        if (i == 0) {
+            first_error = client->error;
+            first_outcome = client->outcome;
         }
     }
+    /* The later refusals may only say that the library lacks those forms. */
+    client->error = first_error;
+    client->outcome = first_outcome;
     return false;
 }
 
