@@ -16,6 +16,8 @@ struct tracer {
     struct control_call *call;
     uint64_t lost; /* bytes; once any is lost, all are until the reader has caught up */
     char hosts[ADT_EXCHANGE_COUNT][PORT_NAME_SIZE]; /* as the reader last heard them */
+    enum adt_dialect dialect;                       /* likewise */
+    void *tags[UINT8_MAX + 1];                      /* of the open requests, by number from 1 */
 };
 
 static void send_records(const struct tracer *tracer, struct buffer *records)
@@ -24,8 +26,19 @@ static void send_records(const struct tracer *tracer, struct buffer *records)
     buffer_free(records);
 }
 
-static void write_new_hosts(struct tracer *tracer, struct buffer *records, uint64_t time)
+static bool keeps_up(const struct tracer *tracer)
 {
+    return tracer->lost == 0 && control_call_backlog(tracer->call) <= TRACER_BACKLOG_LIMIT;
+}
+
+/* ---- The bytes of an ADT link -------------------------------------------------------------- */
+
+static void write_news(struct tracer *tracer, struct buffer *records, uint64_t time)
+{
+    if (tracer->dialect != adt_port_dialect(tracer->link->port)) {
+        tracer->dialect = adt_port_dialect(tracer->link->port);
+        capture_write_dialect(records, time, adt_dialect_name(tracer->dialect));
+    }
     for (uint8_t exchange = 1; exchange < (uint8_t)ADT_EXCHANGE_COUNT; exchange++) {
         const char *host = adt_backend_exchange_host(tracer->link->backend, exchange);
         char *known = tracer->hosts[exchange];
@@ -43,14 +56,92 @@ static void on_bytes(void *context, uint64_t now, enum adt_direction direction,
     struct link *link = context;
     uint64_t time = clock_wall();
     LIST_EACH (tracer, &link->tracers, struct tracer, node) {
-        if (tracer->lost > 0 || control_call_backlog(tracer->call) > TRACER_BACKLOG_LIMIT) {
+        if (!keeps_up(tracer)) {
             tracer->lost += length;
             continue;
         }
         struct buffer records = {0};
-        write_new_hosts(tracer, &records, time);
+        write_news(tracer, &records, time);
         capture_write_bytes(&records, time, direction, bytes, length);
         send_records(tracer, &records);
+    }
+}
+
+/* ---- The requests of any other back end ---------------------------------------------------- */
+
+/* 0 if there is none. With a `tag` of NULL it finds a free number. */
+static uint8_t number_of(const struct tracer *tracer, const void *tag)
+{
+    for (size_t number = 1; number < ARRAY_LENGTH(tracer->tags); number++) {
+        if (tracer->tags[number] == tag) {
+            return (uint8_t)number;
+        }
+    }
+    return 0;
+}
+
+static uint8_t give_number(struct tracer *tracer, void *tag)
+{
+    uint8_t number = number_of(tracer, NULL);
+    tracer->tags[number] = tag;
+    return number;
+}
+
+static void offer(struct tracer *tracer, struct buffer *record)
+{
+    if (keeps_up(tracer)) {
+        send_records(tracer, record);
+    } else {
+        tracer->lost += record->length;
+        buffer_free(record);
+    }
+}
+
+static void on_command(void *context, void *tag, const struct backend_command *command)
+{
+    struct link *link = context;
+    LIST_EACH (tracer, &link->tracers, struct tracer, node) {
+        struct buffer record = {0};
+        capture_write_command(&record, clock_wall(), give_number(tracer, tag), command);
+        offer(tracer, &record);
+    }
+}
+
+static void on_function(void *context, void *tag, const struct backend_function *function)
+{
+    struct link *link = context;
+    LIST_EACH (tracer, &link->tracers, struct tracer, node) {
+        uint8_t subject = function->subject ? number_of(tracer, function->subject) : 0;
+        struct buffer record = {0};
+        capture_write_function(&record, clock_wall(), give_number(tracer, tag), function, subject);
+        offer(tracer, &record);
+    }
+}
+
+static void on_done(void *context, void *tag, const struct backend_result *result)
+{
+    struct link *link = context;
+    LIST_EACH (tracer, &link->tracers, struct tracer, node) {
+        uint8_t number = number_of(tracer, tag);
+        tracer->tags[number] = NULL;
+        /* A nexus's opening or closing ends here too, and even its refusal would read as GOOD. */
+        if (number != 0 || !backend_result_is_good(result)) {
+            struct buffer record = {0};
+            capture_write_answer(&record, clock_wall(), number, result);
+            offer(tracer, &record);
+        }
+    }
+}
+
+/* ---- Readers ------------------------------------------------------------------------------- */
+
+static void set_tap(struct link *link, bool on)
+{
+    static const struct backend_tap tap = {on_command, on_function, on_done};
+    if (link->driver) {
+        adt_driver_set_tap(link->driver, on ? on_bytes : NULL, link);
+    } else {
+        backend_set_tap(link->backend, on ? &tap : NULL, link);
     }
 }
 
@@ -62,6 +153,7 @@ static void on_drained(void *context)
         capture_write_gap(&records, clock_wall(), tracer->lost);
         tracer->lost = 0;
         memset(tracer->hosts, 0, sizeof tracer->hosts);
+        memset(tracer->tags, 0, sizeof tracer->tags);
         send_records(tracer, &records);
     }
 }
@@ -70,9 +162,7 @@ static void forget(void *context)
 {
     struct tracer *tracer = context;
     list_remove(&tracer->node);
-    if (list_is_empty(&tracer->link->tracers)) {
-        adt_driver_set_tap(tracer->link->driver, NULL, NULL);
-    }
+    set_tap(tracer->link, !list_is_empty(&tracer->link->tracers));
     free(tracer);
 }
 
@@ -87,9 +177,13 @@ void tracers_add(struct link *link, struct control_call *call)
     tracer->link = link;
     tracer->call = call;
     list_append(&link->tracers, &tracer->node);
-    adt_driver_set_tap(link->driver, on_bytes, link);
+    set_tap(link, true);
     struct buffer header = {0};
-    capture_write_header(&header, link->library);
+    capture_write_header(&header, link->driver ? CAPTURE_OF_LINK : CAPTURE_OF_COMMANDS,
+                         link->library);
+    if (link->driver) {
+        write_news(tracer, &header, clock_wall());
+    }
     send_records(tracer, &header);
 }
 

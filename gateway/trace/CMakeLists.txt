@@ -1,2 +1,3 @@
-adtgw_library(trace_capture SOURCES capture.c USES adt_io)
-adtgw_library(trace SOURCES describe.c printer.c USES trace_capture scsi)
+adtgw_library(trace_capture SOURCES capture.c USES adt_io PkgConfig::JANSSON)
+adtgw_library(trace SOURCES describe.c facts.c follower.c payloads.c phrases.c printer.c requests.c
+              tally.c USES trace_capture scsi)

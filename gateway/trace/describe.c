@@ -1,15 +1,14 @@
 #include "gateway/trace/describe.h"
 
-#include "adt/iu.h"
+#include "adt/dialect.h"
 #include "base/text.h"
 #include "scsi/cdb.h"
-#include "scsi/element_status.h"
-#include "scsi/sense.h"
 
 #include <ctype.h>
 
 enum {
-    ESCAPED_NAME_SIZE = 4 * UINT8_MAX + 1
+    FOREIGN_SHOWN = 32, /* bytes of a frame of neither dialect */
+    ANY_ACTION = -1,
 };
 
 static const char *const kind_names[UINT8_MAX + 1] = {
@@ -26,10 +25,33 @@ static const char *const kind_names[UINT8_MAX + 1] = {
     [ADT_RESPONSE] = "Response",
     [ADT_TRANSFER_READY] = "Transfer Ready",
     [ADT_DATA] = "Data",
+    [ADT_TASK_MANAGEMENT] = "Task Management",
     [ADT_VHF_REQUEST] = "VHF request",
     [ADT_VHF_DATA] = "VHF data",
     [ADT_AER] = "AER",
     [ADT_AER_CONTROL] = "AER control",
+};
+
+static const char *const ratified_kind_names[UINT8_MAX + 1] = {
+    [ADT_RECOVERY_ACK] = "Initiate Recovery ACK",
+    [ADT_RECOVERY_NAK] = "Initiate Recovery NAK",
+    [ADT_REQUEST] = "Command",
+};
+
+/* What a library asks of a drive, where a changer has another name for it, or none. */
+static const struct {
+    uint8_t opcode;
+    int action;
+    const char *name;
+} drive_commands[] = {
+    {0x1B, ANY_ACTION, "LOAD UNLOAD"},
+    {0x44, ANY_ACTION, "REPORT DENSITY SUPPORT"},
+    {0x9F, 0x1F, "NOTIFY DATA TRANSFER DEVICE"},
+    {0xA3, 0x1E, "REPORT AUTOMATION DEVICE ATTRIBUTES"},
+    {0xA4, 0x0F, "SET TIMESTAMP"},
+    {0xA4, 0x1E, "SET AUTOMATION DEVICE ATTRIBUTES"},
+    {0xA9, 0x1F, "SET MEDIUM ATTRIBUTE"},
+    {0xB5, ANY_ACTION, "SECURITY PROTOCOL OUT"},
 };
 
 static const char *const nak_names[UINT8_MAX + 1] = {
@@ -53,18 +75,36 @@ static const char *const nak_names[UINT8_MAX + 1] = {
 
 static const char *const code_names[UINT8_MAX + 1] = {
     [ADT_CODE_COMPLETE] = "function complete",
+    [ADT_CODE_MORE_DATA] = "more data than requested",
     [ADT_CODE_INVALID_FIELD] = "invalid field in the IU",
     [ADT_CODE_NOT_SUPPORTED] = "function not supported",
     [ADT_CODE_FUNCTION_FAILED] = "function failed",
     [ADT_CODE_DELIVERY_FAILURE] = "service delivery failure",
     [ADT_CODE_FUNCTION_SUCCEEDED] = "function succeeded",
+    [ADT_CODE_INVALID_LUN] = "invalid LUN",
 };
 
-void describe_bytes(struct buffer *out, const uint8_t *bytes, size_t length)
+static bool is_only_in(const struct adt_frame *frame, enum adt_dialect dialect)
 {
-    for (size_t i = 0; i < length; i++) {
-        buffer_format(out, " %02X", bytes[i]);
+    return adt_frame_dialects(frame) == ADT_DIALECT_BIT(dialect);
+}
+
+const char *describe_dialect(const struct adt_frame *frame)
+{
+    if (is_only_in(frame, ADT_DIALECT_2003)) {
+        return adt_dialect_name(ADT_DIALECT_2003);
     }
+    return is_only_in(frame, ADT_DIALECT_RATIFIED) ? adt_dialect_name(ADT_DIALECT_RATIFIED) : NULL;
+}
+
+bool describe_knows_kind(enum adt_kind kind)
+{
+    return kind_names[kind];
+}
+
+bool describe_knows_nak(uint8_t status)
+{
+    return nak_names[status];
 }
 
 static bool describe_nak(struct buffer *out, struct reader in)
@@ -116,24 +156,22 @@ static bool describe_bridging(struct buffer *out, const struct adt_frame *frame)
     return true;
 }
 
-static void describe_command(struct buffer *out, const struct adt_command *command)
+static const char *command_name(const uint8_t *cdb, enum adt_role sender)
 {
-    const uint8_t *cdb = command->cdb;
-    if (cdb_has_flag(cdb, CDB_MOVES_MEDIA)) {
-        struct medium_move move = medium_move_decode(cdb);
-        buffer_format(out, " %u to %u", move.source, move.destination);
+    for (size_t i = 0; sender == ADT_ROLE_LIBRARY && i < ARRAY_LENGTH(drive_commands); i++) {
+        int action = drive_commands[i].action;
+        if (drive_commands[i].opcode == cdb[0] &&
+            (action == ANY_ACTION || action == cdb_service_action(cdb))) {
+            return drive_commands[i].name;
+        }
     }
-    if (command->allocation_length > 0) {
-        buffer_format(out, ", up to %u bytes", command->allocation_length);
-    }
-    buffer_format(out, ", CDB");
-    describe_bytes(out, cdb, cdb_length(cdb));
+    return cdb_name(cdb);
 }
 
 const char *describe_request_name(const struct adt_frame *frame, bool *is_function)
 {
     struct adt_request request;
-    if (!adt_read_request(adt_frame_reader(frame), &request)) {
+    if (!adt_dialect_read_request(frame, &request)) {
         return NULL;
     }
     *is_function = request.function != ADT_FUNCTION_NONE;
@@ -141,21 +179,29 @@ const char *describe_request_name(const struct adt_frame *frame, bool *is_functi
     if (adt_function_of(request.function, &function)) {
         return scsi_tmf_name(function);
     }
-    return *is_function ? "unknown function" : cdb_name(request.command.cdb);
+    return *is_function ? "unknown function"
+                        : command_name(request.command.cdb, frame->address.origin);
 }
 
 static bool describe_request(struct buffer *out, const struct adt_frame *frame)
 {
     struct adt_request request;
     bool is_function = false;
-    if (!adt_read_request(adt_frame_reader(frame), &request)) {
+    if (!adt_dialect_read_request(frame, &request)) {
         return false;
     }
     buffer_format(out, " %s", describe_request_name(frame, &is_function));
     if (!is_function) {
-        describe_command(out, &request.command);
+        describe_cdb(out, request.command.cdb, request.command.allocation_length);
+    } else if (frame->kind == ADT_TASK_MANAGEMENT &&
+               (request.function == ADT_FUNCTION_ABORT_TASK ||
+                request.function == ADT_FUNCTION_QUERY_TASK)) {
+        buffer_format(out, " of exchange %u", request.subject.exchange);
     }
-    buffer_format(out, ", LUN %u, nexus %u", request.command.lun, request.command.nexus_id);
+    buffer_format(out, ", LUN %u", request.command.lun);
+    if (request.dialect == ADT_DIALECT_2003) {
+        buffer_format(out, ", nexus %u", request.command.nexus_id);
+    }
     return true;
 }
 
@@ -186,11 +232,7 @@ void describe_response(struct buffer *out, const struct adt_frame *frame, const 
     } else {
         buffer_format(out, " unknown code %02Xh", response.code);
     }
-    if (response.sense_length > 0) {
-        char text[SENSE_TEXT_SIZE];
-        buffer_format(out, ", %s",
-                      sense_describe(sense_parse(response.sense, response.sense_length), text));
-    }
+    describe_sense(out, response.sense, response.sense_length);
 }
 
 static bool describe_burst(struct buffer *out, const struct adt_frame *frame)
@@ -233,28 +275,49 @@ static bool describe_payload(struct buffer *out, const struct adt_frame *frame)
         return describe_login(out, adt_frame_reader(frame));
     case ADT_BRIDGING_LOGIN:
     case ADT_BRIDGING_LOGOUT:
-        return describe_bridging(out, frame);
+        if (is_only_in(frame, ADT_DIALECT_2003)) {
+            return describe_bridging(out, frame);
+        }
+        break;
     case ADT_REQUEST:
+    case ADT_TASK_MANAGEMENT:
         return describe_request(out, frame);
     case ADT_TRANSFER_READY:
     case ADT_DATA:
         return describe_burst(out, frame);
     case ADT_AER:
-        return describe_aer(out, adt_frame_reader(frame));
+        /* A drive's holds VHF data. */
+        if (frame->address.origin == ADT_ROLE_LIBRARY) {
+            return describe_aer(out, adt_frame_reader(frame));
+        }
+        break;
     default:
-        describe_bytes(out, frame->payload, frame->length);
-        return true;
+        break;
     }
+    describe_bytes(out, frame->payload, frame->length);
+    return true;
+}
+
+static void describe_foreign(struct buffer *out, const struct adt_frame *frame)
+{
+    if (kind_names[frame->kind]) {
+        buffer_format(out, "%s, %zu bytes", kind_names[frame->kind], frame->length);
+    } else {
+        buffer_format(out, "unknown frame type %02Xh, %zu bytes", frame->kind, frame->length);
+    }
+    buffer_format(out, ", of neither dialect%s", frame->length > 0 ? ":" : "");
+    describe_bytes(out, frame->payload, MIN(frame->length, FOREIGN_SHOWN));
+    buffer_format(out, "%s", frame->length > FOREIGN_SHOWN ? " ..." : "");
 }
 
 void describe_frame(struct buffer *out, const struct adt_frame *frame)
 {
-    const char *name = kind_names[frame->kind];
-    if (!name) {
-        buffer_format(out, "unknown frame type %02Xh, %zu bytes", frame->kind, frame->length);
+    if (adt_frame_dialects(frame) == 0) {
+        describe_foreign(out, frame);
         return;
     }
-    buffer_format(out, "%s", name);
+    bool renamed = is_only_in(frame, ADT_DIALECT_RATIFIED) && ratified_kind_names[frame->kind];
+    buffer_format(out, "%s", (renamed ? ratified_kind_names : kind_names)[frame->kind]);
     if (!describe_payload(out, frame)) {
         describe_malformed(out, frame);
     }

@@ -1,4 +1,4 @@
-/* Turns a capture into lines of text, one for each frame. It does no I/O. */
+/* Turns a capture into lines of text, one for each frame or request. It does no I/O. */
 #pragma once
 
 #include "gateway/trace/capture.h"
@@ -17,6 +17,9 @@ void printer_free(struct printer *printer);
  * this is no capture that we can read. */
 bool printer_feed(struct printer *printer, const uint8_t *bytes, size_t length, struct buffer *out,
                   struct error *error);
+
+/* Appends what ends a tap's capture: the facts that it confirmed or contradicted. */
+void printer_sum_up(struct printer *printer, struct buffer *out);
 
 /* False unless the bytes so far make a whole capture. */
 bool printer_finish(const struct printer *printer, struct error *error);

@@ -1,1 +1,2 @@
 adtgw_fuzzer(trace_capture USES trace)
+adtgw_fuzzer(trace_follower USES trace)

@@ -12,6 +12,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct error error;
     if (printer_feed(printer, data, size / 2, &out, &error) &&
         printer_feed(printer, data + size / 2, size - size / 2, &out, &error)) {
+        printer_sum_up(printer, &out);
         printer_finish(printer, &error);
     }
     for (size_t i = 0; i < out.length; i++) {
