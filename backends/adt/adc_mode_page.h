@@ -1,19 +1,11 @@
-/* The ADC device server's mode page 0Eh, subpage 03h, whose medium changer descriptor shows and
- * selects the bridging mode (T10/03-077r3, table 29). */
+/* Mode page 0Eh, by which a library sets a drive up. Its subpages hold the node name, the host
+ * ports, the logical units and the serial number. Only the changer's descriptor, among the logical
+ * units, and the serial number have any effect. The rest is kept, and shown again. */
 #pragma once
 
-#include "backends/adt/adc_server.h"
-#include "scsi/outcome.h"
+#include "backends/adt/adc_drive.h"
 
-/* The flags that the configuration asks for. */
-uint8_t adc_configured_flags(const struct adc_server *adc);
-
-struct scsi_outcome adc_mode_sense(const struct adc_server *adc, const uint8_t *cdb,
-                                   struct writer *out);
-
-/* Checks the CDB of a MODE SELECT, before its parameters are asked for. */
-struct scsi_outcome adc_mode_select_check(const uint8_t *cdb);
+struct scsi_outcome adc_mode_sense(struct adc_call *call);
 
 /* Applies the whole parameter list, or none of it. */
-struct scsi_outcome adc_mode_select(struct adc_server *adc, uint8_t opcode, const uint8_t *data,
-                                    size_t length);
+struct scsi_outcome adc_mode_select(struct adc_call *call);

@@ -1,22 +1,12 @@
 #include "backends/adt/adc_server.h"
 
-#include "backends/adt/adc_mode_page.h"
+#include "backends/adt/adc_commands.h"
+#include "base/log.h"
+#include "base/text.h"
 #include "scsi/cdb.h"
-#include "scsi/mode_page.h"
-#include "scsi/primary.h"
 
 enum {
-    ADC_LUN = 0,
-    ANSWER_SIZE = 256,
-    NOTIFY_DATA_TRANSFER_DEVICE = 0x1F,
-};
-
-/* Byte 3 of NOTIFY DATA TRANSFER DEVICE. */
-enum notification {
-    MODE_DATA_CHANGED = 0x01,
-    INQUIRY_DATA_CHANGED = 0x02,
-    NOT_READY_STATUS_CHANGED = 0x04,
-    BROADCAST_UNIT_ATTENTION = 0x08,
+    PARAMETERS_SHOWN = 256
 };
 
 static void complete(struct adt_task *task, struct scsi_outcome outcome, const struct writer *data)
@@ -34,71 +24,65 @@ static void complete(struct adt_task *task, struct scsi_outcome outcome, const s
     adt_task_complete(task, &completion);
 }
 
-static struct scsi_outcome notify(struct adc_server *adc, const uint8_t *cdb)
+/* A library may ask again for ever. */
+static bool is_new_refusal(struct adc_server *adc, const struct adt_command *command,
+                           struct reader parameters)
 {
-    if (cdb_service_action(cdb) != NOTIFY_DATA_TRANSFER_DEVICE) {
-        return OUTCOME_CHECK(SENSE_INVALID_FIELD_IN_CDB);
+    uint32_t hash = adc_hash(ADC_HASH_SEED, &command->lun, sizeof command->lun);
+    hash = adc_hash(hash, command->cdb, cdb_length(command->cdb));
+    hash = adc_hash(hash, parameters.data, parameters.left);
+    for (size_t i = 0; i < adc->refusal_count; i++) {
+        if (adc->refusals[i] == hash) {
+            return false;
+        }
     }
-    struct reader in = reader_of(cdb, SCSI_CDB_SIZE);
-    read_skip(&in, 3);
-    uint8_t changes = read_u8(&in);
-    uint8_t asc = read_u8(&in);
-    enum scsi_sense attention = sense_of(KEY_UNIT_ATTENTION, asc, read_u8(&in));
-    if (changes & MODE_DATA_CHANGED) {
-        BACKEND_TELL(adc->backend, changed, CHANGED_MODE_PAGE, MODE_PAGE_ALL);
+    if (adc->refusal_count == ADC_REFUSAL_LIMIT) {
+        return false;
     }
-    if (changes & INQUIRY_DATA_CHANGED) {
-        BACKEND_TELL(adc->backend, changed, CHANGED_INQUIRY_DATA, 0);
-    }
-    if (changes & NOT_READY_STATUS_CHANGED) {
-        BACKEND_TELL(adc->backend, changed, CHANGED_READINESS, 0);
-    }
-    if (changes & BROADCAST_UNIT_ATTENTION) {
-        BACKEND_TELL(adc->backend, attention, attention);
-    }
-    return OUTCOME_GOOD;
+    adc->refusals[adc->refusal_count++] = hash;
+    return true;
 }
 
-static struct scsi_outcome execute(struct adc_server *adc, const struct adt_command *command,
-                                   struct writer *out)
+static void log_refusal(const struct adc_server *adc, const struct adt_command *command,
+                        const struct adc_call *call, enum scsi_sense sense)
 {
-    const uint8_t *cdb = command->cdb;
-    if (cdb[0] == OP_REPORT_LUNS) {
-        return report_luns_answer(cdb, (const uint8_t[]){ADC_LUN}, 1, out);
+    const char *library = adc->drive.settings->name;
+    char cdb[2 * SCSI_CDB_SIZE + 1];
+    char data[2 * PARAMETERS_SHOWN + 1];
+    char reason[SENSE_TEXT_SIZE];
+    text_to_hex(cdb, sizeof cdb, command->cdb, cdb_length(command->cdb));
+    text_to_hex(data, sizeof data, call->parameters.data, call->parameters.left);
+    log_warning("library %s: refused its command %s to our LUN %u%s%s%s: %s%s%s", library, cdb,
+                command->lun, *data ? ", with the data " : "", data,
+                call->parameters.left > PARAMETERS_SHOWN ? "..." : "",
+                sense_describe(sense, reason), call->objection ? "; " : "",
+                call->objection ? call->objection : "");
+    if (adc->refusal_count == ADC_REFUSAL_LIMIT) {
+        log_warning("library %s: no more of its refused commands are logged; adtgw trace shows them",
+                    library);
     }
-    if (command->lun != ADC_LUN) {
-        return absent_unit_answer(cdb, out);
+}
+
+static void run(struct adc_server *adc, struct adt_task *task, const struct adt_command *command,
+                struct reader parameters)
+{
+    uint8_t answer[ADC_PARAMETER_LIMIT]; /* the longest is a list that the library has set */
+    struct writer out = writer_of(answer, sizeof answer);
+    struct adc_call call = {.drive = &adc->drive, .parameters = parameters, .out = &out};
+    struct scsi_outcome outcome = adc_execute(&call, command);
+    if (sense_key(outcome.sense) == KEY_ILLEGAL_REQUEST &&
+        is_new_refusal(adc, command, parameters)) {
+        log_refusal(adc, command, &call, outcome.sense);
     }
-    switch (cdb[0]) {
-    case OP_TEST_UNIT_READY:
-        return OUTCOME_GOOD;
-    case OP_REQUEST_SENSE:
-        return request_sense_answer(cdb, SENSE_NONE, out);
-    case OP_INQUIRY:
-        return inquiry_answer(cdb,
-                              &(struct device_description){DEVICE_AUTOMATION_INTERFACE, "ADTGW",
-                                                           "ADI BRIDGE", "0001",
-                                                           adc->settings->name},
-                              out);
-    case OP_MODE_SENSE_6:
-    case OP_MODE_SENSE_10:
-        return adc_mode_sense(adc, cdb, out);
-    case OP_MODE_SELECT_6:
-    case OP_MODE_SELECT_10:
-        return adc_mode_select_check(cdb);
-    case OP_SERVICE_ACTION_OUT_16:
-        return notify(adc, cdb);
-    default:
-        return OUTCOME_CHECK(SENSE_INVALID_OPCODE);
-    }
+    complete(task, outcome, &out);
 }
 
 /* With a `task` of NULL it finds a free place. */
-static struct adc_selection *selection_of(struct adc_server *adc, const struct adt_task *task)
+static struct adc_open_command *place_of(struct adc_server *adc, const struct adt_task *task)
 {
-    for (size_t i = 0; i < ARRAY_LENGTH(adc->selections); i++) {
-        if (adc->selections[i].task == task) {
-            return &adc->selections[i];
+    for (size_t i = 0; i < ARRAY_LENGTH(adc->open); i++) {
+        if (adc->open[i].task == task) {
+            return &adc->open[i];
         }
     }
     return NULL;
@@ -106,51 +90,52 @@ static struct adc_selection *selection_of(struct adc_server *adc, const struct a
 
 void adc_command(struct adc_server *adc, struct adt_task *task, const struct adt_command *command)
 {
-    uint8_t answer[ANSWER_SIZE];
-    uint32_t length = cdb_transfer_length(command->cdb);
-    struct writer out = writer_of(answer, MIN(length, sizeof answer));
-    struct scsi_outcome outcome = execute(adc, command, &out);
-    if (outcome.status != STATUS_GOOD || length == 0 ||
-        cdb_info(command->cdb[0])->direction != DIRECTION_OUT) {
-        complete(task, outcome, &out);
-        return;
-    }
-    struct adc_selection *selection = selection_of(adc, NULL);
-    if (!selection) {
+    uint32_t length = adc_parameter_length(&adc->drive, command);
+    struct adc_open_command *place = place_of(adc, NULL);
+    if (length == 0) {
+        run(adc, task, command, reader_of(NULL, 0));
+    } else if (place) {
+        *place = (struct adc_open_command){task, *command};
+        adt_task_receive(task, length);
+    } else {
         complete(task, (struct scsi_outcome){STATUS_TASK_SET_FULL, SENSE_NONE}, NULL);
-        return;
     }
-    *selection = (struct adc_selection){task, command->cdb[0]};
-    adt_task_receive(task, length);
 }
 
 void adc_data_out(struct adc_server *adc, struct adt_task *task, const uint8_t *data,
                   uint32_t length)
 {
-    struct adc_selection *selection = selection_of(adc, task);
-    if (selection) {
-        selection->task = NULL;
-        complete(task, adc_mode_select(adc, selection->opcode, data, length), NULL);
+    struct adc_open_command *place = place_of(adc, task);
+    if (place) {
+        place->task = NULL;
+        run(adc, task, &place->command, reader_of(data, length));
     }
+}
+
+static bool ends(const struct adt_function *function, const struct adc_open_command *open)
+{
+    if (function->function == TMF_ABORT_TASK) {
+        return open->task == function->subject;
+    }
+    return function->function == TMF_TARGET_RESET || open->command.lun == function->lun;
 }
 
 void adc_function(struct adc_server *adc, struct adt_task *task,
                   const struct adt_function *function)
 {
-    enum scsi_tmf tmf = function->function;
-    if (tmf == TMF_QUERY_TASK) {
+    if (function->function == TMF_QUERY_TASK) {
         adt_task_function_done(task, function->subject ? TMF_SUCCEEDED : TMF_COMPLETE);
         return;
     }
-    if (tmf == TMF_CLEAR_ACA) {
+    if (function->function == TMF_CLEAR_ACA) {
         adt_task_function_done(task, TMF_NOT_SUPPORTED);
         return;
     }
-    for (size_t i = 0; i < ARRAY_LENGTH(adc->selections); i++) {
-        struct adt_task **open = &adc->selections[i].task;
-        if (*open && (tmf != TMF_ABORT_TASK || *open == function->subject)) {
-            adt_task_terminate(*open);
-            *open = NULL;
+    for (size_t i = 0; i < ARRAY_LENGTH(adc->open); i++) {
+        struct adc_open_command *open = &adc->open[i];
+        if (open->task && ends(function, open)) {
+            adt_task_terminate(open->task);
+            open->task = NULL;
         }
     }
     adt_task_function_done(task, TMF_COMPLETE);
@@ -158,32 +143,30 @@ void adc_function(struct adc_server *adc, struct adt_task *task,
 
 void adc_terminated(struct adc_server *adc, struct adt_task *task)
 {
-    struct adc_selection *selection = selection_of(adc, task);
-    if (selection) {
-        selection->task = NULL;
+    struct adc_open_command *place = place_of(adc, task);
+    if (place) {
+        place->task = NULL;
     }
 }
 
 const char *adc_drive_serial(const struct adc_server *adc)
 {
-    return adc->settings->name;
+    return adc_drive_current_serial(&adc->drive);
 }
 
 void adc_configure(struct adc_server *adc, const struct config_library *settings)
 {
-    adc->settings = settings;
-    adc->flags = adc_configured_flags(adc);
-    adc->mode = settings->mode;
+    adc_drive_configure(&adc->drive, settings);
 }
 
 void adc_init(struct adc_server *adc, struct backend *backend, const struct adt_port *port,
               const struct config_library *settings)
 {
-    *adc = (struct adc_server){.backend = backend, .port = port};
+    *adc = (struct adc_server){.drive = {.backend = backend, .port = port}};
     adc_configure(adc, settings);
 }
 
 void adc_free(struct adc_server *adc)
 {
-    *adc = (struct adc_server){0};
+    buffer_free(&adc->drive.attributes);
 }

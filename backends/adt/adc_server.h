@@ -1,27 +1,22 @@
-/* The ADC device server: LUN 0 of the gateway's ADT port, which serves the library's commands. */
+/* The device server of the gateway's ADT port: it takes the library's commands, runs them on the
+ * drive of adc_drive.h, and logs those that it refuses. */
 #pragma once
 
-#include "adt/port.h"
-#include "backends/kind.h"
+#include "backends/adt/adc_drive.h"
 
-/* The bits of the medium changer descriptor (T10/03-077r3, table 29). */
-enum bridging_flag {
-    BRIDGING_ENABLED = 0x01,
-    BRIDGING_PASSTHROUGH = 0x02,
-    BRIDGING_HOSTED = 0x04,
+enum {
+    ADC_REFUSAL_LIMIT = 64 /* different ones that are logged */
 };
 
 struct adc_server {
-    struct backend *backend; /* whose user is told what the library says */
-    const struct adt_port *port;
-    const struct config_library *settings;
-    uint8_t flags;
-    enum config_mode mode; /* the last one that the flags named */
-    /* The only commands that stay open are MODE SELECTs that await their parameters. */
-    struct adc_selection {
+    struct adc_drive drive;
+    /* The only commands that stay open are those that await their parameters. */
+    struct adc_open_command {
         struct adt_task *task;
-        uint8_t opcode;
-    } selections[ADT_EXCHANGE_COUNT];
+        struct adt_command command;
+    } open[ADT_EXCHANGE_COUNT];
+    uint32_t refusals[ADC_REFUSAL_LIMIT]; /* as hashes */
+    size_t refusal_count;
 };
 
 void adc_init(struct adc_server *adc, struct backend *backend, const struct adt_port *port,
@@ -29,6 +24,7 @@ void adc_init(struct adc_server *adc, struct backend *backend, const struct adt_
 void adc_configure(struct adc_server *adc, const struct config_library *settings);
 void adc_free(struct adc_server *adc);
 
+/* The library may change it. */
 const char *adc_drive_serial(const struct adc_server *adc);
 
 /* The port's events of the same names. */

@@ -24,7 +24,7 @@ static void test_lun_0_is_an_automation_interface(void)
     assert_string_equal(library_do(library, "send 1200000001"), "12");
     assert_string_equal(library_do(library, "send 00"), "");
     assert_string_equal(library_do(library, "send a0000000000000000010"),
-                        "00000008000000000000000000000000");
+                        "00000010000000000000000000000000");
     assert_string_equal(library_do(library, "send 0300000003"), "700000");
     assert_contains(library_refuses(library, "send a5"), "05/20/00");
 

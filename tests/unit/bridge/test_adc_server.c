@@ -25,8 +25,7 @@ static void it_is_an_automation_interface_at_lun_0(void **state)
     assert_int_equal(library_sends(CDB(0x03, 0, 0, 0, 255), NULL, 0)->data.length, 18);
     assert_int_equal(library_sends(MOVE, NULL, 0)->result, 0x052000);
     struct reply *luns = library_sends(CDB(0xA0, 0, 0, 0, 0, 0, 0, 0, 0, 255), NULL, 0);
-    assert_bytes(luns->data.data, luns->data.length, 0, 0, 0, 8, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0,
-                 0);
+    assert_bytes(luns->data.data, luns->data.length, 0, 0, 0, 16, [17] = 1, [23] = 0);
 }
 
 static void the_descriptor_shows_the_configuration(void **state)

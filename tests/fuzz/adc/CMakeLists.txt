@@ -1,0 +1,1 @@
+adtgw_fuzzer(adc_commands USES backend_adt)

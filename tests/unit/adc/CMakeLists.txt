@@ -1,0 +1,1 @@
+adtgw_test_folder(adc unit USES backend_adt)
