@@ -58,8 +58,9 @@ static void log_refusal(const struct adc_server *adc, const struct adt_command *
                 sense_describe(sense, reason), call->objection ? "; " : "",
                 call->objection ? call->objection : "");
     if (adc->refusal_count == ADC_REFUSAL_LIMIT) {
-        log_warning("library %s: no more of its refused commands are logged; adtgw trace shows them",
-                    library);
+        log_warning(
+            "library %s: no more of its refused commands are logged; adtgw trace shows them",
+            library);
     }
 }
 

@@ -1,6 +1,7 @@
 /* Whatever a tap hears, each device stays at a rate that it takes.
  *
- * The input is reads: a byte with the device in bit 7, a pause in bit 6 and a length, then bytes. */
+ * The input is reads: a byte with the device in bit 7, a pause in bit 6 and a length, then bytes.
+ */
 #include "gateway/trace/follower.h"
 #include "tests/fuzz/fuzz.h"
 

@@ -72,14 +72,13 @@ static void what_the_library_sets_is_shown_again(void **state)
     assert_answer(sense_page(CURRENT, 2), "4e 02 0010 01 06 000c 00000000 0000000000000000");
 #define PORT "4e 02 0010 01 00 000c 8d030005 500123456789abcd"
 #define OFFLINE "00 01 0010 0000 03 000000000000000000 01020304"
-    assert_answer(select_pages("ce 01 0010 03000000 01 23 0008 5000000000000ad0" PORT
-                               "4e 03 0014" OFFLINE),
-                  "");
+    assert_answer(
+        select_pages("ce 01 0010 03000000 01 23 0008 5000000000000ad0" PORT "4e 03 0014" OFFLINE),
+        "");
     assert_int_equal(fixture.choices, 0);
     reload("");
-    assert_answer(sense_page(CURRENT, 0xFF),
-                  "4e 01 0010 00000000 01 23 0008 5000000000000ad0" PORT
-                  "4e 03 0024" OFFLINE CHANGER("0001", "03") ADC
+    assert_answer(sense_page(CURRENT, 0xFF), "4e 01 0010 00000000 01 23 0008 5000000000000ad0" PORT
+                                             "4e 03 0024" OFFLINE CHANGER("0001", "03") ADC
                   "4e 04 000e 00000000 41445447573045323038");
 
     assert_answer(select_pages("4e 01 0004 00000000"), "");
@@ -109,8 +108,11 @@ static void a_list_with_one_bad_part_changes_nothing(void **state)
 {
     (void)state;
     start(ADT_DIALECT_RATIFIED, "");
-    static const char *const bad[] = {"4e 05 0000", "0a 02 0000", "4e 01 0002 0300",
-                                      "4e 03 0004 03 0d 0000", "4e 03 0006 01 08 0004 0001",
+    static const char *const bad[] = {"4e 05 0000",
+                                      "0a 02 0000",
+                                      "4e 01 0002 0300",
+                                      "4e 03 0004 03 0d 0000",
+                                      "4e 03 0006 01 08 0004 0001",
                                       "4e 03 0007 01 08 0003 0001 00"};
     for (size_t i = 0; i < ARRAY_LENGTH(bad); i++) {
         char pages[128];

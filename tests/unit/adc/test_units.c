@@ -93,7 +93,7 @@ static void what_it_cannot_do_is_refused_before_its_data_is_taken(void **state)
 {
     (void)state;
     start(ADT_DIALECT_RATIFIED, "");
-    assert_answer(ask(0, "3b 05 00 000000 000400", ""), "05/20/00");    /* new firmware */
+    assert_answer(ask(0, "3b 05 00 000000 000400", ""), "05/20/00");   /* new firmware */
     assert_answer(ask(0, "b5 20 0010 0000 00000034", ""), "05/20/00"); /* a key */
     assert_answer(ask(0, "a4 1f 00000000 00000010", ""), "05/24/00");
 }

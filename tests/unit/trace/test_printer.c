@@ -91,7 +91,8 @@ static void version_2_of_a_link_names_the_dialect(void **state)
     capture_write_bytes(&out, 0x0102, ADT_RECEIVED, BYTES(0x5B, 0x07, 0x81, 0, 0, 0x79, 0x5D));
     capture_write_gap(&out, 0x0104, 5);
     check_version_2(&out,
-                    "414454545241434500020001" "61"
+                    "414454545241434500020001"
+                    "61"
                     "050000000000000001000432303033"
                     "03000000000000000300020268"
                     "02000000000000010200075b07810000795d"
@@ -111,7 +112,9 @@ static void version_2_of_a_tap_has_rates(void **state)
     struct buffer out = {0};
     capture_write_header(&out, CAPTURE_OF_TAP, "a");
     capture_write_rate(&out, 1, (struct capture_rate){1, RATE_OUT_OF_REACH, 76800});
-    check_version_2(&out, "41445454524143450002010161" "0600000000000000010006010500012c00",
+    check_version_2(&out,
+                    "41445454524143450002010161"
+                    "0600000000000000010006010500012c00",
                     "# Tap on a. 1> is heard by the first device and 2> by the second. D2 is the "
                     "drive's exchange 2, L2 the library's.\n"
                     "# 1970-01-01 +0000\n"
@@ -132,7 +135,8 @@ static void version_2_of_commands_has_their_answers(void **state)
                                            .data_out_length = 2,
                                            .host = "h"};
     capture_write_command(&out, 0, 1, &select);
-    capture_write_function(&out, 1000, 2, &(struct backend_function){.function = TMF_QUERY_TASK}, 1);
+    capture_write_function(&out, 1000, 2, &(struct backend_function){.function = TMF_QUERY_TASK},
+                           1);
     capture_write_answer(&out, 1500, 2, &(struct backend_result){.response = TMF_REJECTED});
     capture_write_answer(&out, 2000, 1,
                          &(struct backend_result){.status = STATUS_CHECK_CONDITION,
