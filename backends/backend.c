@@ -121,3 +121,9 @@ enum scsi_sense backend_result_sense(const struct backend_result *result)
                ? sense_parse(result->sense, result->sense_length)
                : SENSE_NONE;
 }
+
+bool backend_result_is_unknown(const struct backend_result *result)
+{
+    return result->outcome != BACKEND_ANSWERED || result->status == STATUS_TASK_ABORTED ||
+           sense_key(backend_result_sense(result)) == KEY_ABORTED_COMMAND;
+}

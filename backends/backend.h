@@ -154,5 +154,8 @@ static inline bool backend_result_is_good(const struct backend_result *result)
     return result->outcome == BACKEND_ANSWERED && result->status == STATUS_GOOD;
 }
 
+/* Whether it is left open what the library did with the command, or still does. */
+bool backend_result_is_unknown(const struct backend_result *result);
+
 /* The code of a result's CHECK CONDITION; SENSE_NONE if it has none. */
 enum scsi_sense backend_result_sense(const struct backend_result *result);

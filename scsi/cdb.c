@@ -149,6 +149,11 @@ uint8_t cdb_service_action(const uint8_t *cdb)
     return cdb[1] & LOW_FIVE_BITS;
 }
 
+bool cdb_selects_mode(const uint8_t *cdb)
+{
+    return cdb[0] == OP_MODE_SELECT_6 || cdb[0] == OP_MODE_SELECT_10;
+}
+
 bool cdb_prevents_removal(const uint8_t *cdb)
 {
     return cdb[PREVENT_BYTE] & PREVENT_MASK;

@@ -72,6 +72,9 @@ enum cdb_reservation_class cdb_reservation_class(const uint8_t *cdb);
 /* Clears the old LUN bits of byte 1, for the opcodes that have them. */
 void cdb_clear_lun_bits(uint8_t *cdb);
 
+/* Whether it is a MODE SELECT, of either size. */
+bool cdb_selects_mode(const uint8_t *cdb);
+
 /* Whether a PREVENT ALLOW MEDIUM REMOVAL command prevents. */
 bool cdb_prevents_removal(const uint8_t *cdb);
 void cdb_set_prevent(uint8_t *cdb);

@@ -1,84 +1,214 @@
-/* One library's bridge: its life, its mode, and the events of its port. */
 #include "gateway/bridge/bridge.h"
 
 #include "base/alloc.h"
 #include "base/log.h"
-#include "gateway/bridge/nexus.h"
-#include "gateway/bridge/notice.h"
+#include "gateway/bridge/hosts/command.h"
+#include "gateway/bridge/hosts/nexus.h"
+#include "gateway/bridge/hosts/path.h"
 
 #include <stdlib.h>
 
+/* Loops with `mode` at each mode whose table has that entry. */
+#define EACH_MODE(bridge, entry)                                                                   \
+    for (struct mode **at = (bridge)->modes, *mode = NULL;                                         \
+         at < (bridge)->modes + ARRAY_LENGTH((bridge)->modes) && (mode = *at); at++)               \
+        if (mode->table->entry)
+
 void bridge_settle(struct bridge *bridge)
 {
-    prevent_reconcile(bridge);
-    identity_settle(bridge);
-    requests_send(bridge);
-    robot_settle(bridge);
+    do {
+        EACH_MODE (bridge, settle) {
+            mode->table->settle(mode);
+        }
+        identity_settle(&bridge->library, bridge->unit.enabled);
+        dispatch_send(&bridge->dispatcher);
+    } while (dispatch_watch(&bridge->dispatcher));
 }
 
-void bridge_tick(struct bridge *bridge)
+/* ---- The parts' events --------------------------------------------------------------------- */
+
+static void on_change(void *context)
 {
-    requests_tick(bridge);
-    reserve_tick(bridge);
-    bridge_settle(bridge);
+    bridge_settle(context);
 }
 
-/* Nothing that the library knew of us, or we of it, outlives a Port Login. */
-static void forget_link(struct bridge *bridge)
-{
-    requests_end_all(bridge);
-    passthrough_forget_logins(bridge);
-    robot_link_lost(bridge);
-    bridge->reset = (struct reported_reset){0};
-    prevent_doubt(bridge);
-    notice_everything(bridge);
-}
-
-static void on_link_up(void *context, const char *how)
+static void on_task_ended(void *context, const struct task *task,
+                          const struct nexus_completion *completion)
 {
     struct bridge *bridge = context;
-    log_info("library %s: link up %s", bridge_name(bridge), how);
-    forget_link(bridge);
-    robot_link_back(bridge);
-    inventory_reconsider(bridge);
-    identity_refresh(bridge);
+    report_task(&bridge->report, task, completion);
+}
+
+static void on_doubted(void *context, unsigned doubts)
+{
+    struct bridge *bridge = context;
+    EACH_MODE (bridge, doubted) {
+        mode->table->doubted(mode, doubts);
+    }
+    if (doubts & DOUBT_ELEMENTS) {
+        picture_doubt(&bridge->report.picture);
+    }
+}
+
+static bool on_is_ready(void *context, const struct request *request)
+{
+    struct bridge *bridge = context;
+    bool ready = true;
+    EACH_MODE (bridge, is_ready) {
+        ready &= mode->table->is_ready(mode, request);
+    }
+    return ready;
+}
+
+static bool on_sending(void *context, struct request *request)
+{
+    struct bridge *bridge = context;
+    struct task *task = task_of(request);
+    if (task && !command_admit(task)) {
+        return false;
+    }
+    bridge->report.forwarded += task != NULL;
+    library_sending(&bridge->library, request);
+    EACH_MODE (bridge, sending) {
+        mode->table->sending(mode, request);
+    }
+    return true;
+}
+
+static bool on_answered(void *context, const struct request *request,
+                        const struct backend_result *result)
+{
+    struct bridge *bridge = context;
+    report_answer(&bridge->report, request, result);
+    library_answered(&bridge->library, request, result);
+    bool turned_away = false;
+    EACH_MODE (bridge, answered) {
+        turned_away |= mode->table->answered(mode, request, result);
+    }
+    return turned_away;
+}
+
+void bridge_saved(struct bridge *bridge, uint64_t ticket, const char *failure)
+{
+    for (enum saved_kind kind = 0; kind < SAVED_KIND_COUNT; kind++) {
+        if (bridge->files[kind].ticket != ticket) {
+            continue;
+        }
+        saved_file_finish(&bridge->files[kind], failure);
+        if (kind == SAVED_RESERVATIONS) {
+            reserve_saved(&bridge->hosted.reserve, !failure);
+        }
+        bridge_settle(bridge);
+    }
+}
+
+/* ---- The mode ------------------------------------------------------------------------------ */
+
+/* T10/03-077r3, table 29: abort every command, and end every bridging login. */
+static void disable(struct unit *unit)
+{
+    if (!unit->enabled) {
+        return;
+    }
+    LIST_EACH (path, &unit->paths, struct path, in_unit) {
+        path_lose(path);
+        nexus_luns_changed(path->nexus, path);
+    }
+    unit->enabled = false;
+    library_doubt(unit->library, DOUBT_EVERYTHING);
+}
+
+/* Neither keeper of persistent reservations can hand them to the other. */
+static void warn_of_reservation_left_behind(const struct bridge *bridge, enum config_mode mode)
+{
+    if (mode != MODE_HOSTED && bridge->hosted.mode.reservations.type != RESERVATION_NONE) {
+        log_warning("library %s: the persistent reservation made in hosted mode is not enforced in "
+                    "passthrough mode; have its holder register and reserve again",
+                    site_name(&bridge->site));
+    } else if (mode == MODE_HOSTED &&
+               bridge->passthrough.mode.reservations.type != RESERVATION_NONE) {
+        log_warning("library %s: it keeps a persistent reservation from passthrough mode, which "
+                    "will shut out every host; go back to that mode and have its holder release it",
+                    site_name(&bridge->site));
+    }
+}
+
+/* `cause` names who asked, for the log. */
+static void set_mode(struct bridge *bridge, bool enabled, enum config_mode mode, const char *cause)
+{
+    struct unit *unit = &bridge->unit;
+    bool was_enabled = unit->enabled;
+    if (enabled == was_enabled && bridge->modes[mode] == unit->mode) {
+        return;
+    }
+    disable(unit);
+    unit->mode = bridge->modes[mode];
+    unit->enabled = enabled;
+    if (enabled) {
+        LIST_EACH (path, &unit->paths, struct path, in_unit) {
+            nexus_luns_changed(path->nexus, path);
+        }
+        warn_of_reservation_left_behind(bridge, mode);
+    }
+    log_info("library %s: %s, %s mode, as %s asks", site_name(&bridge->site),
+             enabled ? "enabled" : "disabled", config_mode_name(mode), cause);
+    const struct owner *owner = bridge->site.owner;
+    if (enabled != was_enabled && owner->services->exports_changed) {
+        owner->services->exports_changed(owner->context);
+    }
+}
+
+/* ---- The back end's events ----------------------------------------------------------------- */
+
+/* Nothing that the library knew of us, or we of it, outlives a login. */
+static void change_link(struct bridge *bridge, bool up)
+{
+    dispatch_lose_all(&bridge->dispatcher);
+    EACH_MODE (bridge, link_changed) {
+        mode->table->link_changed(mode, up);
+    }
+    library_doubt(&bridge->library, DOUBT_EVERYTHING);
+}
+
+static void on_up(void *context, const char *how)
+{
+    struct bridge *bridge = context;
+    log_info("library %s: link up %s", site_name(&bridge->site), how);
+    change_link(bridge, true);
+    identity_refresh(&bridge->library);
     bridge_settle(bridge);
 }
 
-static void on_link_down(void *context, const char *reason)
+static void on_down(void *context, const char *reason)
 {
     struct bridge *bridge = context;
     log_warning("library %s: link down: %s; hosts are told \"not ready\" until it is back",
-                bridge_name(bridge), reason);
-    forget_link(bridge);
+                site_name(&bridge->site), reason);
+    change_link(bridge, false);
     bridge_settle(bridge);
-}
-
-static void on_ready(void *context)
-{
-    bridge_settle(context);
 }
 
 static void on_done(void *context, void *tag, const struct backend_result *result)
 {
-    request_finish(tag, result);
-    bridge_settle(context);
+    struct bridge *bridge = context;
+    dispatch_finish(&bridge->dispatcher, tag, result);
+    bridge_settle(bridge);
 }
 
 static void on_changed(void *context, enum backend_change change, uint8_t page)
 {
-    notice_change(context, change, page);
-    bridge_settle(context);
+    struct bridge *bridge = context;
+    library_notice(&bridge->library, change, page);
+    bridge_settle(bridge);
 }
 
 static void on_attention(void *context, enum scsi_sense sense)
 {
-    notice_unit_attention(context, sense);
-    attention_raise_for_all(context, sense, NULL);
-    bridge_settle(context);
+    struct bridge *bridge = context;
+    library_notice_attention(&bridge->library, sense);
+    paths_raise(&bridge->unit, sense, NULL);
+    bridge_settle(bridge);
 }
-
-static void set_mode(struct bridge *bridge, bool enabled, enum config_mode mode, const char *cause);
 
 static void on_chose(void *context, const struct backend_choice *choice)
 {
@@ -86,152 +216,102 @@ static void on_chose(void *context, const struct backend_choice *choice)
     bridge_settle(context);
 }
 
-static void connect_port(struct bridge *bridge)
+static void connect_backend(struct bridge *bridge)
 {
     static const struct backend_events events = {
-        .up = on_link_up,
-        .down = on_link_down,
-        .ready = on_ready,
+        .up = on_up,
+        .down = on_down,
+        .ready = on_change,
         .done = on_done,
         .changed = on_changed,
         .attention = on_attention,
         .chose = on_chose,
     };
-    const struct gateway *gateway = bridge->gateway;
-    bridge->backend = gateway->services->connect(gateway->context, bridge->settings);
-    backend_set_events(bridge->backend, &events, bridge);
+    const struct owner *owner = bridge->site.owner;
+    bridge->dispatcher.backend = owner->services->connect(owner->context, bridge->site.settings);
+    backend_set_events(bridge->dispatcher.backend, &events, bridge);
 }
 
-static void disconnect_port(struct bridge *bridge)
+static void disconnect_backend(struct bridge *bridge)
 {
-    backend_set_events(bridge->backend, NULL, NULL);
-    forget_link(bridge);
-    bridge->gateway->services->disconnect(bridge->gateway->context, bridge->backend);
-    bridge->backend = NULL;
+    const struct owner *owner = bridge->site.owner;
+    backend_set_events(bridge->dispatcher.backend, NULL, NULL);
+    change_link(bridge, false);
+    owner->services->disconnect(owner->context, bridge->dispatcher.backend);
 }
 
-bool bridge_is_enabled(const struct bridge *bridge)
-{
-    return bridge->enabled;
-}
-
-/* T10/03-077r3, table 29: abort every command, and end every bridging login. */
-static void disable(struct bridge *bridge)
-{
-    if (!bridge->enabled) {
-        return;
-    }
-    LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
-        path_lose(path, SENSE_ABORTED_BY_NEXUS_LOSS);
-        nexus_luns_changed(path->nexus, path);
-    }
-    bridge->enabled = false;
-    notice_everything(bridge);
-}
-
-static void enable(struct bridge *bridge)
-{
-    bridge->enabled = true;
-    LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
-        nexus_luns_changed(path->nexus, path);
-    }
-}
-
-/* Neither keeper of persistent reservations can hand them to the other. */
-static void warn_of_reservation_left_behind(const struct bridge *bridge)
-{
-    if (!bridge_is_hosted(bridge) && bridge->reservations.state.type != RESERVATION_NONE) {
-        log_warning("library %s: the persistent reservation made in hosted mode is not enforced in "
-                    "passthrough mode; have its holder register and reserve again",
-                    bridge_name(bridge));
-    } else if (bridge_is_hosted(bridge) && bridge->passthrough.observed.type != RESERVATION_NONE) {
-        log_warning("library %s: it keeps a persistent reservation from passthrough mode, which "
-                    "will shut out every host; go back to that mode and have its holder release it",
-                    bridge_name(bridge));
-    }
-}
-
-static void set_mode(struct bridge *bridge, bool enabled, enum config_mode mode, const char *cause)
-{
-    bool was_enabled = bridge->enabled;
-    if (enabled == was_enabled && mode == bridge->mode) {
-        return;
-    }
-    disable(bridge);
-    bridge->mode = mode;
-    if (enabled) {
-        enable(bridge);
-        warn_of_reservation_left_behind(bridge);
-    }
-    log_info("library %s: %s, %s mode, as %s asks", bridge_name(bridge),
-             enabled ? "enabled" : "disabled", config_mode_name(mode), cause);
-    const struct gateway *gateway = bridge->gateway;
-    if (enabled != was_enabled && gateway->services->exports_changed) {
-        gateway->services->exports_changed(gateway->context);
-    }
-}
+/* ---- Its life ------------------------------------------------------------------------------ */
 
 /* Also at each reload, which is how an admin says that a damaged file has been dealt with. */
 static void load_state(struct bridge *bridge)
 {
-    if (saved_file_needs_loading(bridge, SAVED_RESERVATIONS)) {
-        reserve_load(bridge);
-    }
-    if (saved_file_needs_loading(bridge, SAVED_IDENTITY)) {
-        identity_load(bridge);
-    }
-    if (saved_file_needs_loading(bridge, SAVED_MOTION)) {
-        robot_load(bridge);
-    }
+    reserve_load(&bridge->hosted.reserve);
+    identity_load(&bridge->library);
+    robot_load(&bridge->hosted.robot);
 }
 
-struct bridge *bridge_new(struct gateway *gateway, const struct config_library *settings)
+struct bridge *bridge_new(struct hosts *hosts, const struct config_library *settings)
 {
+    static const struct dispatch_events dispatch_events = {on_is_ready, on_sending, on_answered};
+    static const struct unit_events unit_events = {on_change, on_task_ended};
     struct bridge *bridge = alloc_zeroed(1, sizeof *bridge);
-    bridge->gateway = gateway;
-    bridge->settings = settings;
-    bridge->enabled = settings->enabled;
-    bridge->mode = settings->mode;
-    list_init(&bridge->paths);
-    requests_init(&bridge->requests);
-    page_cache_init(&bridge->pages);
-    reserve_init(&bridge->reservations);
-    list_append(&gateway->bridges, &bridge->node);
+    bridge->site = (struct site){hosts->owner, settings};
+    for (enum saved_kind kind = 0; kind < SAVED_KIND_COUNT; kind++) {
+        bridge->files[kind] = (struct saved_file){.site = &bridge->site, .kind = kind};
+    }
+    dispatch_init(&bridge->dispatcher, &bridge->site, &dispatch_events, bridge);
+    bridge->library = (struct library){.dispatcher = &bridge->dispatcher,
+                                       .file = &bridge->files[SAVED_IDENTITY],
+                                       .doubted = on_doubted,
+                                       .context = bridge};
+    page_cache_init(&bridge->library.pages);
+    bridge->modes[MODE_HOSTED] = &bridge->hosted.mode;
+    bridge->modes[MODE_PASSTHROUGH] = &bridge->passthrough.mode;
+    bridge->unit = (struct unit){.site = &bridge->site,
+                                 .dispatcher = &bridge->dispatcher,
+                                 .library = &bridge->library,
+                                 .events = &unit_events,
+                                 .context = bridge,
+                                 .mode = bridge->modes[settings->mode],
+                                 .enabled = settings->enabled};
+    list_init(&bridge->unit.paths);
+    list_append(&hosts->units, &bridge->unit.node);
+    hosted_init(&bridge->hosted, &bridge->unit, bridge->files);
+    passthrough_init(&bridge->passthrough, &bridge->unit);
     load_state(bridge);
-    robot_link_lost(bridge);
-    connect_port(bridge);
+    robot_link_lost(&bridge->hosted.robot);
+    connect_backend(bridge);
     return bridge;
 }
 
 void bridge_reconfigure(struct bridge *bridge, const struct config_library *settings)
 {
-    const struct config_library *old = bridge->settings;
-    bridge->settings = settings;
+    const struct config_library *old = bridge->site.settings;
+    bridge->site.settings = settings;
     if (!config_same_link(old, settings)) {
-        log_info("library %s: its link settings changed, so the link starts again",
-                 bridge_name(bridge));
-        disconnect_port(bridge);
-        connect_port(bridge);
+        log_info("library %s: its link settings changed, so the link starts again", settings->name);
+        disconnect_backend(bridge);
+        connect_backend(bridge);
     }
     if (old->inventory_cache != settings->inventory_cache) {
-        inventory_reconsider(bridge);
+        inventory_reconsider(&bridge->hosted.inventory);
     }
     load_state(bridge);
-    backend_configure(bridge->backend, settings);
+    backend_configure(bridge->dispatcher.backend, settings);
     set_mode(bridge, settings->enabled, settings->mode, "the configuration");
 }
 
 void bridge_free(struct bridge *bridge)
 {
-    disable(bridge);
-    LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
+    disable(&bridge->unit);
+    LIST_EACH (path, &bridge->unit.paths, struct path, in_unit) {
         path_free(path);
     }
-    disconnect_port(bridge);
-    reserve_free(&bridge->reservations);
-    passthrough_free(&bridge->passthrough);
-    page_cache_free(&bridge->pages);
-    picture_clear(&bridge->picture);
-    list_remove(&bridge->node);
+    disconnect_backend(bridge);
+    reservations_free(&bridge->hosted.mode.reservations);
+    reservations_free(&bridge->passthrough.mode.reservations);
+    page_cache_free(&bridge->library.pages);
+    picture_clear(&bridge->report.picture);
+    list_remove(&bridge->unit.node);
     free(bridge);
 }

@@ -77,6 +77,9 @@ struct nexus_events {
 struct nexus *nexus_open(struct gateway *gateway, const struct nexus_origin *origin,
                          const struct nexus_events *events, void *context);
 
+/* Gives later events another context. */
+void nexus_set_context(struct nexus *nexus, void *context);
+
 /* I_T nexus loss. It aborts the nexus's commands and frees it, with no further event. */
 void nexus_close(struct nexus *nexus);
 

@@ -1,42 +1,52 @@
 /* The set of bridges: following the configuration, and sharing out time and saved results. */
+#include "gateway/bridge/gateway.h"
+
 #include "base/alloc.h"
 #include "gateway/bridge/bridge.h"
-#include "gateway/bridge/nexus.h"
-#include "gateway/bridge/task_management.h"
+#include "gateway/bridge/hosts/command.h"
+#include "gateway/bridge/hosts/nexus.h"
+#include "gateway/bridge/hosts/path.h"
+#include "gateway/bridge/hosts/task_management.h"
 
 #include <stdlib.h>
 #include <string.h>
 
+struct gateway {
+    struct owner owner;
+    struct hosts hosts;
+};
+
 struct gateway *gateway_new(const struct gateway_services *services, void *context)
 {
     struct gateway *gateway = alloc_zeroed(1, sizeof *gateway);
-    gateway->services = services;
-    gateway->context = context;
-    gateway->deadline = TIME_NEVER;
-    list_init(&gateway->bridges);
-    list_init(&gateway->nexuses);
-    list_init(&gateway->functions);
+    gateway->owner =
+        (struct owner){.services = services, .context = context, .deadline = TIME_NEVER};
+    gateway->hosts.owner = &gateway->owner;
+    list_init(&gateway->hosts.units);
+    list_init(&gateway->hosts.nexuses);
+    list_init(&gateway->hosts.functions);
     return gateway;
 }
 
 void gateway_free(struct gateway *gateway)
 {
-    gateway->shutting_down = true;
-    LIST_EACH (bridge, &gateway->bridges, struct bridge, node) {
+    gateway->owner.shutting_down = true;
+    LIST_EACH (bridge, &gateway->hosts.units, struct bridge, unit.node) {
         bridge_free(bridge);
     }
     free(gateway);
 }
 
-uint64_t gateway_now(const struct gateway *gateway)
+struct nexus *nexus_open(struct gateway *gateway, const struct nexus_origin *origin,
+                         const struct nexus_events *events, void *context)
 {
-    return gateway->services->now(gateway->context);
+    return nexus_new(&gateway->hosts, origin, events, context);
 }
 
 struct bridge *gateway_find(const struct gateway *gateway, const char *library)
 {
-    LIST_EACH (bridge, &gateway->bridges, struct bridge, node) {
-        if (strcmp(bridge_name(bridge), library) == 0) {
+    LIST_EACH (bridge, &gateway->hosts.units, struct bridge, unit.node) {
+        if (strcmp(site_name(&bridge->site), library) == 0) {
             return bridge;
         }
     }
@@ -45,7 +55,7 @@ struct bridge *gateway_find(const struct gateway *gateway, const char *library)
 
 static void settle_all(struct gateway *gateway)
 {
-    LIST_EACH (bridge, &gateway->bridges, struct bridge, node) {
+    LIST_EACH (bridge, &gateway->hosts.units, struct bridge, unit.node) {
         bridge_settle(bridge);
     }
 }
@@ -54,9 +64,10 @@ static void settle_all(struct gateway *gateway)
 static bool takes_over_moving_robot(const struct gateway *gateway,
                                     const struct config_library *library)
 {
-    LIST_EACH (bridge, &gateway->bridges, struct bridge, node) {
-        if (strcmp(bridge->settings->port, library->port) == 0) {
-            return strcmp(bridge_name(bridge), library->name) != 0 && !robot_is_still(bridge);
+    LIST_EACH (bridge, &gateway->hosts.units, struct bridge, unit.node) {
+        if (strcmp(bridge->site.settings->port, library->port) == 0) {
+            return strcmp(site_name(&bridge->site), library->name) != 0 &&
+                   !robot_is_still(&bridge->hosted.robot);
         }
     }
     return false;
@@ -68,9 +79,10 @@ void gateway_configure(struct gateway *gateway, const struct config *config)
     for (size_t i = 0; i < config->library_count; i++) {
         inherits_motion[i] = takes_over_moving_robot(gateway, &config->libraries[i]);
     }
-    gateway->config = config;
-    LIST_EACH (bridge, &gateway->bridges, struct bridge, node) {
-        const struct config_library *settings = config_find_library(config, bridge_name(bridge));
+    gateway->owner.config = config;
+    LIST_EACH (bridge, &gateway->hosts.units, struct bridge, unit.node) {
+        const struct config_library *settings =
+            config_find_library(config, site_name(&bridge->site));
         if (settings) {
             bridge_reconfigure(bridge, settings);
         } else {
@@ -80,13 +92,13 @@ void gateway_configure(struct gateway *gateway, const struct config *config)
     for (size_t i = 0; i < config->library_count; i++) {
         struct bridge *bridge = gateway_find(gateway, config->libraries[i].name);
         if (!bridge) {
-            bridge = bridge_new(gateway, &config->libraries[i]);
+            bridge = bridge_new(&gateway->hosts, &config->libraries[i]);
         }
         if (inherits_motion[i]) {
-            robot_inherit_motion(bridge);
+            robot_inherit_motion(&bridge->hosted.robot);
         }
     }
-    LIST_EACH (nexus, &gateway->nexuses, struct nexus, node) {
+    LIST_EACH (nexus, &gateway->hosts.nexuses, struct nexus, node) {
         nexus_reroute(nexus);
     }
     settle_all(gateway);
@@ -94,9 +106,9 @@ void gateway_configure(struct gateway *gateway, const struct config *config)
 
 void gateway_shut_down(struct gateway *gateway)
 {
-    gateway->shutting_down = true;
-    LIST_EACH (bridge, &gateway->bridges, struct bridge, node) {
-        LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
+    gateway->owner.shutting_down = true;
+    LIST_EACH (bridge, &gateway->hosts.units, struct bridge, unit.node) {
+        LIST_EACH (path, &bridge->unit.paths, struct path, in_unit) {
             path_fail_tasks(path, SENSE_LINK_FAILURE);
         }
     }
@@ -105,45 +117,47 @@ void gateway_shut_down(struct gateway *gateway)
 
 void gateway_saved(struct gateway *gateway, uint64_t ticket, const char *failure)
 {
-    LIST_EACH (bridge, &gateway->bridges, struct bridge, node) {
-        enum saved_kind kind = SAVED_KIND_COUNT;
-        if (!saved_file_finish(bridge, ticket, failure, &kind)) {
-            continue;
-        }
-        if (kind == SAVED_RESERVATIONS) {
-            reserve_saved(bridge, !failure);
-        }
-        bridge_settle(bridge);
+    LIST_EACH (bridge, &gateway->hosts.units, struct bridge, unit.node) {
+        bridge_saved(bridge, ticket, failure);
     }
-}
-
-void gateway_schedule(struct gateway *gateway, uint64_t when)
-{
-    if (when < gateway->deadline) {
-        gateway->deadline = when;
-        gateway->services->wake(gateway->context);
-    }
-}
-
-bool gateway_is_due(struct gateway *gateway, uint64_t deadline)
-{
-    if (gateway_now(gateway) >= deadline) {
-        return true;
-    }
-    gateway_schedule(gateway, deadline);
-    return false;
 }
 
 uint64_t gateway_deadline(const struct gateway *gateway)
 {
-    return gateway->deadline;
+    return gateway->owner.deadline;
 }
 
 void gateway_tick(struct gateway *gateway)
 {
-    gateway->deadline = TIME_NEVER;
-    task_management_tick(gateway);
-    LIST_EACH (bridge, &gateway->bridges, struct bridge, node) {
-        bridge_tick(bridge);
+    gateway->owner.deadline = TIME_NEVER;
+    task_management_tick(&gateway->hosts);
+    LIST_EACH (bridge, &gateway->hosts.units, struct bridge, unit.node) {
+        commands_expire(&bridge->unit);
+        bridge_settle(bridge);
     }
+}
+
+bool bridge_is_enabled(const struct bridge *bridge)
+{
+    return bridge->unit.enabled;
+}
+
+json_t *bridge_status(const struct bridge *bridge)
+{
+    const struct hosted *hosted = &bridge->hosted;
+    json_t *status =
+        report_status(&bridge->report,
+                      &(struct status_sources){&bridge->unit, bridge->files, &hosted->inventory});
+    if (!mode_is_on(&hosted->mode) && hosted->mode.reservations.type != RESERVATION_NONE) {
+        json_array_append_new(json_object_get(status, "problems"),
+                              json_string("a persistent reservation from hosted mode is kept, but "
+                                          "is not enforced in passthrough mode; hosts must reserve "
+                                          "again"));
+    }
+    return status;
+}
+
+json_t *bridge_picture(const struct bridge *bridge)
+{
+    return report_picture(&bridge->report, &bridge->site);
 }

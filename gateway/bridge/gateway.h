@@ -2,48 +2,10 @@
  * The daemon owns one; so does the fault simulation. Hosts come in through frontend.h. */
 #pragma once
 
-#include "backends/backend.h"
-#include "base/file.h"
-#include "config/config.h"
-
-#include <jansson.h>
+#include "gateway/bridge/services.h"
 
 struct gateway;
 struct bridge;
-
-/* What a bridge keeps across restarts, each kind in a file of its own. */
-enum saved_kind {
-    SAVED_RESERVATIONS,
-    SAVED_IDENTITY,
-    SAVED_MOTION,
-    SAVED_KIND_COUNT,
-};
-
-/* "reservations", "identity" or "motion": the file is LIBRARY.KIND in the state folder. */
-const char *saved_kind_name(enum saved_kind kind);
-
-enum {
-    SAVED_SIZE_LIMIT = 4 * 1024 * 1024
-};
-
-/* The owner's services. Only `load` may block, and none may call back into the gateway. */
-struct gateway_services {
-    uint64_t (*now)(void *context);
-    /* gateway_deadline() has moved earlier. */
-    void (*wake)(void *context);
-    /* The way to the library, which must last until `disconnect`. */
-    struct backend *(*connect)(void *context, const struct config_library *library);
-    /* The bridge has let go of it: its library was removed, or its link settings changed. */
-    void (*disconnect)(void *context, struct backend *backend);
-    /* As file_read(). It must see the result of every earlier `save`. */
-    enum file_outcome (*load)(void *context, const char *library, enum saved_kind kind,
-                              struct buffer *content, struct error *error);
-    /* Copies the bytes, stores them durably and in order, and later calls gateway_saved(). */
-    void (*save)(void *context, const char *library, enum saved_kind kind, const uint8_t *data,
-                 size_t length, uint64_t ticket);
-    /* Some library's bridge_is_enabled() has changed. May be NULL. */
-    void (*exports_changed)(void *context);
-};
 
 struct gateway *gateway_new(const struct gateway_services *services, void *context);
 

@@ -10,12 +10,12 @@ function(planted_cache_fault name file text replacement)
               CAUGHT "an answer that is not the library's" USES differential)
 endfunction()
 
-planted_cache_fault(unfetched_attention inventory/inventory_cache.c
+planted_cache_fault(unfetched_attention hosted/inventory_cache.c
   "{OP_TEST_UNIT_READY}" "{OP_INQUIRY}")
-planted_cache_fault(forgotten_abort inventory/robot.c
-  "doubt(bridge, request->command.cdb[0]);" "")
-planted_cache_fault(forgotten_crash inventory/robot.c "json_is_true(moving)" "false")
-planted_cache_fault(doubt_ends_offline inventory/robot.c
-  "bridge->robot.in_doubt_until = TIME_NEVER;" "")
-planted_cache_fault(second_destination_kept inventory/inventory_cache.c
+planted_cache_fault(forgotten_abort hosted/robot.c
+  "doubt(robot, request->command.cdb[0]);" "")
+planted_cache_fault(forgotten_crash hosted/robot.c "json_is_true(moving)" "false")
+planted_cache_fault(doubt_ends_offline hosted/robot.c
+  "robot->in_doubt_until = TIME_NEVER;" "")
+planted_cache_fault(second_destination_kept hosted/inventory_cache.c
   "if (move.exchange)" "if (false)")

@@ -1,11 +1,12 @@
 include_guard()
 
-# plant_fault(TEST FILE TEXT REPLACEMENT CAUGHT regex USES library... [ARGUMENTS argument...])
+# plant_fault(TEST FILE TEXT REPLACEMENT CAUGHT regex USES library... [ARGUMENTS argument...]
+#             [RUNNER command...])
 # Builds a test program with a copy of FILE in which TEXT is replaced. The copy comes before the
 # libraries, so the linker leaves the original out. The test passes only if the program's output
-# matches CAUGHT, and fails if TEXT is no longer there.
+# matches CAUGHT, and fails if TEXT is no longer there. RUNNER is given the program to run.
 function(plant_fault test file text replacement)
-  cmake_parse_arguments(ARG "" "CAUGHT" "USES;ARGUMENTS" ${ARGN})
+  cmake_parse_arguments(ARG "" "CAUGHT" "USES;ARGUMENTS;RUNNER" ${ARGN})
   set(original ${PROJECT_SOURCE_DIR}/${file})
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${original})
   file(READ ${original} source)
@@ -23,6 +24,6 @@ function(plant_fault test file text replacement)
   target_compile_options(${test} PRIVATE -w)
   target_link_libraries(${test} PRIVATE ${ARG_USES})
   set_target_properties(${test} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
-  adtgw_test(${test} simulation COMMAND ${test} ${ARG_ARGUMENTS})
+  adtgw_test(${test} simulation COMMAND ${ARG_RUNNER} $<TARGET_FILE:${test}> ${ARG_ARGUMENTS})
   set_tests_properties(${test} PROPERTIES PASS_REGULAR_EXPRESSION "${ARG_CAUGHT}")
 endfunction()

@@ -12,39 +12,39 @@ planted_fault(repeated_frame once adt/link_receive.c
   "if (behind > 0) {"
   "if (behind > 0) {
        if (frame->kind == ADT_REQUEST && frame->payload[4] == OP_MOVE_MEDIUM) pass_up(port, frame);")
-planted_fault(lost_link_as_success outcome ${bridge}/task.c
+planted_fault(lost_link_as_success outcome ${bridge}/hosts/task.c
   "result->outcome != BACKEND_ANSWERED" "result->outcome == BACKEND_FAILED")
-planted_fault(lost_link_as_refusal outcome ${bridge}/task.c
+planted_fault(lost_link_as_refusal outcome ${bridge}/hosts/task.c
   "task->reached_link ? SENSE_LINK_FAILURE" "false ? SENSE_LINK_FAILURE")
-planted_fault(no_time_limit ending ${bridge}/request_timeout.c
-  "expire_in(&bridge->requests.sent);" "")
+planted_fault(no_time_limit ending ${bridge}/hosts/command.c
+  "!site_is_due(unit->site, task->deadline)" "task_reached_link(task) || !site_is_due(unit->site, task->deadline)")
 planted_fault(short_data data adt/target.c
   "completion->data_in, completion->data_in_length"
   "completion->data_in, MIN(completion->data_in_length, 1000)")
-planted_fault(early_time_limit error ${bridge}/request_timeout.c
+planted_fault(early_time_limit error ${bridge}/stores/site.c
   "limits->command * SECOND" "SECOND")
-planted_fault(abort_kept_from_library abort ${bridge}/task_management.c
+planted_fault(abort_kept_from_library abort ${bridge}/hosts/task_management.c
   "return task->request && task->request->sent;" "return false;")
-planted_fault(read_only_host_moves access ${bridge}/command.c
+planted_fault(read_only_host_moves access ${bridge}/hosts/command.c
   "task->path->read_only &&" "task->cdb[0] != OP_MOVE_MEDIUM && task->path->read_only &&")
-planted_fault(queued_command_unchecked reservation ${bridge}/request_send.c
-  "command_admit(request->task) &&"
-  "(path->attentions.count == 0 || command_admit(request->task)) &&")
+planted_fault(queued_command_unchecked reservation ${bridge}/bridge.c
+  "!command_admit(task)" "task->path->attentions.count > 0 && !command_admit(task)")
 planted_fault(failed_write_as_success durable ${bridge}/hosted/reserve.c
   "if (durable) {" "if (true) {")
 planted_fault(allow_not_summed prevent ${bridge}/hosted/prevent.c
-  "prevent->preventing_paths > 0" "prevent->lock == LOCK_CLOSED")
+  "is_wanted(prevent, NULL)" "prevent->lock == LOCK_CLOSED")
 planted_fault(aer_ignored page backends/adt/backend.c
   "i < aer->mode.count" "false")
-planted_fault(moved_slot_kept inventory ${bridge}/inventory/inventory_cache.c
+planted_fault(moved_slot_kept inventory ${bridge}/hosted/inventory_cache.c
   "slot_store_forget(&cache->slots, move.destination);" "")
-planted_fault(attention_for_one_host attention-lost ${bridge}/attention.c
-  "attention_raise_for_all(bridge, sense, NULL);" "")
-planted_fault(reset_told_twice attention-invented ${bridge}/attention.c
+planted_fault(attention_for_one_host attention-lost ${bridge}/hosted/hosted.c
+  "paths_raise(hosted->mode.unit, sense, NULL);" "")
+planted_fault(reset_told_twice attention-invented ${bridge}/hosts/path.c
   ".expected = true" ".expected = false")
 planted_fault(login_not_retried service adt/link_login.c
   "return waiting ? port->login.deadline" "return false ? port->login.deadline")
-planted_fault(exchange_rests_for_ever exchanges adt/exchange.c
-  "exchange->mark < order) {\n            release" "id > 1 && exchange->mark < order) {\n release")
-planted_fault(function_leaked memory ${bridge}/task_management.c
+planted_fault(exchange_rests_for_ever exchanges adt/exchange_ids.c
+  "awaits_barrier(exchange) && exchange->mark < order"
+  "id > 1 && awaits_barrier(exchange) && exchange->mark < order")
+planted_fault(function_leaked memory ${bridge}/hosts/task_management.c
   "free(function);" "")

@@ -1,9 +1,5 @@
 #include "gateway/bridge/hosted/cached_pages.h"
 
-#include "gateway/bridge/bridge.h"
-#include "gateway/bridge/forward.h"
-#include "gateway/bridge/path.h"
-#include "gateway/bridge/task.h"
 #include "scsi/cdb.h"
 
 #include <string.h>
@@ -12,20 +8,21 @@ enum {
     WHOLE_LONG_PAGE_ALLOCATION = 4096
 };
 
-static void on_fetched(struct request *request, const struct backend_result *result)
+static void on_fetched(struct task *task, const struct request *request,
+                       const struct backend_result *result)
 {
-    identity_store_page(request, result);
+    identity_store_page(task->path->unit->library, request, result);
     struct backend_result as_asked = *result;
-    as_asked.data_in_length = MIN(result->data_in_length, cdb_transfer_length(request->task->cdb));
+    as_asked.data_in_length = MIN(result->data_in_length, cdb_transfer_length(task->cdb));
     as_asked.data_in_overflow = 0;
-    task_relay(request->task, &as_asked);
+    task_relay(task, &as_asked);
 }
 
 void cached_pages_serve(struct task *task)
 {
-    struct page_cache *cache = &task->path->bridge->pages;
+    struct page_cache *cache = &task->path->unit->library->pages;
     if (cdb_control(task->cdb) != 0) {
-        forward_task(task);
+        task_forward(task);
         return;
     }
     uint32_t allocation = cdb_transfer_length(task->cdb);
@@ -41,5 +38,5 @@ void cached_pages_serve(struct task *task)
     uint8_t cdb[SCSI_CDB_SIZE];
     memcpy(cdb, task->cdb, sizeof cdb);
     cdb_set_transfer_length(cdb, allocation);
-    request_for_task(task, cdb, allocation, on_fetched);
+    task_ask(task, cdb, allocation, on_fetched);
 }

@@ -1,26 +1,26 @@
 #include "gateway/bridge/hosted/prevent.h"
 
-#include "gateway/bridge/bridge.h"
-#include "gateway/bridge/path.h"
-#include "gateway/bridge/task.h"
 #include "scsi/cdb.h"
 
 #define RETRY_DELAY (2 * SECOND)
 
-void prevent_set(struct path *path, bool prevents)
+/* `except` may be NULL. */
+static bool is_wanted(const struct prevent *prevent, const struct path *except)
 {
-    struct hosted_prevent *prevent = &path->bridge->prevent;
-    prevent->preventing_paths -= path->prevents_removal;
-    prevent->preventing_paths += prevents;
-    path->prevents_removal = prevents;
+    LIST_EACH (path, &prevent->mode->unit->paths, struct path, in_unit) {
+        if (path->prevents_removal && path != except) {
+            return mode_is_on(prevent->mode);
+        }
+    }
+    return false;
 }
 
-void prevent_doubt(struct bridge *bridge)
+void prevent_doubt(struct prevent *prevent)
 {
-    if (bridge->prevent.lock == LOCK_CLOSED) {
-        bridge->prevent.lock = LOCK_UNKNOWN;
+    if (prevent->lock == LOCK_CLOSED) {
+        prevent->lock = LOCK_UNKNOWN;
     }
-    bridge->prevent.retry_at = 0;
+    prevent->retry_at = 0;
 }
 
 static bool is_prevent_allow(const struct request *request)
@@ -35,23 +35,23 @@ static enum library_lock lock_asked_by(const struct request *request)
 
 static void on_corrected(struct request *request, const struct backend_result *result)
 {
-    struct hosted_prevent *prevent = &request->bridge->prevent;
+    struct prevent *prevent = request->context;
     prevent->correcting = false;
     if (sense_key(backend_result_sense(result)) == KEY_ILLEGAL_REQUEST) {
         /* A library that has no lock will never take the command. */
         prevent->lock = lock_asked_by(request);
     } else if (!backend_result_is_good(result)) {
-        prevent->retry_at = gateway_now(request->bridge->gateway) + RETRY_DELAY;
+        prevent->retry_at = site_now(prevent->mode->unit->site) + RETRY_DELAY;
     }
 }
 
-void prevent_reconcile(struct bridge *bridge)
+void prevent_reconcile(struct prevent *prevent)
 {
-    struct hosted_prevent *prevent = &bridge->prevent;
-    bool closed = bridge_is_hosted(bridge) && prevent->preventing_paths > 0;
+    struct dispatcher *dispatcher = prevent->mode->unit->dispatcher;
+    bool closed = is_wanted(prevent, NULL);
     if (prevent->lock == (closed ? LOCK_CLOSED : LOCK_OPEN) || prevent->correcting ||
-        !bridge_link_is_up(bridge) || requests_find_sent(bridge, is_prevent_allow) ||
-        !gateway_is_due(bridge->gateway, prevent->retry_at)) {
+        !dispatch_is_up(dispatcher) || dispatch_has_sent(dispatcher, is_prevent_allow) ||
+        !site_is_due(dispatcher->site, prevent->retry_at)) {
         return;
     }
     uint8_t cdb[SCSI_CDB_SIZE] = {OP_PREVENT_ALLOW_MEDIUM_REMOVAL};
@@ -59,38 +59,37 @@ void prevent_reconcile(struct bridge *bridge)
         cdb_set_prevent(cdb);
     }
     prevent->correcting = true;
-    request_for_manager(bridge, cdb, on_corrected);
+    dispatch_ask(dispatcher, cdb, on_corrected, prevent);
 }
 
-bool prevent_may_send(const struct request *request)
+bool prevent_may_send(const struct prevent *prevent, const struct request *request)
 {
-    const struct bridge *bridge = request->bridge;
-    return !is_prevent_allow(request) || !bridge_is_hosted(bridge) ||
-           (!bridge->prevent.correcting && !requests_find_sent(bridge, is_prevent_allow));
+    return !is_prevent_allow(request) || !mode_is_on(prevent->mode) ||
+           (!prevent->correcting &&
+            !dispatch_has_sent(prevent->mode->unit->dispatcher, is_prevent_allow));
 }
 
-void prevent_prepare(struct request *request)
+void prevent_prepare(const struct prevent *prevent, struct request *request)
 {
-    const struct bridge *bridge = request->bridge;
-    if (is_prevent_allow(request) && request->task && bridge_is_hosted(bridge) &&
-        !cdb_prevents_removal(request->command.cdb) &&
-        bridge->prevent.preventing_paths > request->path->prevents_removal) {
+    if (is_prevent_allow(request) && request->lane && !cdb_prevents_removal(request->command.cdb) &&
+        is_wanted(prevent, path_of(request))) {
         cdb_set_prevent(request->command.cdb);
     }
 }
 
-void prevent_observe(const struct request *request, const struct backend_result *result)
+void prevent_observe(struct prevent *prevent, const struct request *request,
+                     const struct backend_result *result)
 {
     if (!is_prevent_allow(request) || request->command.nexus != 0) {
         return;
     }
-    struct hosted_prevent *prevent = &request->bridge->prevent;
+    const struct task *task = task_of(request);
     if (result->outcome != BACKEND_ANSWERED) {
         prevent->lock = LOCK_UNKNOWN;
     } else if (result->status == STATUS_GOOD) {
         prevent->lock = lock_asked_by(request);
-        if (request->task) {
-            prevent_set(request->path, cdb_prevents_removal(request->task->cdb));
+        if (task) {
+            task->path->prevents_removal = cdb_prevents_removal(task->cdb);
         }
     }
 }

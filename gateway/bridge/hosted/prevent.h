@@ -2,7 +2,7 @@
  * sum. */
 #pragma once
 
-#include "gateway/bridge/request.h"
+#include "gateway/bridge/hosts/task.h"
 
 enum library_lock {
     LOCK_OPEN,
@@ -10,22 +10,21 @@ enum library_lock {
     LOCK_UNKNOWN,
 };
 
-struct hosted_prevent {
-    size_t preventing_paths;
+struct prevent {
+    const struct mode *mode;
     enum library_lock lock; /* what nexus id 0 has told the library */
     bool correcting;        /* the bridging manager's own command is under way */
     uint64_t retry_at;
 };
 
-void prevent_set(struct path *path, bool prevents);
-
 /* The library may have forgotten what it was told. */
-void prevent_doubt(struct bridge *bridge);
+void prevent_doubt(struct prevent *prevent);
 
 /* Tells the library the sum, if that is not what it was last told. */
-void prevent_reconcile(struct bridge *bridge);
+void prevent_reconcile(struct prevent *prevent);
 
 /* These commands cross the link one at a time, so that each carries the true sum. */
-bool prevent_may_send(const struct request *request);
-void prevent_prepare(struct request *request);
-void prevent_observe(const struct request *request, const struct backend_result *result);
+bool prevent_may_send(const struct prevent *prevent, const struct request *request);
+void prevent_prepare(const struct prevent *prevent, struct request *request);
+void prevent_observe(struct prevent *prevent, const struct request *request,
+                     const struct backend_result *result);

@@ -2,18 +2,15 @@
  * promise of APTPL: a change is on the disk before anyone can see it. */
 #pragma once
 
-#include "base/list.h"
-#include "scsi/reservation.h"
-
-struct bridge;
-struct task;
+#include "gateway/bridge/hosts/task.h"
 
 enum {
     PERSISTENT_PARAMETERS_SIZE = 24
 };
 
-struct hosted_reservations {
-    struct reservations state;
+struct reserve {
+    struct mode *mode;
+    struct saved_file *file;
     /* Reservation commands run one at a time, in order. Those here wait for the disk. */
     struct list waiting;
     /* The command whose result is being written. It outlives its task: once the disk has the
@@ -26,16 +23,14 @@ struct hosted_reservations {
     } saving;
 };
 
-void reserve_init(struct hosted_reservations *reservations);
-void reserve_free(struct hosted_reservations *reservations);
-void reserve_load(struct bridge *bridge);
+void reserve_init(struct reserve *reserve, struct mode *mode, struct saved_file *file);
+void reserve_load(struct reserve *reserve);
 
 /* The conflict check. False means that the task has ended. */
-bool reserve_admit(struct task *task);
+bool reserve_admit(const struct reserve *reserve, struct task *task);
 
 /* Serves a command for which reservations_serve() holds. */
-void reserve_serve(struct task *task);
+void reserve_serve(struct reserve *reserve, struct task *task);
 
 /* The write that a command was waiting for has ended. */
-void reserve_saved(struct bridge *bridge, bool durable);
-void reserve_tick(struct bridge *bridge);
+void reserve_saved(struct reserve *reserve, bool durable);

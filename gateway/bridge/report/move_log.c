@@ -2,9 +2,6 @@
 
 #include "base/log.h"
 #include "base/text.h"
-#include "gateway/bridge/bridge.h"
-#include "gateway/bridge/nexus.h"
-#include "gateway/bridge/task.h"
 #include "scsi/cdb.h"
 
 #include <stdio.h>
@@ -18,7 +15,7 @@ const char *move_result_name(enum move_result result)
 static void judge(struct move_record *record, const struct task *task,
                   const struct nexus_completion *completion)
 {
-    enum move_result cut_short = task->reached_link ? MOVE_UNKNOWN : MOVE_FAILED;
+    enum move_result cut_short = task_reached_link(task) ? MOVE_UNKNOWN : MOVE_FAILED;
     if (!completion) {
         record->result = cut_short;
         text_copy(record->detail, sizeof record->detail, "the host aborted it or went away");
@@ -46,28 +43,27 @@ static void write_log_line(const struct task *task, const struct move_record *re
     }
     log_line(record->result == MOVE_GOOD ? LOG_LEVEL_INFO : LOG_LEVEL_WARNING,
              "library %s: %s%s%s from %u to %u%s for %s: %s after %.1f s%s%s%s",
-             bridge_name(task->path->bridge), record->command, record->barcode[0] ? " of " : "",
+             site_name(task->path->unit->site), record->command, record->barcode[0] ? " of " : "",
              record->barcode, record->move.source, record->move.destination, onward,
              nexus_label(task->nexus), endings[record->result], (double)record->duration / SECOND,
              record->detail[0] ? ": " : "", record->detail,
              record->result == MOVE_UNKNOWN ? "; read the inventory before the next move" : "");
 }
 
-void move_log_record(const struct task *task, const struct nexus_completion *completion)
+void move_log_record(struct move_log *log, const struct picture *picture, const struct task *task,
+                     const struct nexus_completion *completion)
 {
-    struct bridge *bridge = task->path->bridge;
-    struct move_log *log = &bridge->moves;
     struct move_record *record = &log->recent[log->total++ % MOVE_LOG_LIMIT];
     *record = (struct move_record){.command = cdb_name(task->cdb),
                                    .move = medium_move_decode(task->cdb),
-                                   .ended_at = gateway_now(bridge->gateway)};
+                                   .ended_at = site_now(task->path->unit->site)};
     record->duration = record->ended_at - task->arrived;
     text_copy(record->initiator, sizeof record->initiator, task->nexus->name.initiator);
     text_copy(record->host, sizeof record->host, task->nexus->host);
     judge(record, task, completion);
     /* The picture has already followed a move that got GOOD. */
     bool followed = completion && completion->status == STATUS_GOOD;
-    picture_barcode(&bridge->picture, followed ? record->move.destination : record->move.source,
+    picture_barcode(picture, followed ? record->move.destination : record->move.source,
                     record->barcode);
     log->by_result[record->result]++;
     write_log_line(task, record);

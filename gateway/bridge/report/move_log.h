@@ -1,12 +1,8 @@
 /* The latest moves, with who asked and how each ended. Each is also one line in the log. */
 #pragma once
 
-#include "config/config.h"
-#include "gateway/bridge/frontend.h"
-#include "gateway/bridge/picture.h"
-#include "scsi/sense.h"
-
-struct task;
+#include "gateway/bridge/hosts/task.h"
+#include "gateway/bridge/stores/picture.h"
 
 enum {
     MOVE_LOG_LIMIT = 32
@@ -38,7 +34,8 @@ struct move_log {
 };
 
 /* `completion` is NULL for a move that its host aborted or left behind. */
-void move_log_record(const struct task *task, const struct nexus_completion *completion);
+void move_log_record(struct move_log *log, const struct picture *picture, const struct task *task,
+                     const struct nexus_completion *completion);
 
 /* "good", "failed" or "unknown". */
 const char *move_result_name(enum move_result result);

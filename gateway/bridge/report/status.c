@@ -1,8 +1,6 @@
 /* A bridge's state as JSON, for `adtgw status`, the status page and the metrics. */
 #include "base/text.h"
-#include "gateway/bridge/bridge.h"
-#include "gateway/bridge/nexus.h"
-#include "gateway/bridge/task.h"
+#include "gateway/bridge/report/report.h"
 #include "scsi/cdb.h"
 
 #include <inttypes.h>
@@ -31,9 +29,9 @@ static json_t *seconds(uint64_t duration)
     return json_real((double)milliseconds / 1000);
 }
 
-static json_t *age(const struct bridge *bridge, uint64_t since)
+static json_t *age(const struct site *site, uint64_t since)
 {
-    return seconds(gateway_now(bridge->gateway) - since);
+    return seconds(site_now(site) - since);
 }
 
 /* An object from a list of {name, new value} pairs. */
@@ -53,15 +51,15 @@ static json_t *object_of(const struct field *fields)
     return object;
 }
 
-static json_t *problems(const struct bridge *bridge)
+static json_t *problems(const struct unit *unit, const struct saved_file *files)
 {
     json_t *list = json_array();
     for (enum saved_kind kind = 0; kind < SAVED_KIND_COUNT; kind++) {
-        if (saved_file_is_damaged(bridge, kind) || saved_file_write_failed(bridge, kind)) {
-            json_array_append_new(list, text(bridge->files[kind].problem.text));
+        if (files[kind].state == SAVED_DAMAGED || files[kind].state == SAVED_WRITE_FAILED) {
+            json_array_append_new(list, text(files[kind].problem.text));
         }
     }
-    LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
+    LIST_EACH (path, &unit->paths, struct path, in_unit) {
         if (path->refusal) {
             struct error problem;
             error_set(&problem, "host %s is told \"not ready\": %s", nexus_label(path->nexus),
@@ -69,23 +67,18 @@ static json_t *problems(const struct bridge *bridge)
             json_array_append_new(list, text(problem.text));
         }
     }
-    if (!bridge_is_hosted(bridge) && bridge->reservations.state.type != RESERVATION_NONE) {
-        json_array_append_new(list, text("a persistent reservation from hosted mode is kept, but "
-                                         "is not enforced in passthrough mode; hosts must reserve "
-                                         "again"));
-    }
     return list;
 }
 
-static json_t *identity(const struct bridge *bridge)
+static json_t *identity(const struct unit *unit)
 {
-    const struct cached_page *page = identity_page(bridge, (struct inquiry_request){0});
+    const struct cached_page *page = identity_page(unit->library, (struct inquiry_request){0});
     if (!page) {
         return json_null();
     }
     struct inquiry_names names = inquiry_names_decode(page->data, page->length);
     char serial[IDENTITY_TEXT_SIZE] = "";
-    page = identity_page(bridge, (struct inquiry_request){true, VPD_SERIAL_NUMBER});
+    page = identity_page(unit->library, (struct inquiry_request){true, VPD_SERIAL_NUMBER});
     if (page) {
         struct reader body = vpd_page_body(page->data, page->length);
         text_from_field(serial, sizeof serial, body.data, body.left);
@@ -95,24 +88,23 @@ static json_t *identity(const struct bridge *bridge)
                   {"serial", text(serial + strspn(serial, " "))});
 }
 
-static json_t *nexuses(const struct bridge *bridge)
+static json_t *nexuses(const struct unit *unit)
 {
     json_t *list = json_array();
-    LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
+    LIST_EACH (path, &unit->paths, struct path, in_unit) {
         const struct nexus *nexus = path->nexus;
         size_t commands = 0;
         LIST_EACH (task, &path->tasks, struct task, node) {
             commands++;
         }
         json_array_append_new(
-            list,
-            OBJECT({"initiator", text(nexus->name.initiator)}, {"host", text_or_null(nexus->host)},
-                   {"target", text(nexus->name.target)},
-                   {"access", text(path->read_only ? "read-only" : "read-write")},
-                   {"bridging_id", path->bridging_id ? number(path->bridging_id) : json_null()},
-                   {"prevents_removal", json_boolean(path->prevents_removal)},
-                   {"unit_attentions", number(path->attentions.count)},
-                   {"commands", number(commands)}));
+            list, OBJECT({"initiator", text(nexus->name.initiator)},
+                         {"host", text_or_null(nexus->host)}, {"target", text(nexus->name.target)},
+                         {"access", text(path->read_only ? "read-only" : "read-write")},
+                         {"bridging_id", path->lane.nexus ? number(path->lane.nexus) : json_null()},
+                         {"prevents_removal", json_boolean(path->prevents_removal)},
+                         {"unit_attentions", number(path->attentions.count)},
+                         {"commands", number(commands)}));
     }
     return list;
 }
@@ -149,25 +141,24 @@ static json_t *registrations(const struct reservations *state)
     return list;
 }
 
-static json_t *in_flight(const struct bridge *bridge)
+static json_t *in_flight(const struct unit *unit)
 {
     json_t *list = json_array();
-    LIST_EACH (path, &bridge->paths, struct path, in_bridge) {
+    LIST_EACH (path, &unit->paths, struct path, in_unit) {
         LIST_EACH (task, &path->tasks, struct task, node) {
             bool sent = task->request && task->request->sent;
             json_array_append_new(list, OBJECT({"initiator", text(path->nexus->name.initiator)},
                                                {"command", text(cdb_name(task->cdb))},
                                                {"state", text(sent ? "sent" : "queued")},
-                                               {"age_seconds", age(bridge, task->arrived)}));
+                                               {"age_seconds", age(unit->site, task->arrived)}));
         }
     }
     return list;
 }
 
-static json_t *recent_moves(const struct bridge *bridge)
+static json_t *recent_moves(const struct move_log *log, const struct site *site)
 {
     json_t *list = json_array();
-    const struct move_log *log = &bridge->moves;
     for (uint64_t back = 1; back <= MIN(log->total, MOVE_LOG_LIMIT); back++) {
         const struct move_record *record = &log->recent[(log->total - back) % MOVE_LOG_LIMIT];
         json_array_append_new(
@@ -177,17 +168,18 @@ static json_t *recent_moves(const struct bridge *bridge)
                    {"destination", number(record->move.destination)},
                    {"barcode", text_or_null(record->barcode)},
                    {"result", text(move_result_name(record->result))},
-                   {"detail", text(record->detail)}, {"age_seconds", age(bridge, record->ended_at)},
+                   {"detail", text(record->detail)}, {"age_seconds", age(site, record->ended_at)},
                    {"duration_seconds", seconds(record->duration)}));
     }
     return list;
 }
 
-static json_t *command_counts(const struct command_counters *count)
+static json_t *command_counts(const struct report *count, const struct unit *unit)
 {
-    return OBJECT({"total", number(count->total)}, {"forwarded", number(count->forwarded)},
-                  {"failed", number(count->failed)}, {"conflicts", number(count->conflicts)},
-                  {"timeouts", number(count->timeouts)}, {"aborted", number(count->aborted)});
+    return OBJECT({"total", number(count->ended + unit->task_count)},
+                  {"forwarded", number(count->forwarded)}, {"failed", number(count->failed)},
+                  {"conflicts", number(count->conflicts)}, {"timeouts", number(count->timeouts)},
+                  {"aborted", number(count->aborted)});
 }
 
 static json_t *move_counts(const struct move_log *log)
@@ -199,32 +191,33 @@ static json_t *move_counts(const struct move_log *log)
     return counts;
 }
 
-json_t *bridge_status(const struct bridge *bridge)
+json_t *report_status(const struct report *report, const struct status_sources *sources)
 {
-    const struct reservations *held =
-        bridge_is_hosted(bridge) ? &bridge->reservations.state : &bridge->passthrough.observed;
-    const struct page_cache *pages = &bridge->pages;
-    const struct inventory_cache *inventory = &bridge->inventory;
+    const struct unit *unit = sources->unit;
+    const struct reservations *held = &unit->mode->reservations;
+    const struct page_cache *pages = &unit->library->pages;
+    const struct inventory_cache *inventory = sources->inventory;
     json_t *page_counts = OBJECT({"hits", number(pages->hits)}, {"misses", number(pages->misses)},
                                  {"invalidations", number(pages->invalidations)});
     json_t *inventory_counts =
-        OBJECT({"enabled", json_boolean(bridge->settings->inventory_cache)},
-               {"state", text(inventory_state_name(bridge))}, {"hits", number(inventory->hits)},
+        OBJECT({"enabled", json_boolean(unit->site->settings->inventory_cache)},
+               {"state", text(inventory_state_name(inventory))}, {"hits", number(inventory->hits)},
                {"misses", number(inventory->misses)}, {"drops", number(inventory->drops)});
-    return OBJECT({"name", text(bridge_name(bridge))},
-                  {"mode", text(config_mode_name(bridge->mode))},
-                  {"enabled", json_boolean(bridge->enabled)}, {"problems", problems(bridge)},
-                  {"link", backend_status(bridge->backend)}, {"identity", identity(bridge)},
-                  {"nexuses", nexuses(bridge)}, {"reservation", reservation(held)},
+    return OBJECT({"name", text(site_name(unit->site))},
+                  {"mode", text(config_mode_name(unit->mode->table->name))},
+                  {"enabled", json_boolean(unit->enabled)},
+                  {"problems", problems(unit, sources->files)},
+                  {"link", backend_status(unit->dispatcher->backend)}, {"identity", identity(unit)},
+                  {"nexuses", nexuses(unit)}, {"reservation", reservation(held)},
                   {"registrations", registrations(held)}, {"cache", page_counts},
-                  {"inventory_cache", inventory_counts},
-                  {"commands", command_counts(&bridge->counters)}, {"in_flight", in_flight(bridge)},
-                  {"moves", move_counts(&bridge->moves)}, {"recent_moves", recent_moves(bridge)});
+                  {"inventory_cache", inventory_counts}, {"commands", command_counts(report, unit)},
+                  {"in_flight", in_flight(unit)}, {"moves", move_counts(&report->moves)},
+                  {"recent_moves", recent_moves(&report->moves, unit->site)});
 }
 
-json_t *bridge_picture(const struct bridge *bridge)
+json_t *report_picture(const struct report *report, const struct site *site)
 {
-    const struct picture *picture = &bridge->picture;
+    const struct picture *picture = &report->picture;
     json_t *elements = json_array();
     uint64_t oldest = TIME_NEVER;
     bool stale = false;
@@ -239,6 +232,6 @@ json_t *bridge_picture(const struct bridge *bridge)
                                                {"full", json_boolean(element->content.full)},
                                                {"barcode", text_or_null(barcode)}));
     }
-    return OBJECT({"age_seconds", picture->count > 0 ? age(bridge, oldest) : json_null()},
+    return OBJECT({"age_seconds", picture->count > 0 ? age(site, oldest) : json_null()},
                   {"stale", json_boolean(stale)}, {"elements", elements});
 }

@@ -1,0 +1,175 @@
+/* The library's last known INQUIRY data, in the page cache and on the disk. */
+#include "base/alloc.h"
+#include "base/text.h"
+#include "gateway/bridge/library/library.h"
+#include "scsi/cdb.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static const struct inquiry_request standard_data = {.vpd = false};
+static const struct inquiry_request page_list = {.vpd = true, .page = VPD_SUPPORTED_PAGES};
+
+static const struct inquiry_request refreshed_pages[] = {
+    {.vpd = false},
+    {.vpd = true, .page = VPD_SUPPORTED_PAGES},
+    {.vpd = true, .page = VPD_SERIAL_NUMBER},
+    {.vpd = true, .page = VPD_IDENTIFICATION},
+};
+
+const struct cached_page *identity_page(const struct library *library,
+                                        struct inquiry_request request)
+{
+    uint8_t cdb[SCSI_CDB_SIZE];
+    inquiry_request_encode(request, cdb);
+    return page_cache_find(&library->pages, cdb);
+}
+
+/* Whether the library has that page, as far as we know. */
+static bool is_supported(const struct library *library, struct inquiry_request request)
+{
+    if (!request.vpd || request.page == VPD_SUPPORTED_PAGES) {
+        return request.page == 0;
+    }
+    const struct cached_page *list = identity_page(library, page_list);
+    if (!list) {
+        return false;
+    }
+    struct reader pages = vpd_page_body(list->data, list->length);
+    return memchr(pages.data, request.page, pages.left);
+}
+
+void identity_store_page(struct library *library, const struct request *request,
+                         const struct backend_result *result)
+{
+    const uint8_t *cdb = request->command.cdb;
+    if (!backend_result_is_good(result) || !library_vouches_for(library, request) ||
+        result->data_in_length == 0 || result->data_in_overflow > 0) {
+        return;
+    }
+    const struct cached_page *old = page_cache_find(&library->pages, cdb);
+    bool differs =
+        old && memcmp(old->data, result->data_in, MIN(old->length, result->data_in_length)) != 0;
+    if (cdb[0] == OP_INQUIRY) {
+        library->unsaved |= !old || differs || old->length != result->data_in_length;
+    }
+    page_cache_store(&library->pages, cdb, result->data_in, result->data_in_length);
+    if (cdb[0] == OP_INQUIRY && differs) {
+        /* It may be another library: its pages must not be mixed with those of the last one. */
+        page_cache_purge_stale(&library->pages);
+        identity_refresh(library);
+    }
+}
+
+static void on_page_read(struct request *request, const struct backend_result *result)
+{
+    struct library *library = request->context;
+    library->reading = false;
+    identity_store_page(library, request, result);
+}
+
+void identity_refresh(struct library *library)
+{
+    library->pages_to_read = ARRAY_LENGTH(refreshed_pages);
+    library->unsaved |= library->file->state == SAVED_WRITE_FAILED;
+}
+
+static void read_next_page(struct library *library)
+{
+    while (library->pages_to_read > 0 && !library->reading) {
+        struct inquiry_request next =
+            refreshed_pages[ARRAY_LENGTH(refreshed_pages) - library->pages_to_read--];
+        const struct cached_page *known = identity_page(library, next);
+        if (is_supported(library, next) && !(known && known->fresh)) {
+            uint8_t cdb[SCSI_CDB_SIZE];
+            inquiry_request_encode(next, cdb);
+            cdb_set_transfer_length(cdb, WHOLE_PAGE_ALLOCATION);
+            dispatch_ask(library->dispatcher, cdb, on_page_read, library);
+            library->reading = true;
+        }
+    }
+}
+
+static void save(struct library *library)
+{
+    json_t *pages = json_array();
+    LIST_EACH (page, &library->pages.pages, struct cached_page, node) {
+        struct inquiry_request request = inquiry_request_decode(page->key);
+        if (page != identity_page(library, request)) {
+            continue;
+        }
+        size_t size = 2 * page->length + 1;
+        char *hex = alloc_zeroed(size, 1);
+        text_to_hex(hex, size, page->data, page->length);
+        json_array_append_new(
+            pages, json_pack("{sb si ss}", "vpd", request.vpd, "page", request.page, "data", hex));
+        free(hex);
+    }
+    saved_file_store(library->file, json_pack("{so}", "pages", pages));
+}
+
+void identity_settle(struct library *library, bool may_read)
+{
+    if (library->pages_to_read > 0 && may_read && dispatch_is_up(library->dispatcher)) {
+        read_next_page(library);
+    }
+    if (library->unsaved && !library->reading && !library->file->ticket) {
+        library->unsaved = false;
+        save(library);
+    }
+}
+
+static bool load_page(struct library *library, json_t *saved)
+{
+    int vpd = 0;
+    json_int_t page = 0;
+    const char *hex = NULL;
+    size_t length = 0;
+    uint8_t data[UINT16_MAX];
+    if (json_unpack(saved, "{sb sI ss}", "vpd", &vpd, "page", &page, "data", &hex) != 0 ||
+        page < 0 || page > UINT8_MAX || !text_from_hex(hex, data, sizeof data, &length)) {
+        return false;
+    }
+    uint8_t cdb[SCSI_CDB_SIZE];
+    inquiry_request_encode((struct inquiry_request){.vpd = vpd, .page = (uint8_t)page}, cdb);
+    if (!page_cache_find(&library->pages, cdb)) {
+        page_cache_store(&library->pages, cdb, data, length)->fresh = false;
+    }
+    return true;
+}
+
+void identity_load(struct library *library)
+{
+    bool was_damaged = library->file->state == SAVED_DAMAGED;
+    json_t *saved = saved_file_load(library->file);
+    if (!saved) {
+        library->unsaved |= was_damaged && identity_page(library, standard_data);
+        return;
+    }
+    json_t *pages = json_object_get(saved, "pages");
+    bool good = json_is_array(pages);
+    for (size_t i = 0; good && i < json_array_size(pages); i++) {
+        good = load_page(library, json_array_get(pages, i));
+    }
+    if (!good) {
+        saved_file_reject(library->file, "its list of pages is not valid");
+    }
+    json_decref(saved);
+}
+
+struct scsi_outcome identity_answer_offline(const struct library *library, const uint8_t *cdb,
+                                            struct writer *out)
+{
+    static const struct device_description unknown_library = {DEVICE_MEDIUM_CHANGER, "ADTGW",
+                                                              "LIBRARY OFFLINE", "0000", NULL};
+    struct inquiry_request request = inquiry_request_decode(cdb);
+    const struct cached_page *page = identity_page(library, request);
+    if (page) {
+        write_bytes(out, page->data, page->length);
+        return OUTCOME_GOOD;
+    }
+    if (request.vpd && request.page != VPD_SUPPORTED_PAGES && is_supported(library, request)) {
+        return OUTCOME_CHECK(SENSE_OFFLINE);
+    }
+    return inquiry_answer(cdb, &unknown_library, out);
+}
