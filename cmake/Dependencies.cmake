@@ -12,4 +12,6 @@ pkg_check_modules(SYSTEMD REQUIRED IMPORTED_TARGET libsystemd)
 pkg_check_modules(UV REQUIRED IMPORTED_TARGET libuv)
 if(ADTGW_TESTS)
   pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
+  # From 1.1.7 its string assertions no longer cast, and tests give them SCSI data as well as text.
+  target_compile_options(PkgConfig::CMOCKA INTERFACE -Wno-pointer-sign)
 endif()
