@@ -1,23 +1,18 @@
 """The life of an appliance, in one guest that boots systemd: install, configure, reboot, crash,
-upgrade, back up and remove. The steps build on each other, so the first failure ends the test."""
+upgrade, back up and remove."""
 
 import json
-import os
-import sys
-import time
 import unittest
 from pathlib import Path
 
-import rig
-from guest import Guest
+from packaged import CONFIG, HOST_SECTION, UNITS, PackageCase
 
 HERE = Path(__file__).parent
-CONFIG = "/etc/adtgw/adtgw.conf"
-TARGET = "iqn.2026-12.local.adtgw"
-UNITS = "adtgw adtgw-lio tcmu-runner"
+ROBOT = "iscsi://127.0.0.1:3261/iqn.2026-12.local.test:robot/1"
 MTX_CHANGER = "runuser -u bacula -- /etc/bacula/scripts/mtx-changer"
 
-# "main" is adtsim, beyond the guest's second UART. "tapes" is the one that tape-library makes.
+# "main" is adtsim, beyond the guest's second UART. "tapes" is the one that tape-library makes,
+# whose robot another adtsim offers as an ADT link.
 SETTINGS = """
 [gateway]
 http_listen = 127.0.0.1:9260
@@ -29,71 +24,24 @@ frontend = lio
 [library tapes]
 port = tcp://127.0.0.1:4169
 frontend = lio
-
-[host guest]
-initiator = iqn.2026-12.local.test:guest
-chap_user = guest
-chap_secret = "a-secret-for-the-test"
-"""
+""" + HOST_SECTION
 
 
-class Appliance(rig.Case):
+class Appliance(PackageCase):
     def test_life(self):
-        version = self.run_ok("adtgw", "--version").split()[1]
-        build = Path(os.environ["ADTGW_BIN_DIR"]).parent
-        self.package = next(build.glob(f"adtgw_{version}_*.deb"), None)
-        self.assertIsNotNone(self.package, f"run packaging/build-deb {build} first")
         self.library = self.start_library()
-        self.guest = self.enterContext(Guest(serial=self.library.port, systemd=True))
-        for step in [self.install, self.configure_and_reboot, self.crash_each_service,
-                     self.upgrade, self.attach_tapes, self.use_mtx_changer,
-                     self.back_up_and_restore, self.remove]:
-            began = time.monotonic()
-            try:
-                step()
-            except AssertionError:
-                print(self.guest.run("journalctl -b -n 120 --no-pager").text, file=sys.stderr)
-                raise
-            print(f"{step.__name__}: {time.monotonic() - began:.0f} s", file=sys.stderr)
-
-    def output(self, command):
-        return self.guest.run(command).stdout.decode().strip()
-
-    def main_pid(self, unit):
-        return int(self.output(f"systemctl show --value -p MainPID {unit}"))
-
-    def log_in(self, library):
-        """The steps of docs/hosts.md."""
-        node = f"iscsiadm -m node -T {TARGET}:{library} -p 127.0.0.1"
-        self.guest.run(f"{node} -o new")
-        self.guest.run(f"{node} -o update -n node.startup -v automatic"
-                       " -n node.session.auth.authmethod -v CHAP"
-                       " -n node.session.auth.username -v guest"
-                       " -n node.session.auth.password -v a-secret-for-the-test")
-        self.guest.wait_for(f"{node} --login")
-
-    def changer(self, library):
-        """The library's SCSI generic device, once it answers."""
-        return self.guest.wait_for(
-            f"name=$(grep -lx {TARGET}:{library} /sys/class/iscsi_session/*/targetname)"
-            " && device=/dev/$(ls ${name%/*}/device/target*/*:0/scsi_generic)"
-            " && mtx -f $device status >&2 && printf $device").stdout.decode()
+        self.boot(self.library.port)
+        self.take_steps(self.install, self.configure_and_reboot, self.crash_each_service,
+                        self.upgrade, self.attach_tapes, self.use_mtx_changer,
+                        self.back_up_and_restore, self.remove)
 
     def install(self):
-        self.guest.install(self.package, "/root")
-        self.guest.run(f"dpkg -i {self.package.name} && systemctl is-active {UNITS}")
-        self.assertEqual(self.output(f"stat -c '%U:%G %a' {CONFIG}"), "root:adtgw 640")
-        process = self.output(f"cat /proc/{self.main_pid('adtgw')}/status")
-        self.assertIn(f"Uid:\t{self.output('id -u adtgw')}\t", process)
-        for line in "CapBnd:\t0000000000000000", "NoNewPrivs:\t1", "Seccomp:\t2":
-            self.assertIn(line, process)
+        self.install_package(self.package)
+        self.guest.run(f"systemctl is-active {UNITS}")
 
     def configure_and_reboot(self):
         self.guest.write(CONFIG, SETTINGS)
         self.guest.run("systemctl reload adtgw")
-        # The guest is also the host that uses the library.
-        self.guest.write("/etc/iscsi/initiatorname.iscsi",
-                         "InitiatorName=iqn.2026-12.local.test:guest\n")
         self.log_in("main")
         self.guest.reboot()
         self.guest.run(f"mtx -f {self.changer('main')} load 3 0")
@@ -119,12 +67,13 @@ class Appliance(rig.Case):
         for unit, old in zip(UNITS.split(), before):
             self.assertNotIn(self.main_pid(unit), (0, old), f"{unit} was not restarted")
         self.assertEqual(self.output(f"cat {CONFIG}"), SETTINGS.strip())
-        self.assertEqual(self.output(f"stat -c '%U:%G %a' {CONFIG}"), "root:adtgw 640")
+        self.assert_config_is_private()
         self.assertIn("0xabc123", self.output(f"sg_persist --read-keys {self.changer('main')}"))
 
     def attach_tapes(self):
         self.guest.install(HERE / "tape-library", "/root")
-        self.guest.run("./tape-library")
+        self.guest.run("./tape-library && systemd-run --unit=test-adtsim"
+                       f" adtsim --listen 127.0.0.1:4169 --backend {ROBOT}")
         self.log_in("tapes")
         self.guest.run(f"udevadm settle && ln -s {self.changer('tapes')} /dev/changer")
 
