@@ -20,6 +20,7 @@ enum {
 void bench_inventory(void);
 void bench_forwarding(void);
 void bench_cached(void);
+void bench_backend(void);
 void bench_busy(void);
 void bench_turns(void);
 void bench_mtx(void);
