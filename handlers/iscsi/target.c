@@ -6,7 +6,6 @@
 #include "handlers/iscsi/core/bounds.h"
 #include "handlers/iscsi/core/server.h"
 #include "handlers/iscsi/listeners.h"
-#include "handlers/iscsi/vigil.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -28,7 +27,6 @@ struct iscsi_target {
     struct listeners listeners;
     uv_idle_t idle;  /* runs once after the core was woken from elsewhere */
     bool will_serve; /* serve() is sure to run soon */
-    struct vigil vigil;
     uv_timer_t timer;
     uint64_t timer_due;
     uint64_t accept_again_at; /* TIME_NEVER unless the listeners are paused */
@@ -111,7 +109,6 @@ static void serve(struct iscsi_target *target)
 
     if (target->give_up_at != TIME_NEVER && target->stream_count == 0) {
         uv_timer_stop(&target->timer);
-        vigil_close(&target->vigil);
         uv_close((uv_handle_t *)&target->idle, on_idle_closed);
         return;
     }
@@ -166,7 +163,6 @@ static void on_stream_event(uv_poll_t *poll, int status, int events)
     } else if (events & UV_WRITABLE) {
         stream_serve(stream);
     }
-    vigil_after_request(&target->vigil);
     serve(target);
 }
 
@@ -247,7 +243,6 @@ struct iscsi_target *iscsi_target_new(uv_loop_t *loop, struct gateway *gateway,
                                      .connection_limit = affordable_connections()});
     target->listeners = (struct listeners){.loop = loop, .knocked = on_knock, .context = target};
     uv_idle_init(loop, &target->idle);
-    vigil_init(&target->vigil, loop);
     uv_timer_init(loop, &target->timer);
     target->idle.data = target;
     target->timer.data = target;
