@@ -1,7 +1,9 @@
 #include "handlers/iscsi/core/discovery.h"
 
+#include "base/text.h"
 #include "handlers/iscsi/core/access.h"
 
+#include <stdio.h>
 #include <string.h>
 #include <strings.h>
 
@@ -9,15 +11,15 @@
 
 struct listing {
     const char *wanted; /* NULL for all */
-    const char *portal;
+    struct buffer portals; /* their pairs, which are the same for every target */
     struct buffer *reply;
 };
 
-static bool is_listed(const struct buffer *reply, const char *target)
+static bool is_listed(const struct buffer *reply, const char *value)
 {
     struct pair pair;
     for (size_t position = 0; pairs_next(reply, &position, &pair);) {
-        if (strcmp(pair.value, target) == 0) {
+        if (strcmp(pair.value, value) == 0) {
             return true;
         }
     }
@@ -32,14 +34,54 @@ static void list_target(void *list, const char *target)
         return;
     }
     pairs_add(listing->reply, "TargetName", target);
-    /* The address that the host has just reached is the one that is sure to work for it. */
-    buffer_format(listing->reply, "TargetAddress=%s,%d", listing->portal, PORTAL_GROUP_TAG);
-    buffer_extend(listing->reply, 1);
+    buffer_append(listing->reply, listing->portals.data, listing->portals.length);
+}
+
+static void add_portal(struct buffer *portals, const char *portal)
+{
+    char value[ADDRESS_TEXT_SIZE + sizeof ",65535"];
+    snprintf(value, sizeof value, "%s,%d", portal, PORTAL_GROUP_TAG);
+    if (!is_listed(portals, value)) {
+        pairs_add(portals, "TargetAddress", value);
+    }
+}
+
+/* How this host would write a listener's address. False if it is of no use to the host. */
+static bool name_listener(const struct iscsi_connection *connection,
+                          const struct sockaddr_storage *listener, char portal[ADDRESS_TEXT_SIZE])
+{
+    address_format(listener, portal);
+    const char *reached = connection->portal;
+    if (strncmp(portal, "0.0.0.0:", strlen("0.0.0.0:")) == 0 ||
+        strncmp(portal, "[::]:", strlen("[::]:")) == 0) {
+        /* Of all the machine's addresses, we know only the one that the host has reached. */
+        bool same_family = (portal[0] == '[') == (reached[0] == '[');
+        char port[sizeof ":65535"];
+        text_copy(port, sizeof port, strrchr(portal, ':'));
+        snprintf(portal, ADDRESS_TEXT_SIZE, "%.*s%s", (int)(strrchr(reached, ':') - reached),
+                 reached, port);
+        return same_family;
+    }
+    return connection->local || !address_is_loopback(listener);
+}
+
+/* The address that the host has just reached is sure to work for it, and so comes first. */
+static void list_portals(const struct iscsi_connection *connection, struct buffer *portals)
+{
+    const struct iscsi_server_setup *setup = &connection->server->setup;
+    add_portal(portals, connection->portal);
+    const struct sockaddr_storage *listener = NULL;
+    for (size_t i = 0; (listener = setup->driver->listener(setup->driver_context, i)); i++) {
+        char portal[ADDRESS_TEXT_SIZE];
+        if (name_listener(connection, listener, portal)) {
+            add_portal(portals, portal);
+        }
+    }
 }
 
 static void send_targets(struct iscsi_connection *connection, const char *value)
 {
-    struct listing listing = {value, connection->portal, &connection->text.reply};
+    struct listing listing = {.wanted = value, .reply = &connection->text.reply};
     if (strcmp(value, "All") == 0) {
         if (connection->target) {
             pairs_add(listing.reply, KEY_SEND_TARGETS, "Reject"); /* only discovery may ask that */
@@ -49,7 +91,9 @@ static void send_targets(struct iscsi_connection *connection, const char *value)
     } else if (value[0] == '\0' && connection->target) {
         listing.wanted = connection->target;
     }
+    list_portals(connection, &listing.portals);
     access_list_targets(connection, list_target, &listing);
+    buffer_free(&listing.portals);
 }
 
 /* Turns the whole request into the whole reply. */

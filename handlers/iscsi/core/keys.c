@@ -161,7 +161,12 @@ static bool answer(const struct key *key, struct parameters *parameters, const s
         }
         return true;
     }
-    if (answer_key(key, offer->value, &parameters->value[key->parameter], reply)) {
+    /* 13.14: the first burst is no longer than any other. */
+    struct key bounded = *key;
+    if (key->parameter == PARAMETER_FIRST_BURST) {
+        bounded.ours = MIN(key->ours, parameters->value[PARAMETER_MAX_BURST]);
+    }
+    if (answer_key(&bounded, offer->value, &parameters->value[key->parameter], reply)) {
         return true;
     }
     if (key->rule == RULE_DECLARED_NUMBER) {
@@ -175,6 +180,12 @@ static bool answer(const struct key *key, struct parameters *parameters, const s
 static bool is_declaration(const struct key *key)
 {
     return key->rule == RULE_DECLARED_NUMBER || key->rule == RULE_DECLARED_TEXT;
+}
+
+bool keys_answer_last(const char *name)
+{
+    const struct key *key = find_key(name);
+    return key && key->parameter == PARAMETER_FIRST_BURST;
 }
 
 bool keys_answer_in_login(struct parameters *parameters, const struct pair *offer,
@@ -200,6 +211,15 @@ bool keys_answer_in_session(struct parameters *parameters, const struct pair *of
         return true;
     }
     return answer(key, parameters, offer, reply, error);
+}
+
+void keys_inherit(struct parameters *parameters, const struct parameters *session)
+{
+    static const enum parameter lasting[] = {PARAMETER_INITIAL_R2T, PARAMETER_IMMEDIATE_DATA,
+                                             PARAMETER_MAX_BURST, PARAMETER_FIRST_BURST};
+    for (size_t i = 0; i < ARRAY_LENGTH(lasting); i++) {
+        parameters->value[lasting[i]] = session->value[lasting[i]];
+    }
 }
 
 void keys_declare(struct buffer *reply)

@@ -24,11 +24,17 @@ struct parameters {
 
 struct parameters keys_defaults(void);
 
+/* Whether the answer to this key depends on another's, and so must come after the rest. */
+bool keys_answer_last(const char *name);
+
 /* Each adds the answer to one key, if it needs any. False if the host broke the rules. */
 bool keys_answer_in_login(struct parameters *parameters, const struct pair *offer,
                           struct buffer *reply, struct error *error);
 bool keys_answer_in_session(struct parameters *parameters, const struct pair *offer,
                             struct buffer *reply, struct error *error);
+
+/* Takes over what holds for a whole session, and so outlives its first connection. */
+void keys_inherit(struct parameters *parameters, const struct parameters *session);
 
 /* Adds what we declare without being asked. */
 void keys_declare(struct buffer *reply);

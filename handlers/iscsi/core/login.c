@@ -118,7 +118,7 @@ static enum login_status authenticate(struct step *step)
     return LOGIN_SUCCESS;
 }
 
-static enum login_status negotiate(struct step *step)
+static enum login_status answer_keys(struct step *step, bool last)
 {
     struct login *login = step->login;
     struct pair pair;
@@ -128,11 +128,22 @@ static enum login_status negotiate(struct step *step)
                 return refuse(step, LOGIN_INITIATOR_ERROR,
                               "it sent a security key after the security stage");
             }
-        } else if (!identity_owns_key(pair.key) &&
+        } else if (!identity_owns_key(pair.key) && keys_answer_last(pair.key) == last &&
                    !keys_answer_in_login(&step->connection->parameters, &pair, &step->reply,
                                          &step->error)) {
             return LOGIN_INITIATOR_ERROR;
         }
+    }
+    return LOGIN_SUCCESS;
+}
+
+static enum login_status negotiate(struct step *step)
+{
+    struct login *login = step->login;
+    enum login_status status = answer_keys(step, false);
+    status = status == LOGIN_SUCCESS ? answer_keys(step, true) : status;
+    if (status != LOGIN_SUCCESS) {
+        return status;
     }
     if (login->stage == STAGE_OPERATIONAL && !login->declared) {
         login->declared = true;

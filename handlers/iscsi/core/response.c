@@ -64,7 +64,7 @@ void task_respond(struct iscsi_connection *connection, const struct task *task,
         .opcode = PDU_SCSI_RESPONSE,
         .flags = PDU_FINAL,
         .task_tag = task->tag,
-        .data_sn = data_pdus + task->r2t_count,
+        .data_sn = data_pdus, /* R2Ts count only in a two-way transfer (11.4.8) */
         .data = segment,
         .data_length = (uint32_t)writer_stored(&sense),
     };

@@ -20,6 +20,8 @@ struct iscsi_driver {
     /* A connection has become ready. This may come from inside the gateway, so it only takes note.
      */
     void (*wake)(void *context);
+    /* The addresses that it listens on, from 0; NULL after the last. */
+    const struct sockaddr_storage *(*listener)(void *context, size_t index);
 };
 
 struct iscsi_server_setup {

@@ -101,6 +101,14 @@ class Listeners(Case):
         self.assert_changer(f"iscsi://{portal}/{rig.TARGET}/0")
         self.assert_changer(self.bench.url)
 
+    def test_discovery_lists_each_listener(self):
+        self.assertEqual(self.listen("127.0.0.1:0", "127.0.0.2:0").status, 0)
+        portals = self.bench.status()["listen"]["iscsi"]
+        self.assertEqual(len(portals), 2)
+        listing = self.run_ok("iscsi-ls", f"iscsi://{portals[0]}")
+        for portal in portals:
+            self.assertIn(f"Target:{rig.TARGET} Portal:{portal},1", listing)
+
     def test_a_port_in_use_refuses_the_whole_change(self):
         taken = self.enterContext(socket.create_server(("127.0.0.1", 0)))
         address = f"127.0.0.1:{taken.getsockname()[1]}"

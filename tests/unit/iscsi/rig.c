@@ -158,10 +158,18 @@ static void ignore_wake(void *context)
     (void)context;
 }
 
+static const struct sockaddr_storage *listener(void *context, size_t index)
+{
+    (void)context;
+    static struct sockaddr_storage address;
+    const char *text = rig.listeners ? rig.listeners[index] : NULL;
+    return text && address_parse(text, 3260, &address) ? &address : NULL;
+}
+
 void rig_start(size_t connection_limit)
 {
     static const struct iscsi_policy policy = {admits, list_targets};
-    static const struct iscsi_driver driver = {now, count_up, ignore_wake};
+    static const struct iscsi_driver driver = {now, count_up, ignore_wake, listener};
     log_set_level(LOG_LEVEL_SILENT);
     rig = (struct rig){.now = 1000 * SECOND, .admits = true};
     rig.server = iscsi_server_new(&(struct iscsi_server_setup){

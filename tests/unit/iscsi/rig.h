@@ -45,6 +45,8 @@ struct rig {
     /* If set, it answers each command inside nexus_submit(). */
     const struct nexus_completion *answer;
 
+    const char *const *listeners; /* ends with NULL; may be NULL */
+
     bool admits;
     struct iscsi_credentials credentials;
     bool hides_target;

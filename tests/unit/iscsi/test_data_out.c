@@ -64,7 +64,7 @@ static void all_three_kinds_of_data_add_up(void **state)
     assert_gateway_got(wire, 2000);
     struct reply reply = expect(wire, 0x21);
     assert_int_equal(reply.header[1], 0x80);
-    assert_int_equal(field(&reply, AT_DATA_SN), 2);
+    assert_int_equal(field(&reply, AT_DATA_SN), 0);
 }
 
 static void a_command_does_not_overtake_one_that_waits_for_data(void **state)

@@ -27,6 +27,17 @@ static void a_target_is_listed_once_at_the_address_that_was_reached(void **state
     assert_int_equal(rig.most_nexuses, 0);
 }
 
+static void every_portal_that_the_host_can_reach_is_listed(void **state)
+{
+    (void)state;
+    rig.listeners = (const char *const[]){"198.51.100.1", "127.0.0.1",       "192.0.2.1", "[::]:3262",
+                                          "0.0.0.0:3261", "[2001:db8::1]", NULL};
+    struct reply reply = ask(LOG_IN_TO_DISCOVERY(""), 0x80, NO_TAG, TEXT("SendTargets=All\0"));
+    assert_text(&reply, TEXT(RECORD "TargetAddress=198.51.100.1:3260,1\0"
+                                    "TargetAddress=192.0.2.1:3261,1\0"
+                                    "TargetAddress=[2001:db8::1]:3260,1\0"));
+}
+
 static void a_long_list_comes_in_parts(void **state)
 {
     (void)state;
@@ -84,6 +95,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         RIG_TEST(a_target_is_listed_once_at_the_address_that_was_reached),
+        RIG_TEST(every_portal_that_the_host_can_reach_is_listed),
         RIG_TEST(a_long_list_comes_in_parts),
         RIG_TEST(a_request_may_come_in_parts),
         RIG_TEST(a_normal_session_sees_its_own_target_and_renegotiates_nothing),

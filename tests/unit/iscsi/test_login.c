@@ -81,6 +81,17 @@ static void each_key_gets_its_answer(void **state)
     }
 }
 
+static void the_first_burst_is_no_longer_than_the_others(void **state)
+{
+    (void)state;
+    struct wire *wire = rig_connect("192.0.2.7");
+    send_login(wire, 0x04, TEXT(NAMES));
+    expect_login(wire, 0);
+    send_login(wire, 0x87, TEXT("FirstBurstLength=65536\0MaxBurstLength=4096\0"));
+    struct reply reply = expect_login(wire, 0);
+    assert_text(&reply, TEXT("MaxBurstLength=4096\0FirstBurstLength=4096\0"));
+}
+
 static void text_may_continue_in_the_middle_of_a_key(void **state)
 {
     (void)state;
@@ -235,6 +246,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         RIG_TEST(a_login_is_answered_byte_for_byte_however_it_is_cut),
         RIG_TEST(each_key_gets_its_answer),
+        RIG_TEST(the_first_burst_is_no_longer_than_the_others),
         RIG_TEST(text_may_continue_in_the_middle_of_a_key),
         RIG_TEST(a_bad_login_gets_its_status),
         RIG_TEST(a_later_version_is_refused),
