@@ -1,6 +1,5 @@
-/* One iSCSI session, through libiscsi, with one command at a time. It never reconnects and never
- * sends a command again. libiscsi's type names clash with those of scsi/, so neither is seen here.
- */
+/* One visit to a changer, over iSCSI or SCSI generic, with one command at a time. These calls
+ * block. It never reconnects and never sends a command again. */
 #pragma once
 
 #include "base/buffer.h"
@@ -16,7 +15,7 @@ enum {
 };
 
 struct client_login {
-    const char *url;
+    const char *url; /* or the full path of a device */
     const char *initiator;
     const char *chap_user; /* if not NULL, these two replace those of the URL */
     const char *chap_secret;

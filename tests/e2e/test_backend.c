@@ -113,6 +113,8 @@ static void test_a_lost_back_end_is_an_error_and_nothing_is_replayed(void)
     assert_reply(host_run(stage.bridged, TEST_UNIT_READY), 0x020412);
 
     tgt_restart(stage.tgt, 24, 3);
+    process_wait_for(stage.rig->library->process, "back end: the connection was lost");
+    process_wait_for(stage.rig->library->process, "back end: link up");
     assert_attention(stage.bridged, 0x062900);
     assert_int_equal(field(read_elements(stage.bridged, SLOTS, 1000, 2, 0, 4096), 18, 1) & 1, 1);
     assert_int_equal(library_count(stage.rig->library, "command * cdb=a5"), 1);
