@@ -237,7 +237,8 @@ static size_t affordable_connections(void)
 struct iscsi_target *iscsi_target_new(uv_loop_t *loop, struct gateway *gateway,
                                       const struct iscsi_policy *policy, void *context)
 {
-    static const struct iscsi_driver driver = {driver_now, driver_random, driver_wake, driver_listener};
+    static const struct iscsi_driver driver = {driver_now, driver_random, driver_wake,
+                                               driver_listener};
     struct iscsi_target *target = alloc_zeroed(1, sizeof *target);
     target->server = iscsi_server_new(
         &(struct iscsi_server_setup){.gateway = gateway,

@@ -57,6 +57,34 @@ struct tgt *tgt_start(unsigned slots, unsigned tapes)
     return tgt;
 }
 
+void tgt_add_drive(void)
+{
+    process_run("tgtimg --op new --device-type tape --barcode TGT001L8 --size 1 --type data "
+                "--thin-provisioning --file %s",
+                test_path("TGT001L8"));
+    process_run("tgtadm --mode logicalunit --op new --tid 1 --lun %d --device-type tape",
+                TGT_DRIVE_LUN);
+    set(test_format("element_type=4,address=500,tid=1,lun=%d", TGT_DRIVE_LUN));
+}
+
+struct rig *rig_prepare_for(const char *port, const struct rig_options *options)
+{
+    struct rig *rig = test_keep(alloc_zeroed(1, sizeof *rig), free);
+    rig->config_path = test_path("adtgw.conf");
+    rig->library = test_keep(alloc_zeroed(1, sizeof *rig->library), free);
+    rig->library->port = port;
+    rig_configure(rig, options);
+    return rig;
+}
+
+struct rig *tgt_rig(const struct tgt *tgt, const struct rig_options *options)
+{
+    struct rig *rig = rig_prepare_for(tgt->url, options);
+    rig_start_gateway(rig);
+    process_wait_for(rig->gateway, "link up");
+    return rig;
+}
+
 struct host *tgt_host(const struct tgt *tgt, const char *name)
 {
     return host_login(&(struct host_options){

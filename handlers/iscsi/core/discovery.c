@@ -10,7 +10,7 @@
 #define KEY_SEND_TARGETS "SendTargets"
 
 struct listing {
-    const char *wanted; /* NULL for all */
+    const char *wanted;    /* NULL for all */
     struct buffer portals; /* their pairs, which are the same for every target */
     struct buffer *reply;
 };

@@ -30,7 +30,7 @@ static void a_target_is_listed_once_at_the_address_that_was_reached(void **state
 static void every_portal_that_the_host_can_reach_is_listed(void **state)
 {
     (void)state;
-    rig.listeners = (const char *const[]){"198.51.100.1", "127.0.0.1",       "192.0.2.1", "[::]:3262",
+    rig.listeners = (const char *const[]){"198.51.100.1", "127.0.0.1",     "192.0.2.1", "[::]:3262",
                                           "0.0.0.0:3261", "[2001:db8::1]", NULL};
     struct reply reply = ask(LOG_IN_TO_DISCOVERY(""), 0x80, NO_TAG, TEXT("SendTargets=All\0"));
     assert_text(&reply, TEXT(RECORD "TargetAddress=198.51.100.1:3260,1\0"

@@ -1,0 +1,1 @@
+adtgw_test_folder(backend_unit unit USES backend_direct)
