@@ -78,6 +78,10 @@ static void take_reply(struct adt_port *port, const struct adt_frame *frame)
     if (frame->kind == ADT_BRIDGING_LOGOUT) {
         end_nexus_exchanges(port, exchange, head.accept);
     }
+    unsigned *nexuses = &port->step_down.nexuses;
+    if (head.accept) {
+        *nexuses = frame->kind == ADT_BRIDGING_LOGIN ? *nexuses + 1 : *nexuses - MIN(*nexuses, 1);
+    }
     struct adt_result result = result_of(ADT_ANSWERED);
     result.accepted = head.accept;
     exchange_end(port, exchange, &result, NULL);

@@ -19,6 +19,7 @@ static void service(struct adt_port *port, uint64_t now)
         targets_service(port);
         detect_service(port);
         exchanges_service(port);
+        step_down_service(port);
         bool ready = port->ready_due;
         port->ready_due = false;
         if (ready && port->events->ready) {
@@ -59,6 +60,7 @@ void adt_line_close(struct adt_port *port, const char *reason, uint64_t now)
     port->service_due = false;
     port->answers.count = 0;
     port->watch = (struct watch){0};
+    step_down_reset(port);
     port->wire = (struct wire_clock){.baud = ADT_DEFAULT_BAUD, .next_baud = ADT_DEFAULT_BAUD};
     adt_decoder_free(&port->decoder);
 }
@@ -76,6 +78,7 @@ void adt_line_receive(struct adt_port *port, const uint8_t *bytes, size_t length
         if (decoded == ADT_DECODED_FRAME) {
             port->counters.frames_received++;
             watch_hear_frame(port);
+            step_down_hear_frame(port, &frame);
             receiver_take(port, &frame);
             service(port, now);
         } else {
@@ -149,7 +152,7 @@ uint64_t adt_line_deadline(const struct adt_port *port)
     }
     const uint64_t deadlines[] = {
         wire_deadline(port),  login_deadline(port), sender_deadline(port), recovery_deadline(port),
-        watch_deadline(port), ids_deadline(port),   detect_deadline(port),
+        watch_deadline(port), ids_deadline(port),   detect_deadline(port), step_down_deadline(port),
     };
     uint64_t earliest = TIME_NEVER;
     for (size_t i = 0; i < ARRAY_LENGTH(deadlines); i++) {
@@ -164,5 +167,6 @@ void adt_line_tick(struct adt_port *port, uint64_t now)
     login_tick(port);
     recovery_tick(port);
     watch_tick(port);
+    step_down_tick(port);
     wire_tick(port);
 }

@@ -7,7 +7,7 @@
 #include "adt/port.h"
 
 struct adt_line {
-    /* False for TCP, where the baud field is carried but ignored. */
+    /* False for TCP, where the rate is agreed but means nothing to this end. */
     bool serial;
     /* The rates that the device really takes; copied. NULL means every ADT rate. */
     const uint32_t *rates;

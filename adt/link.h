@@ -52,6 +52,8 @@ struct login {
     uint64_t deadline;
 };
 
+/* The highest that the line takes, and never less than the default. */
+uint32_t login_rate_up_to(const struct adt_port *port, uint32_t limit);
 /* Takes the link down, if it is up, and opens a login at the present rate or the default one. */
 void login_start(struct adt_port *port, const char *reason);
 void login_start_from_defaults(struct adt_port *port, const char *reason);
@@ -168,6 +170,39 @@ void receiver_answer(struct adt_port *port, struct adt_address address, enum adt
 void receiver_take(struct adt_port *port, const struct adt_frame *frame);
 bool receiver_transmit(struct adt_port *port);
 
+/* ---- link_step_down.c: lower values for a poor line ---------------------------------------- */
+
+struct offer {
+    struct adt_parameters values;
+    enum adt_step_down cause;
+};
+
+struct step_down {
+    struct offer offer;   /* the most that a login may agree */
+    struct offer retreat; /* while the best values are on trial, what worked before */
+    uint64_t retry_at;
+    uint64_t wait;
+    unsigned barren_logins; /* in a row, after which no frame of ours had an answer */
+    unsigned score;         /* of noise */
+    bool slow_change;
+
+    /* Since the last login. */
+    bool answered;
+    unsigned nexuses; /* bridging logins */
+    uint64_t damage_seen;
+    uint64_t busy_at;   /* when a request of ours was last open */
+    uint64_t worked_at; /* the same, of commands other than TEST UNIT READY */
+};
+
+void step_down_reset(struct adt_port *port);
+void step_down_link_up(struct adt_port *port);
+/* Before anything of the link is forgotten. */
+void step_down_link_down(struct adt_port *port);
+void step_down_hear_frame(struct adt_port *port, const struct adt_frame *frame);
+void step_down_service(struct adt_port *port);
+uint64_t step_down_deadline(const struct adt_port *port);
+void step_down_tick(struct adt_port *port);
+
 /* ---- link_watch.c: silence, noise, and why no login succeeds ------------------------------- */
 
 struct watch {
@@ -176,6 +211,12 @@ struct watch {
     uint64_t noise_since;
     bool probed;
     struct ldi_detector ldi;
+    enum {
+        GREETING_AWAITED, /* no byte has come on this connection */
+        GREETING_BEGUN,
+        GREETING_TELNET,
+        GREETING_NONE,
+    } greeting;
     enum adt_diagnosis evidence;
     unsigned evidence_age; /* in failed logins */
     unsigned failed_logins;

@@ -19,7 +19,7 @@ static bool same_values(struct adt_parameters a, struct adt_parameters b)
     return a.baud == b.baud && a.payload_limit == b.payload_limit && a.ack_offset == b.ack_offset;
 }
 
-static uint32_t highest_rate_up_to(const struct adt_port *port, uint32_t limit)
+uint32_t login_rate_up_to(const struct adt_port *port, uint32_t limit)
 {
     uint32_t highest = ADT_DEFAULT_BAUD;
     for (size_t i = 0; i < port->line.rate_count && port->rates[i] <= limit; i++) {
@@ -31,10 +31,13 @@ static uint32_t highest_rate_up_to(const struct adt_port *port, uint32_t limit)
 static struct adt_parameters lowered_to_fit(const struct adt_port *port,
                                             struct adt_parameters offer)
 {
+    /* Over TCP too the limit holds, since a serial line may begin at the far end. */
+    const struct adt_parameters *most = &port->step_down.offer.values;
+    uint32_t baud = MIN(offer.baud, most->baud);
     return (struct adt_parameters){
-        .baud = port->line.serial ? highest_rate_up_to(port, offer.baud) : offer.baud,
-        .payload_limit = MIN(offer.payload_limit, port->best.payload_limit),
-        .ack_offset = MIN(offer.ack_offset, port->best.ack_offset),
+        .baud = port->line.serial ? login_rate_up_to(port, baud) : baud,
+        .payload_limit = MIN(offer.payload_limit, most->payload_limit),
+        .ack_offset = MIN(offer.ack_offset, most->ack_offset),
     };
 }
 
@@ -55,8 +58,8 @@ static void queue(struct login *login, struct adt_login ours)
 void login_start(struct adt_port *port, const char *reason)
 {
     port_take_down(port, LINK_LOGGING_IN, reason);
-    struct adt_parameters offer = port->best;
-    offer.baud = highest_rate_up_to(port, offer.baud);
+    struct adt_parameters offer = port->step_down.offer.values;
+    offer.baud = login_rate_up_to(port, offer.baud);
     port->login = (struct login){.exchange = port_link_address(port)};
     queue(&port->login, (struct adt_login){.abort_others = true, .values = offer});
 }

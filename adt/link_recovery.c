@@ -12,10 +12,14 @@ enum {
 
 static uint64_t ack_timeout(const struct adt_port *port)
 {
-    if (!port->line.serial) {
-        return ADT_TCP_ACK_TIMEOUT;
-    }
     size_t longest_frame = (size_t)port->agreed.payload_limit + ADT_FRAME_OVERHEAD;
+    if (!port->line.serial) {
+        /* Behind a serial device server, the earlier frames of a window must leave first. */
+        size_t ahead = port->agreed.baud == ADT_DEFAULT_BAUD
+                           ? (port->agreed.ack_offset - 1U) * longest_frame
+                           : 0;
+        return ADT_TCP_ACK_TIMEOUT + ahead * ADT_BITS_PER_BYTE * SECOND / ADT_DEFAULT_BAUD;
+    }
     size_t acks = (size_t)port->agreed.ack_offset * ADT_ACK_ALLOWANCE;
     return wire_time(port, 2 * longest_frame + acks) + ADT_ACK_GRACE;
 }

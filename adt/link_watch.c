@@ -40,6 +40,9 @@ static const struct {
                                "and save a capture with adtgw trace"},
     [ADT_DIAGNOSIS_ECHO] = {"echo", "our own frames come back as an echo; remove any loopback "
                                     "plug, and set the adapter to four-wire RS-422 with echo off"},
+    [ADT_DIAGNOSIS_TELNET] =
+        {"telnet", "the other end speaks Telnet or RFC 2217, which alters bytes; set the serial "
+                   "device server's port to raw TCP at 9600 baud, 8N1, and set max_baud = 9600"},
 };
 
 const char *adt_diagnosis_name(enum adt_diagnosis diagnosis)
@@ -54,6 +57,9 @@ const char *adt_diagnosis_advice(enum adt_diagnosis diagnosis)
 
 enum adt_diagnosis adt_port_diagnosis(const struct adt_port *port)
 {
+    if (port->watch.greeting == GREETING_TELNET) {
+        return ADT_DIAGNOSIS_TELNET;
+    }
     if (port->watch.failed_logins < LOGINS_BEFORE_DIAGNOSIS) {
         return ADT_DIAGNOSIS_NONE;
     }
@@ -88,6 +94,12 @@ void watch_hear_frame(struct adt_port *port)
 void watch_hear_byte(struct adt_port *port, uint8_t byte, bool is_noise)
 {
     struct watch *watch = &port->watch;
+    if (watch->greeting == GREETING_AWAITED) {
+        watch->greeting = !port->line.serial && byte == TELNET_IAC ? GREETING_BEGUN : GREETING_NONE;
+    } else if (watch->greeting == GREETING_BEGUN) {
+        watch->greeting =
+            byte >= TELNET_WILL && byte <= TELNET_DONT ? GREETING_TELNET : GREETING_NONE;
+    }
     if (is_noise && ++watch->noise_bytes == NOISE_BYTES) {
         watch->noise_since = port->now;
     }

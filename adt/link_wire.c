@@ -7,6 +7,8 @@
 #define LEAD (50 * MILLISECOND)
 /* For a device's own delay, between its last byte at one rate and the change to another. */
 #define DRAIN_MARGIN (10 * MILLISECOND)
+/* The same, once a change has failed: an adapter may hold bytes that no drain can see. */
+#define SLOW_DRAIN_MARGIN (80 * MILLISECOND)
 /* For the peer to change its rate too, behind a USB adapter's latency. */
 #define SETTLE_TIME (60 * MILLISECOND)
 
@@ -61,7 +63,8 @@ void wire_set_rate(struct adt_port *port, uint32_t baud)
 uint64_t wire_deadline(const struct adt_port *port)
 {
     bool waiting = port->wire.baud != port->wire.next_baud && port->answers.count == 0;
-    return waiting ? MAX(port->now, port->wire.idle_at + DRAIN_MARGIN) : TIME_NEVER;
+    uint64_t margin = port->step_down.slow_change ? SLOW_DRAIN_MARGIN : DRAIN_MARGIN;
+    return waiting ? MAX(port->now, port->wire.idle_at + margin) : TIME_NEVER;
 }
 
 void wire_tick(struct adt_port *port)

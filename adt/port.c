@@ -40,6 +40,7 @@ struct adt_port *adt_port_new(enum adt_role role, struct adt_parameters best)
     port->wire.baud = port->wire.next_baud = ADT_DEFAULT_BAUD;
     port->scratch = alloc_zeroed(port->best.payload_limit, 1);
     list_init(&port->sender.turns);
+    step_down_reset(port);
     adt_port_set_dialect(port, ADT_DIALECT_2003);
 
     enum adt_role peer = role == ADT_ROLE_GATEWAY ? ADT_ROLE_LIBRARY : ADT_ROLE_GATEWAY;
@@ -112,6 +113,9 @@ void port_wake(struct adt_port *port)
 void port_take_down(struct adt_port *port, enum link_state state, const char *reason)
 {
     bool was_up = port->state == LINK_UP;
+    if (was_up) {
+        step_down_link_down(port);
+    }
     port->state = state;
     port->agreed = defaults;
     port->restart_due = false;
@@ -134,9 +138,10 @@ void port_bring_up(struct adt_port *port, struct adt_parameters agreed)
     port->counters.logins++;
     port->receiver = (struct receiver){.expected = ADT_FIRST_NUMBER};
     port->recovery = (struct recovery){0};
-    port->watch = (struct watch){.heard_at = port->now};
+    port->watch = (struct watch){.heard_at = port->now, .greeting = GREETING_NONE};
     sender_reset(port);
     detect_link_up(port);
+    step_down_link_up(port);
     wire_set_rate(port, agreed.baud);
     port->ready_due = true;
     if (port->events->link_up) {

@@ -267,6 +267,21 @@ bool adt_port_is_up(const struct adt_port *port);
 struct adt_parameters adt_port_parameters(const struct adt_port *port);
 const struct adt_counters *adt_port_counters(const struct adt_port *port);
 
+/* Why the gateway's end offers less than its best values. It tries them again after ten minutes,
+ * and then at doubling intervals. For that or for lower values it restarts only an idle link. */
+enum adt_step_down {
+    ADT_STEP_DOWN_NONE,
+    ADT_STEP_DOWN_SILENCE, /* a higher rate was agreed, and carried nothing */
+    ADT_STEP_DOWN_NOISE,
+};
+
+enum {
+    ADT_STEP_DOWN_SIZE = 200
+};
+
+/* `text` says what was lowered, why, and what to do; it is empty for ADT_STEP_DOWN_NONE. */
+enum adt_step_down adt_port_step_down(const struct adt_port *port, char text[ADT_STEP_DOWN_SIZE]);
+
 /* Why no login succeeds, from the weakest evidence to the strongest. */
 enum adt_diagnosis {
     ADT_DIAGNOSIS_NONE, /* the link is up, or has been trying for less than three seconds */
@@ -276,6 +291,7 @@ enum adt_diagnosis {
     ADT_DIAGNOSIS_STALLED,
     ADT_DIAGNOSIS_REFUSED,
     ADT_DIAGNOSIS_ECHO,
+    ADT_DIAGNOSIS_TELNET,
 };
 
 enum adt_diagnosis adt_port_diagnosis(const struct adt_port *port);

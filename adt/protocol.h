@@ -155,6 +155,14 @@ enum {
     ADT_VHF_IDLE = 0x01200000, /* initialised, empty, robot access allowed */
 };
 
+/* ---- Telnet (RFC 854), with which a serial device server may greet ------------------------- */
+
+enum {
+    TELNET_WILL = 0xFB,
+    TELNET_DONT = 0xFE, /* WONT and DO lie between */
+    TELNET_IAC = 0xFF,
+};
+
 /* ---- IBM's LDI, which shares the connector ------------------------------------------------- */
 
 enum {

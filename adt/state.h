@@ -32,6 +32,7 @@ struct adt_port {
     struct receiver receiver;
     struct answers answers;
     struct watch watch;
+    struct step_down step_down;
     struct detection detection;
 
     struct served served[ADT_EXCHANGE_COUNT];

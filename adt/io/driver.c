@@ -4,6 +4,7 @@
 #include "adt/protocol.h"
 #include "base/alloc.h"
 #include "base/log.h"
+#include "base/text.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -169,6 +170,16 @@ static void review_link(struct adt_driver *driver)
     }
 }
 
+static void log_step_down(struct adt_driver *driver)
+{
+    char text[ADT_STEP_DOWN_SIZE];
+    if (adt_port_step_down(driver->port, text) != ADT_STEP_DOWN_NONE &&
+        strcmp(text, driver->step_down) != 0) {
+        log_warning("%s: on %s, %s", driver->label, driver->address, text);
+    }
+    text_copy(driver->step_down, sizeof driver->step_down, text);
+}
+
 static void poll_for_room(struct adt_driver *driver)
 {
     int events = UV_READABLE | (driver->unsent.length > 0 ? UV_WRITABLE : 0);
@@ -190,6 +201,7 @@ static void pump(struct adt_driver *driver)
     if (driver->descriptor >= 0) {
         poll_for_room(driver);
         review_link(driver);
+        log_step_down(driver);
     }
     if (driver->descriptor < 0 || !driver->open_due) {
         uv_idle_stop(&driver->soon);

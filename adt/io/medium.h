@@ -60,6 +60,7 @@ struct adt_driver {
 
     struct error problem;
     struct error logged;
+    char step_down[ADT_STEP_DOWN_SIZE]; /* as last logged */
 };
 
 /* Takes a non-blocking descriptor, in place of any earlier one. NULL `rates` means all. */

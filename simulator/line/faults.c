@@ -1,4 +1,5 @@
 /* Line faults as the command line spells them. */
+#include "adt/protocol.h"
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/text.h"
@@ -39,10 +40,18 @@ static bool parse_item(char *item, struct line_faults *faults, struct error *err
         return valid ||
                error_set(error, "delay-ms must be from 1 to %d, not '%s'", LONGEST_DELAY_MS, value);
     }
+    if (strcmp(name, "top-baud") == 0) {
+        uint64_t baud = 0;
+        bool valid = text_to_uint(value, ADT_DEFAULT_BAUD, UINT32_MAX, &baud);
+        faults->top_baud = (uint32_t)baud;
+        return valid || error_set(error, "top-baud must be a rate of %d or more, not '%s'",
+                                  ADT_DEFAULT_BAUD, value);
+    }
     double *chance = chance_named(faults, name);
     if (!chance) {
-        return error_set(error, "'%s' is no line fault; use drop, corrupt, cut, delay or delay-ms",
-                         name);
+        return error_set(
+            error, "'%s' is no line fault; use drop, corrupt, cut, delay, delay-ms or top-baud",
+            name);
     }
     char *end = NULL;
     *chance = strtod(value, &end);

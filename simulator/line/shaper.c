@@ -153,6 +153,11 @@ static void put(void *context, enum adt_direction direction, const uint8_t *byte
     struct lane *lane = &shaper->lanes[direction];
     bool sent = direction == ADT_SENT;
     bool clash = rates_clash(shaper, direction, rates);
+    uint32_t top = shaper->options.faults.top_baud;
+    if (!clash && top != 0 && rates.own > top) {
+        clash = true;
+        rates.peer = rates.own;
+    }
     if (shaper->cable == CABLE_UNPLUGGED || (shaper->cable == CABLE_SILENT && sent)) {
         return;
     }

@@ -11,6 +11,7 @@ struct line_faults {
     double cut;             /* its end is lost */
     double delay;           /* it, and so all behind it, comes late by up to `longest_delay` */
     uint64_t longest_delay; /* microseconds; 0 for half a second */
+    uint32_t top_baud;      /* bytes at a higher rate turn into noise; 0 for no limit */
 };
 
 struct line_options {
@@ -41,5 +42,6 @@ void line_shaper_free(struct line_shaper *shaper);
 void line_shaper_set_faults(struct line_shaper *shaper, const struct line_faults *faults);
 void line_shaper_set_cable(struct line_shaper *shaper, enum line_cable cable);
 
-/* Reads "none", or a list such as "drop=0.01,corrupt=0.01,cut=0.01,delay=0.05,delay-ms=300". */
+/* Reads "none", or a list such as "drop=0.01,corrupt=0.01,cut=0.01,delay=0.05,delay-ms=300", which
+ * may also have "top-baud=57600". */
 bool line_faults_parse(const char *text, struct line_faults *faults, struct error *error);

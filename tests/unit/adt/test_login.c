@@ -89,6 +89,15 @@ static void over_tcp_the_rate_is_carried_but_ignored(void **state)
     expect_events("up");
 }
 
+static void over_tcp_the_highest_rate_still_holds(void **state)
+{
+    (void)state;
+    script_open(ADT_ROLE_GATEWAY, (struct adt_parameters){.baud = 9600}, (struct adt_line){0});
+    hear("02 80 00 20 00 83 0400 0060");
+    say("02 00" OFFER);
+    hear("02 00 00 20 00 83 0400 0060");
+}
+
 static void the_librarys_exchange_wins_when_both_open(void **state)
 {
     (void)state;
@@ -353,6 +362,7 @@ int main(void)
         TEST(a_peers_lower_values_are_accepted),
         TEST(higher_values_are_lowered_to_what_the_device_takes),
         TEST(over_tcp_the_rate_is_carried_but_ignored),
+        TEST(over_tcp_the_highest_rate_still_holds),
         TEST(the_librarys_exchange_wins_when_both_open),
         TEST(a_library_that_was_not_heard_opens_again_soon),
         TEST(an_opening_that_waited_in_a_pty_is_not_repeated),
