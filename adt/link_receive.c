@@ -130,8 +130,8 @@ static void take_numbered(struct adt_port *port, const struct adt_frame *frame)
                                                     : ADT_NAK_UNEXPECTED_NUMBER);
         return;
     }
-    sender_set_paused(port, frame->kind == ADT_PAUSE);
     if (behind > 0) {
+        sender_set_paused(port, frame->kind == ADT_PAUSE);
         /* Only our answer was lost. Discarding the repeat keeps a move from running twice. */
         receiver_answer(port, frame->address, receiver->verdicts[number]);
         return;
@@ -146,6 +146,8 @@ static void take_numbered(struct adt_port *port, const struct adt_frame *frame)
     } else {
         fail_exchange(port, frame->address);
     }
+    /* Last, so that what waited out a Pause cannot overtake the news that ends it. */
+    sender_set_paused(port, frame->kind == ADT_PAUSE);
 }
 
 static void take_initiate_recovery(struct adt_port *port, struct adt_address address)

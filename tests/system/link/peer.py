@@ -10,7 +10,7 @@ import threading
 import tty
 
 ACK, NAK, LOGIN, LOGOUT, RECOVERY, BRIDGE_IN, BRIDGE_OUT = 0, 1, 2, 3, 6, 7, 8
-REQUEST, RESPONSE, READY, DATA = 0x10, 0x11, 0x12, 0x13
+REQUEST, RESPONSE, READY, DATA, MANAGE = 0x10, 0x11, 0x12, 0x13, 0x14
 LDI_FRAME = bytes.fromhex("02 00 07 AB FF FF 00 00 00 01 01 B3 03")
 
 
@@ -112,6 +112,7 @@ class Library(Peer):
     """A passive library with two slots, a window of one, and modest limits."""
 
     limits = (1, 520, 192)  # ack offset, payload limit, baud / 100
+    request_format = ">4x16sI2x"
     passthrough = True
     lose_first_move_ack = False
 
@@ -151,7 +152,7 @@ class Library(Peer):
             is_move = kind == REQUEST and payload[4] == 0xA5
             if not (is_move and self.lose_first_move_ack and self.moves == 0):
                 self.write(encode(ACK, address))
-            self._serve(kind, address & 0xF0, payload)
+            self.serve(kind, address & 0xF0, payload)
 
     def log_in(self, address, payload):
         self._reset()
@@ -173,11 +174,14 @@ class Library(Peer):
             self._number = (self._number + 1) & 7
             self.write(encode(kind, self._unacknowledged, payload))
 
-    def _serve(self, kind, exchange, payload):
+    def respond(self, exchange, code):
+        self._queue.append((RESPONSE, exchange, bytes([code, 0, 0, 0])))
+
+    def serve(self, kind, exchange, payload):
         if kind in (BRIDGE_IN, BRIDGE_OUT):
             self._queue.append((kind, exchange, bytes([self.passthrough << 7]) + payload[1:]))
         elif kind == REQUEST:
-            cdb, allocation = struct.unpack(">4x16sI2x", payload)
+            cdb, allocation = struct.unpack(self.request_format, payload)
             data = self._run_command(cdb)
             sense = b"" if data is not None else bytes.fromhex(
                 "700005000000000A 00000000 2400 00000000")
@@ -232,6 +236,50 @@ class SmallFrames(Library):
 
 class LosesAnAck(Library):
     lose_first_move_ack = True
+
+
+class Ratified(Library):
+    """Takes only 24-byte commands, and gives any other the response code "invalid field"."""
+
+    request_format = ">4x16sI"
+    hold_moves = False
+
+    def __init__(self, case, name):
+        self.held = []  # the exchanges of moves that have not begun
+        super().__init__(case, name)
+
+    def refuse(self, exchange):
+        self.respond(exchange, 2)
+
+    def serve(self, kind, exchange, payload):
+        assert kind not in (BRIDGE_IN, BRIDGE_OUT), "those types answer Initiate Recovery here"
+        if kind == MANAGE:
+            assert exchange not in self.held, "a function must have an exchange of its own"
+            self.held = [tag for tag in self.held if payload != bytes([0, 0, 1, tag])]
+            self.respond(exchange, 0)
+        elif kind == REQUEST and len(payload) != 24:
+            self.refuse(exchange)
+        elif kind == REQUEST and payload[4] == 0xA5 and self.hold_moves:
+            self.held.append(exchange)
+        else:
+            super().serve(kind, exchange, payload)
+
+
+class RatifiedAndSilent(Ratified):
+    def refuse(self, exchange):
+        pass
+
+
+class RatifiedWithNaks(Ratified):
+    """Refuses any other length with NAK 01, "over-length"."""
+
+    def _take(self, kind, address, payload):
+        if kind == REQUEST and len(payload) != 24:
+            self.write(encode(NAK, address & 0xF0 | self._expected, b"\x01"))
+        elif kind == RECOVERY:
+            self.write(encode(7, address))
+        else:
+            super()._take(kind, address, payload)
 
 
 def configure(peer, mode="hosted"):

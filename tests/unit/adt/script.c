@@ -85,6 +85,7 @@ static void on_command(void *context, struct adt_task *task, const struct adt_co
 {
     (void)context;
     script.command = task;
+    script.could_send = adt_can_send(script.port);
     note("command");
     note_bytes("opcode", command->cdb, 1);
     note_number("lun", command->lun);

@@ -27,6 +27,7 @@ struct script {
     struct adt_task *function; /* likewise */
     bool accept_bridging;
     unsigned ready_count;
+    bool could_send; /* while the last command was being delivered */
 };
 
 extern struct script script;

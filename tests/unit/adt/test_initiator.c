@@ -203,7 +203,8 @@ static void no_command_is_taken_during_a_pause(void **state)
     assert_false(adt_can_send(script.port));
     assert_int_equal(send_test("a"), 0);
     script.ready_count = 0;
-    say("05 1x");
+    say("10 1x" TEST_UNIT_READY);
+    assert_false(script.could_send); /* it might be a notice of an attention */
     assert_int_equal(script.ready_count, 1);
     assert_int_equal(send_test("a"), 1);
 }

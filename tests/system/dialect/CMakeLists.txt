@@ -1,1 +1,0 @@
-adtgw_test_folder(dialect system)
