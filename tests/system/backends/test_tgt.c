@@ -197,20 +197,23 @@ static void test_tgts_own_redirect_and_header_digest_work_for_the_client(void)
     process_run("tgtadm --mode target --op update --tid 1 --name HeaderDigest --value CRC32C");
     assert_contains(process_run("adtgw inventory %s?header_digest=crc32c", tgt->url), "TGT001L8");
 
-    struct rig *rig = rig_start(NULL);
+    /* tgt never redirects a host to the host's own address. */
+    struct rig *rig = rig_prepare(NULL);
+    char *config = test_format("%s", test_read_file(rig->config_path));
+    strstr(config, "127.0.0.1:0")[strlen("127.0.0.")] = '2';
+    test_write_file(rig->config_path, config);
+    rig_start_gateway(rig);
+    rig_wait_for_link(rig);
     process_run("tgtadm --lld iscsi --mode target --op new --tid 2 --targetname " RIG_TARGET);
     process_run("tgtadm --lld iscsi --mode target --op bind --tid 2 --initiator-address 127.0.0.1");
-    const char *const keys[][2] = {{"RedirectAddress", "127.0.0.1"},
+    const char *const keys[][2] = {{"RedirectAddress", "127.0.0.2"},
                                    {"RedirectPort", strchr(rig->portal, ':') + 1},
                                    {"RedirectReason", "Permanent"}};
     for (size_t i = 0; i < ARRAY_LENGTH(keys); i++) {
         process_run("tgtadm --mode target --op update --tid 2 --name %s --value %s", keys[i][0],
                     keys[i][1]);
     }
-    /* tgt redirects only to another address than the one that was reached. */
-    const char *portal = test_format("127.0.0.2%s", strchr(tgt->portal, ':'));
-    process_run("tgtadm --lld iscsi --mode portal --op new --param portal=%s", portal);
-    const char *url = test_format("iscsi://%s/" RIG_TARGET "/0", portal);
+    const char *url = test_format("iscsi://%s/" RIG_TARGET "/0", tgt->portal);
     assert_contains(process_run("adtgw inventory %s", url), "ABC001L8");
 }
 
