@@ -107,6 +107,10 @@ static bool close_nexus(struct backend *backend, uint8_t nexus, void *tag)
 
 static const char *nexus_obstacle(const struct backend *backend)
 {
+    if (adt_port_dialect(self_of(backend)->port) == ADT_DIALECT_RATIFIED) {
+        return "the library speaks the ratified dialect, which has no passthrough; set mode = "
+               "hosted";
+    }
     if (adt_port_parameters(self_of(backend)->port).payload_limit < ADT_BRIDGING_PAYLOAD) {
         return "the link's payload limit is under the 515 bytes that a Bridging Login needs; set "
                "mode = hosted, or raise the limit at the end that sets it";
@@ -256,10 +260,15 @@ static json_t *status(const struct backend *backend)
         json_object_set_new(counters, counts[i].name, json_integer((json_int_t)counts[i].value));
     }
     struct adt_parameters agreed = adt_port_parameters(port);
-    return json_pack("{ss sb sI si si so ss}", "kind", "adt", "up", adt_port_is_up(port), "baud",
-                     (json_int_t)agreed.baud, "payload_limit", agreed.payload_limit, "ack_offset",
-                     agreed.ack_offset, "counters", counters, "diagnosis",
-                     adt_diagnosis_name(adt_port_diagnosis(port)));
+    char lowered[ADT_STEP_DOWN_SIZE];
+    bool stepped_down = adt_port_step_down(port, lowered) != ADT_STEP_DOWN_NONE;
+    const char *dialect =
+        adt_port_dialect_is_settled(port) ? adt_dialect_name(adt_port_dialect(port)) : NULL;
+    return json_pack("{ss sb sI si si so ss ss? ss?}", "kind", "adt", "up", adt_port_is_up(port),
+                     "baud", (json_int_t)agreed.baud, "payload_limit", agreed.payload_limit,
+                     "ack_offset", agreed.ack_offset, "counters", counters, "diagnosis",
+                     adt_diagnosis_name(adt_port_diagnosis(port)), "dialect", dialect,
+                     "stepped_down", stepped_down ? lowered : NULL);
 }
 
 static void release(struct backend *backend)
@@ -301,6 +310,7 @@ struct backend *adt_backend_new(struct adt_port *port, const struct config_libra
     struct adt_backend *self = alloc_zeroed(1, sizeof *self);
     self->backend.kind = &kind;
     self->port = port;
+    adt_port_set_dialect(port, (enum adt_dialect)settings->dialect);
     self->lun = settings->remote_lun;
     adc_init(&self->adc, &self->backend, port, settings);
     adt_port_set_events(port, &events, self);
