@@ -3,6 +3,7 @@
 #include "handlers/lio/apply.h"
 #include "handlers/lio/follower.h"
 #include "handlers/lio/machine.h"
+#include "handlers/lio/saved_config.h"
 
 #include <limits.h>
 #include <stdio.h>
@@ -28,20 +29,33 @@ static void announce_ready(void)
 static int change_once(const struct lio_wish *wish, bool dry_run)
 {
     struct error error;
-    size_t step_count;
-    bool good = dry_run ? lio_rehearse(wish, print_step, &step_count, &error)
-                        : machine_lock(&error) &&
-                              lio_apply(wish, print_step, &step_count, &error) == LIO_IN_LINE;
-    if (!good) {
-        fflush(stdout);
+    if (!dry_run && !machine_lock(&error)) {
         return cli_fail(CLI_FAILED, "%s", error.text);
     }
-    if (step_count == 0) {
+    struct lio_result result =
+        dry_run ? lio_rehearse(wish, print_step) : lio_apply(wish, print_step);
+    json_decref(result.drives);
+    if (result.outcome != LIO_IN_LINE) {
+        fflush(stdout);
+        return cli_fail(CLI_FAILED, "%s", result.error.text);
+    }
+    if (result.step_count == 0) {
         puts("Nothing to change.");
     } else {
-        printf("%zu steps %s.\n", step_count, dry_run ? "would be taken" : "taken");
+        printf("%zu steps %s.\n", result.step_count, dry_run ? "would be taken" : "taken");
     }
     return CLI_DONE;
+}
+
+static int tear_down(bool dry_run)
+{
+    int code = change_once(&(struct lio_wish){0}, dry_run);
+    struct error warning;
+    if (saved_config_has_ours("", &warning)) {
+        fflush(stdout);
+        fprintf(stderr, "adtgw: warning: %s\n", warning.text);
+    }
+    return code;
 }
 
 static int run(const char *path, const struct config *config, const struct lio_options *options)
@@ -92,7 +106,7 @@ int cli_lio(int argc, char **argv)
 
     /* A teardown needs no config file, so that a broken one cannot stand in its way. */
     if (chosen.teardown) {
-        return change_once(&(struct lio_wish){0}, chosen.dry_run);
+        return tear_down(chosen.dry_run);
     }
     /* The socket's path may be relative to the file's, and tcmu-runner needs it absolute. */
     char absolute[PATH_MAX];

@@ -4,6 +4,8 @@
 #include "base/alloc.h"
 #include "base/file.h"
 #include "gateway/doctor/doctor.h"
+#include "handlers/lio/saved_config.h"
+#include "handlers/tcmu/device.h"
 
 #include <errno.h>
 #include <glob.h>
@@ -140,13 +142,20 @@ static enum fabric fabric_of(struct findings *findings, const struct config *con
 
 static void check_handler(struct findings *findings, const char *root)
 {
-    if (!exists(root, "/usr/{,local/}{bin,sbin}/", "tcmu-runner")) {
+    struct error error;
+    if (!devices_check_kernel(&error)) {
+        findings_add(findings, VERDICT_PROBLEM, "handler", "%s", error.text);
+    } else if (!exists(root, "/usr/{,local/}{bin,sbin}/", "tcmu-runner")) {
         findings_add(findings, VERDICT_PROBLEM, "handler",
                      "tcmu-runner is not installed; run `apt install tcmu-runner`");
     } else if (!exists(root, "/usr/lib/{,*/}tcmu-runner/", "handler_adt.so")) {
         findings_add(findings, VERDICT_PROBLEM, "handler",
                      "handler_adt.so is not in /usr/lib/*/tcmu-runner/; install the adtgw package, "
                      "or copy the file there, and run `systemctl restart tcmu-runner`");
+    } else if (exists(root, "/usr/lib/{,*/}tcmu-runner/", "handler_adt{[!.]*,.so?*}")) {
+        findings_add(findings, VERDICT_WARNING, "handler",
+                     "/usr/lib/*/tcmu-runner/ holds a copy of handler_adt.so, which tcmu-runner "
+                     "loads too, and may wait for; move it elsewhere");
     } else {
         findings_add(findings, VERDICT_OK, "handler",
                      "tcmu-runner and handler_adt.so are installed");
@@ -167,5 +176,15 @@ void doctor_check_lio(struct findings *findings, const struct config *config, co
             check_module(findings, root, fabrics[fabric].module);
         }
     }
+    for (size_t i = 0; i < config->library_count; i++) {
+        if (config_exports_drives(&config->libraries[i])) {
+            check_module(findings, root, "target_core_pscsi");
+            break;
+        }
+    }
     check_handler(findings, root);
+    struct error warning;
+    if (saved_config_has_ours(root, &warning)) {
+        findings_add(findings, VERDICT_WARNING, "targetcli", "%s", warning.text);
+    }
 }

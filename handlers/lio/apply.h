@@ -5,17 +5,24 @@
 
 enum lio_outcome {
     LIO_IN_LINE,
+    LIO_PARTLY,  /* the changers are served, but a drive is not, or a change waits for one */
     LIO_REFUSED, /* nothing was changed */
     LIO_FAILED,  /* a step failed, and those before it were undone */
+};
+
+struct lio_result {
+    enum lio_outcome outcome;
+    struct error error; /* empty if LIO is in line */
+    size_t step_count;
+    bool waiting;   /* as in struct lio_drives */
+    json_t *drives; /* each library's drives_status(), by name; the caller releases it */
 };
 
 /* Is told each step before it is taken. */
 typedef void lio_narrator(const char *step);
 
-/* Sets `*step_count` to the number of steps that were needed. Hold machine_lock(). */
-enum lio_outcome lio_apply(const struct lio_wish *wish, lio_narrator *narrate, size_t *step_count,
-                           struct error *error);
+/* Hold machine_lock(). */
+struct lio_result lio_apply(const struct lio_wish *wish, lio_narrator *narrate);
 
 /* Tells the steps that lio_apply() would take, and changes nothing. */
-bool lio_rehearse(const struct lio_wish *wish, lio_narrator *narrate, size_t *step_count,
-                  struct error *error);
+struct lio_result lio_rehearse(const struct lio_wish *wish, lio_narrator *narrate);

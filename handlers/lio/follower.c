@@ -4,6 +4,8 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "handlers/lio/apply.h"
+#include "handlers/lio/drive_watch.h"
+#include "handlers/lio/holding.h"
 #include "handlers/lio/machine.h"
 #include "handlers/lio/scan.h"
 #include "handlers/tcmu/channel.h"
@@ -13,9 +15,13 @@
 #include <string.h>
 #include <time.h>
 
+/* How long new drives, and so a reload, wait for a robot's first answer. */
+#define ROBOT_PATIENCE (15 * SECOND)
+
 /* How long until the next pass. One that was undone disturbs hosts, so it is rarely repeated. */
 static const uint64_t pause_after[] = {
     [LIO_IN_LINE] = 60 * SECOND,
+    [LIO_PARTLY] = 5 * SECOND,
     [LIO_REFUSED] = 5 * SECOND,
     [LIO_FAILED] = 300 * SECOND,
 };
@@ -29,11 +35,19 @@ struct follower {
 
     /* The daemon's last word; `tag` is 0 until it has spoken on this connection. */
     uint64_t tag;
-    struct buffer config_file;
+    struct config *config; /* NULL if it is wrong, as `config_error` says */
+    struct error config_error;
     uint64_t enabled;
+    struct robot_report reports[CONFIG_LIBRARY_LIMIT];
+    struct robot_report next_reports[CONFIG_LIBRARY_LIMIT]; /* for the next CONFIG */
+    uint64_t patient_until;
 
     uint64_t next_pass;
-    struct list found; /* after the last pass */
+    struct list found;     /* after the last pass */
+    json_t *drives;        /* likewise */
+    struct buffer plugged; /* this machine's drives, as last seen */
+    struct list drive_uses;
+    uint64_t next_look;
     bool served;
 };
 
@@ -58,45 +72,90 @@ static void log_step(const char *step)
     log_debug("%s", step);
 }
 
-/* The daemon is less privileged than we are, so its word goes through the parser like any file. */
-static enum lio_outcome apply_config(struct follower *follower, struct error *error)
+static struct lio_result apply_config(struct follower *follower)
 {
-    struct config *config = config_parse(follower->config_path, follower->config_file.data,
-                                         follower->config_file.length, error);
-    if (!config) {
-        return LIO_REFUSED;
+    if (!follower->config) {
+        return (struct lio_result){.outcome = LIO_REFUSED, .error = follower->config_error};
     }
-    log_set_level(config->log_level);
-    struct lio_wish wish = {.config = config,
+    struct lio_wish wish = {.config = follower->config,
                             .enabled = follower->enabled,
                             .handler_socket = follower->handler_socket,
-                            .find_port = machine_find_port};
-    size_t step_count;
-    enum lio_outcome outcome = lio_apply(&wish, log_step, &step_count, error);
-    if (outcome == LIO_IN_LINE && (step_count > 0 || follower->failure.text[0])) {
-        log_info("LIO matches the configuration, after %zu steps", step_count);
-    }
-    config_free(config);
-    return outcome;
+                            .find_port = machine_find_port,
+                            .reports = follower->reports,
+                            .patient = clock_now() < follower->patient_until,
+                            .drive_uses = &follower->drive_uses};
+    return lio_apply(&wish, log_step);
 }
 
 static void make_pass(struct follower *follower)
 {
-    struct error error;
-    enum lio_outcome outcome = apply_config(follower, &error);
-    if (outcome == LIO_IN_LINE) {
+    struct lio_result result = apply_config(follower);
+    if (result.outcome != LIO_IN_LINE) {
+        log_once(&follower->failure, LOG_LEVEL_ERROR, result.error.text);
+    } else if (result.step_count > 0 || follower->failure.text[0]) {
+        log_info("LIO matches the configuration, after %zu steps", result.step_count);
         follower->failure.text[0] = '\0';
-    } else {
-        log_once(&follower->failure, LOG_LEVEL_ERROR, error.text);
     }
     tree_free(&follower->found);
-    lio_scan(&follower->found, &error);
-    follower->next_pass = clock_now() + pause_after[outcome];
+    lio_scan(&follower->found, &result.error);
+    /* A drive that has come back can be exported once its old backstore has gone. */
+    bool soon = result.waiting || (result.outcome <= LIO_PARTLY && result.step_count > 0 &&
+                                   json_object_size(result.drives) > 0);
+    follower->next_pass = clock_now() + (soon ? SECOND : pause_after[result.outcome]);
+    if (result.waiting) {
+        json_decref(result.drives);
+        return;
+    }
+    drives_announce(&follower->channel, follower->drives, result.drives);
+    json_decref(follower->drives);
+    follower->drives = result.drives;
     channel_send(&follower->channel,
                  &(struct handler_message){.type = HANDLER_APPLIED,
                                            .tag = follower->tag,
                                            .data = follower->failure.text,
                                            .length = strlen(follower->failure.text)});
+}
+
+static void forget_reports(struct robot_report *reports)
+{
+    for (size_t i = 0; i < CONFIG_LIBRARY_LIMIT; i++) {
+        buffer_free(&reports[i].bytes);
+        reports[i] = (struct robot_report){0};
+    }
+}
+
+static bool take_report(struct follower *follower, const struct handler_message *message)
+{
+    if (message->library >= CONFIG_LIBRARY_LIMIT) {
+        return false;
+    }
+    struct robot_report *report = &follower->next_reports[message->library];
+    buffer_free(&report->bytes);
+    *report = (struct robot_report){.answer = message->answer, .bay = message->bay};
+    buffer_append(&report->bytes, message->data, message->length);
+    return true;
+}
+
+/* The daemon is less privileged than we are, so its word goes through the parser like any file. */
+static void take_config(struct follower *follower, const struct handler_message *message)
+{
+    if (follower->tag == 0) {
+        log_info("following the daemon at %s", follower->handler_socket);
+        follower->daemon_trouble.text[0] = '\0';
+    }
+    follower->tag = message->tag;
+    follower->enabled = message->enabled;
+    config_free(follower->config);
+    follower->config = config_parse(follower->config_path, message->data, message->length,
+                                    &follower->config_error);
+    if (follower->config) {
+        log_set_level(follower->config->log_level);
+    }
+    forget_reports(follower->reports);
+    memcpy(follower->reports, follower->next_reports, sizeof follower->reports);
+    memset(follower->next_reports, 0, sizeof follower->next_reports);
+    follower->patient_until = clock_now() + ROBOT_PATIENCE;
+    follower->next_pass = 0;
 }
 
 static void answer_probe(struct follower *follower, const struct handler_message *probe)
@@ -116,16 +175,10 @@ static bool on_message(void *context, const struct handler_message *message)
     struct error reason;
     switch (message->type) {
     case HANDLER_CONFIG:
-        if (follower->tag == 0) {
-            log_info("following the daemon at %s", follower->handler_socket);
-            follower->daemon_trouble.text[0] = '\0';
-        }
-        follower->tag = message->tag;
-        follower->enabled = message->enabled;
-        buffer_free(&follower->config_file);
-        buffer_append(&follower->config_file, message->data, message->length);
-        follower->next_pass = 0;
+        take_config(follower, message);
         return true;
+    case HANDLER_REPORT:
+        return take_report(follower, message);
     case HANDLER_PROBE:
         answer_probe(follower, message);
         return true;
@@ -153,6 +206,7 @@ static void talk_to_daemon(struct follower *follower)
     if (!channel_exchange(&follower->channel, on_message, follower)) {
         channel_close(&follower->channel);
         follower->tag = 0;
+        forget_reports(follower->next_reports);
     }
 }
 
@@ -163,6 +217,22 @@ static void watch_plug_in(struct follower *follower)
     if (served != follower->served) {
         follower->served = served;
         follower->next_pass = 0;
+    }
+}
+
+/* Nothing tells us of a drive that comes or goes, or of exports that targetcli has cleared. */
+static void watch_machine(struct follower *follower)
+{
+    uint64_t now = clock_now();
+    if (!follower->config || now < follower->next_look) {
+        return;
+    }
+    follower->next_look = now + SECOND / 2;
+    drive_use_sample(&follower->drive_uses, &follower->found, TARGET_CONFIGFS, now);
+    if (drives_have_changed(follower->config, &follower->plugged) ||
+        lio_lost_any_of_ours(&follower->found)) {
+        /* Not at once: a service that restarts clears LIO, and only then restores it. */
+        follower->next_pass = MIN(follower->next_pass, now + SECOND);
     }
 }
 
@@ -187,12 +257,18 @@ void lio_follow(const char *config_path, const char *handler_socket, void (*read
     struct follower follower = {
         .config_path = config_path, .handler_socket = handler_socket, .channel = CHANNEL_CLOSED};
     list_init(&follower.found);
+    list_init(&follower.drive_uses);
     sigset_t while_waiting = catch_signals();
     while (!stop_asked) {
         talk_to_daemon(&follower);
         watch_plug_in(&follower);
+        watch_machine(&follower);
         if (follower.tag != 0 && clock_now() >= follower.next_pass) {
-            make_pass(&follower);
+            if (machine_is_being_restored()) {
+                follower.next_pass = clock_now() + SECOND;
+            } else {
+                make_pass(&follower);
+            }
         }
         if (ready && (follower.tag != 0 || !channel_is_open(&follower.channel))) {
             ready();
@@ -202,6 +278,11 @@ void lio_follow(const char *config_path, const char *handler_socket, void (*read
         ppoll(&request, 1, &(struct timespec){.tv_sec = 1}, &while_waiting);
     }
     channel_close(&follower.channel);
-    buffer_free(&follower.config_file);
+    config_free(follower.config);
+    forget_reports(follower.reports);
+    forget_reports(follower.next_reports);
+    json_decref(follower.drives);
+    buffer_free(&follower.plugged);
+    drive_use_free(&follower.drive_uses);
     tree_free(&follower.found);
 }

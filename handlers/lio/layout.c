@@ -3,9 +3,8 @@
 #include "base/address.h"
 #include "base/alloc.h"
 #include "handlers/lio/ownership.h"
-#include "handlers/tcmu/exports.h"
+#include "handlers/lio/placing.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -14,33 +13,16 @@
 enum {
     /* Hosts never see a group's own LUN numbers. These leave the low ones to the admin. */
     FIRST_GROUP_LUN = 1000,
-    TAG_SIZE = 64,
 };
 
-/* One export on its way into the wanted tree. */
-struct placing {
-    const struct lio_wish *wish;
-    const struct list *found;
-    struct list *wanted;
-    struct error *error;
-    unsigned *next_group_lun;
-    const struct lio_export *item;
-    bool enabled;
-    enum fabric fabric;
-    const char *group;
-    const struct lio_object *shared_group; /* NULL if the group is ours */
-};
-
-/* Takes over `path`. */
-static struct lio_object *want(struct placing *at, enum object_kind kind, char *path)
+struct lio_object *want(struct placing *at, enum object_kind kind, char *path)
 {
     struct lio_object *object = tree_find(at->wanted, path);
     if (object) {
         free(path);
         return object;
     }
-    bool backstore = kind == OBJECT_HBA || kind == OBJECT_DEVICE;
-    object = tree_add(at->wanted, kind, backstore ? FABRIC_NONE : at->fabric, path);
+    object = tree_add(at->wanted, kind, kind_is_backstore(kind) ? FABRIC_NONE : at->fabric, path);
     object->ours = true;
     for (enum attribute i = 0; i < ATTRIBUTE_COUNT; i++) {
         if (attributes[i].kind == kind && attributes[i].usual) {
@@ -50,26 +32,10 @@ static struct lio_object *want(struct placing *at, enum object_kind kind, char *
     return object;
 }
 
-/* NULL if the path is free or ours. */
-static const struct lio_object *foreign_at(const struct placing *at, const char *path)
+const struct lio_object *foreign_at(const struct placing *at, const char *path)
 {
     const struct lio_object *object = tree_find(at->found, path);
     return object && !object->ours ? object : NULL;
-}
-
-/* FOLDER/NAME, with the name as LIO spells it. */
-static char *path_of(const char *folder, const char *between, const struct config_name *name)
-{
-    struct buffer path = {0};
-    buffer_format(&path, "%s%s", folder, between);
-    if (name->kind == NAME_WWPN) {
-        for (const char *digits = name->text; *digits; digits += 2) {
-            buffer_format(&path, "%.2s%s", digits, digits[2] ? ":" : "");
-        }
-    } else {
-        buffer_format(&path, "%s", name->kind == NAME_ISCSI ? name->text : OUR_LOOPBACK_TARGET);
-    }
-    return (char *)path.data;
 }
 
 static bool choose_fabric(struct placing *at)
@@ -84,16 +50,37 @@ static bool choose_fabric(struct placing *at)
     return chosen != FC_FABRIC_AUTO || at->wish->find_port(target->text, &at->fabric, at->error);
 }
 
+static struct lio_object *want_backstore(struct placing *at, enum object_kind kind,
+                                         const char *name)
+{
+    const char *hba = kind == OBJECT_DRIVE ? OUR_DRIVE_HBA : OUR_HBA;
+    /* targetcli's restore puts a backstore in an HBA of its own choice. */
+    const struct lio_object *existing = tree_find_device(at->found, name);
+    struct lio_object *backstore =
+        want(at, kind, existing ? alloc_string(existing->path) : alloc_format("%s/%s", hba, name));
+    if (object_is_inside(backstore, hba)) {
+        want(at, kind == OBJECT_DRIVE ? OBJECT_DRIVE_HBA : OBJECT_HBA, alloc_string(hba));
+    }
+    return backstore;
+}
+
+static const char *want_drive(struct placing *at, const struct seat *seat)
+{
+    const struct tape_device *device = seat->device;
+    struct lio_object *drive = want_backstore(at, OBJECT_DRIVE, seat->backstore);
+    const struct lio_object *existing = tree_find(at->found, drive->path);
+    if (!drive->values[DRIVE_CONTROL] && !(existing && object_has(existing, DRIVE_ENABLE, "1"))) {
+        drive->values[DRIVE_CONTROL] =
+            drive_control(device->host, device->channel, device->target, device->lun);
+        /* pscsi opens this only if the address has become a disk's, and then fails. */
+        object_set(drive, DRIVE_UDEV_PATH, device->node[0] ? device->node : device->address);
+    }
+    return drive->path;
+}
+
 static const char *want_device(struct placing *at)
 {
-    /* targetcli's restore puts a device in an HBA of its own choice. */
-    const struct lio_object *existing = tree_find_device(at->found, at->item->device);
-    struct lio_object *device = want(at, OBJECT_DEVICE,
-                                     existing ? alloc_string(existing->path)
-                                              : alloc_format(OUR_HBA "/%s", at->item->device));
-    if (object_is_inside(device, OUR_HBA)) {
-        want(at, OBJECT_HBA, alloc_string(OUR_HBA));
-    }
+    struct lio_object *device = want_backstore(at, OBJECT_DEVICE, at->item->device);
     device->values[DEVICE_CONFIG] =
         alloc_format(DEVICE_SUBTYPE "/%s%s", at->item->device, at->wish->handler_socket);
     return device->path;
@@ -164,9 +151,12 @@ static bool choose_group(struct placing *at, const char *target)
 
 static char *choose_group_lun(const struct placing *at, const char *device)
 {
-    TREE_EACH (lun, at->found) {
-        if (object_links_to(lun, device) && object_is_inside(lun, at->group)) {
-            return alloc_string(lun->path);
+    const struct list *trees[] = {at->wanted, at->found};
+    for (size_t i = 0; i < ARRAY_LENGTH(trees); i++) {
+        TREE_EACH (lun, trees[i]) {
+            if (object_links_to(lun, device) && object_is_inside(lun, at->group)) {
+                return alloc_string(lun->path);
+            }
         }
     }
     for (;;) {
@@ -178,6 +168,38 @@ static char *choose_group_lun(const struct placing *at, const char *device)
     }
 }
 
+static const char *want_group_lun(struct placing *at, const char *device)
+{
+    struct lio_object *lun = want(at, OBJECT_LUN, choose_group_lun(at, device));
+    object_link(lun, at->shared_group ? OUR_LINK : OUR_LINK_IN_OUR_GROUP, device);
+    return lun->path;
+}
+
+static const char *mapping_link_name(const struct placing *at)
+{
+    return at->untagged_acl ? OUR_LINK_IN_OUR_ACL : OUR_LINK;
+}
+
+static void want_drives(struct placing *at, const char *acl)
+{
+    LIST_EACH (seat, &at->drives->seats, struct seat, node) {
+        if (!seat->device || strcmp(seat->library, at->item->library->name) != 0) {
+            continue;
+        }
+        const char *lun = want_group_lun(at, want_drive(at, seat));
+        char *path = alloc_format("%s/lun_%d", acl, seat->lun);
+        if (foreign_at(at, path)) {
+            drives_note_trouble(at->drives,
+                                "library %s: a drive's LUN is taken by %s, which was made by "
+                                "something else; delete that one with targetcli",
+                                seat->library, path);
+            free(path);
+        } else {
+            object_link(want(at, OBJECT_MAPPING, path), mapping_link_name(at), lun);
+        }
+    }
+}
+
 /* The LUN that the host sees. A disabled library keeps all but this. */
 static bool want_host_lun(struct placing *at, enum object_kind kind, char *path, const char *link)
 {
@@ -186,7 +208,7 @@ static bool want_host_lun(struct placing *at, enum object_kind kind, char *path,
         return true;
     }
     struct lio_object *object = want(at, kind, path);
-    object_link(object, OUR_LINK, link);
+    object_link(object, mapping_link_name(at), link);
     return !foreign_at(at, object->path) ||
            error_set(at->error,
                      "LUN %u is taken by %s, which was made by something else; give the library "
@@ -194,73 +216,12 @@ static bool want_host_lun(struct placing *at, enum object_kind kind, char *path,
                      at->item->library->lun, object->path);
 }
 
-static bool set_chap(struct placing *at, struct lio_object *acl)
-{
-    const struct config_host *host = at->item->host;
-    const char *values[] = {host->chap.user, host->chap.secret, host->mutual_chap.user,
-                            host->mutual_chap.secret};
-    const enum attribute places[] = {ACL_USER, ACL_SECRET, ACL_MUTUAL_USER, ACL_MUTUAL_SECRET};
-    for (size_t i = 0; i < ARRAY_LENGTH(places); i++) {
-        if (values[i] && strncmp(values[i], "NULL", strlen("NULL")) == 0) {
-            return error_set(at->error,
-                             "LIO takes a CHAP name or secret that starts with NULL to be unset; "
-                             "change that of [host %s]",
-                             host->name);
-        }
-        object_set(acl, places[i], values[i] ? values[i] : "");
-    }
-    object_set(acl, ACL_AUTHENTICATION, host->chap.secret ? "1" : "0");
-    return true;
-}
-
-/* The admin's own ACL may ask more of a host than the config does, but never less. */
-static bool enforces_chap(const struct placing *at, const struct lio_object *acl)
-{
-    const struct config_host *host = at->item->host;
-    bool required = object_has(acl, ACL_AUTHENTICATION, "1") ||
-                    (!object_has(acl, ACL_AUTHENTICATION, "0") &&
-                     object_has(tree_group_of(at->found, acl), GROUP_AUTHENTICATION, "1"));
-    return required && object_has(acl, ACL_USER, host->chap.user) &&
-           object_has(acl, ACL_SECRET, host->chap.secret) &&
-           (!host->mutual_chap.secret ||
-            (object_has(acl, ACL_MUTUAL_USER, host->mutual_chap.user) &&
-             object_has(acl, ACL_MUTUAL_SECRET, host->mutual_chap.secret)));
-}
-
-static bool want_acl(struct placing *at, const char *path)
-{
-    const struct config_host *host = at->item->host;
-    bool iscsi = at->fabric == FABRIC_ISCSI;
-    const struct lio_object *foreign = foreign_at(at, path);
-    if (foreign) {
-        return !iscsi || !host->chap.secret || enforces_chap(at, foreign) ||
-               error_set(at->error,
-                         "%s was made by something else, and does not demand the CHAP names and "
-                         "secrets of [host %s]; make the two agree, or delete that ACL with "
-                         "targetcli",
-                         path, host->name);
-    }
-    if (iscsi && !host->chap.secret && at->shared_group &&
-        object_has(at->shared_group, GROUP_AUTHENTICATION, "1")) {
-        return error_set(at->error,
-                         "%s was made by something else and demands CHAP; give [host %s] a "
-                         "chap_user and a chap_secret",
-                         at->group, host->name);
-    }
-    struct lio_object *acl = want(at, OBJECT_ACL, alloc_string(path));
-    char tag[TAG_SIZE];
-    snprintf(tag, sizeof tag, OUR_ACL_TAG_PREFIX "%.*s",
-             (int)(sizeof tag - sizeof OUR_ACL_TAG_PREFIX), host->name);
-    object_set(acl, ACL_TAG, tag);
-    return !iscsi || set_chap(at, acl);
-}
-
 static bool place(struct placing *at)
 {
     if (!choose_fabric(at)) {
         return false;
     }
-    char *target = path_of(fabrics[at->fabric].folder, "/", at->item->target);
+    char *target = tree_path(fabrics[at->fabric].folder, "/", at->item->target);
     bool good = choose_group(at, target);
     free(target);
     if (!good) {
@@ -272,17 +233,23 @@ static bool place(struct placing *at)
         return want_host_lun(at, OBJECT_LUN, alloc_format("%s/lun/lun_%u", at->group, number),
                              device);
     }
-    struct lio_object *lun = want(at, OBJECT_LUN, choose_group_lun(at, device));
-    object_link(lun, at->shared_group ? OUR_LINK : OUR_LINK_IN_OUR_GROUP, device);
-    char *acl = path_of(at->group, "/acls/", at->item->initiator);
+    const char *lun = want_group_lun(at, device);
+    char *acl = tree_path(at->group, "/acls/", at->item->initiator);
     good = want_acl(at, acl) &&
-           want_host_lun(at, OBJECT_MAPPING, alloc_format("%s/lun_%u", acl, number), lun->path);
+           want_host_lun(at, OBJECT_MAPPING, alloc_format("%s/lun_%u", acl, number), lun);
+    if (good && export_has_drives(at->item)) {
+        want_drives(at, acl);
+    }
+    /* Such an ACL bears our mark only while it has a mapping. */
+    if (at->untagged_acl && !tree_has_inside(at->wanted, acl)) {
+        tree_remove(tree_find(at->wanted, acl));
+    }
     free(acl);
     return good;
 }
 
-bool lio_lay_out(const struct lio_wish *wish, const struct list *found, struct list *wanted,
-                 struct error *error)
+bool lio_lay_out(const struct lio_wish *wish, struct lio_drives *drives, const struct list *found,
+                 struct list *wanted, struct error *error)
 {
     if (!wish->config) {
         return true;
@@ -298,6 +265,7 @@ bool lio_lay_out(const struct lio_wish *wish, const struct list *found, struct l
         const struct lio_export *item = &exports.items[i];
         struct placing at = {
             .wish = wish,
+            .drives = drives,
             .found = found,
             .wanted = wanted,
             .error = error,

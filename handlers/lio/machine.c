@@ -3,11 +3,13 @@
 #include "base/address.h"
 #include "base/alloc.h"
 #include "base/file.h"
+#include "base/text.h"
 #include "handlers/tcmu/device.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
+#include <libgen.h>
 #include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
@@ -23,41 +25,79 @@ enum {
     LINE_LIMIT = 256
 };
 
-/* Whether /sys/class/CLASS/HOST/FILE is the one line PREFIXTEXT. */
-static bool host_says(const char *class, const char *host, const char *file, const char *prefix,
-                      const char *text)
+/* A file's first line; empty if it cannot be read. */
+static void read_line(const char *path, char line[LINE_LIMIT])
 {
-    char *path = alloc_format("/sys/class/%s/%s/%s", class, host, file);
-    char *line = alloc_format("%s%s\n", prefix, text);
     struct buffer content = {0};
     struct error ignored;
-    bool same = file_read(path, LINE_LIMIT, &content, &ignored) == FILE_OK &&
-                content.length == strlen(line) && memcmp(content.data, line, content.length) == 0;
+    file_read(path, LINE_LIMIT, &content, &ignored);
+    buffer_extend(&content, 1);
+    text_escape(line, LINE_LIMIT, content.data, strcspn((const char *)content.data, "\n"));
     buffer_free(&content);
-    free(line);
+}
+
+/* The first file that matches and holds `text`, for free(); NULL if there is none. */
+static char *find_file_saying(const char *pattern, const char *text)
+{
+    char *found = NULL;
+    glob_t files = {0};
+    glob(pattern, GLOB_NOSORT, NULL, &files);
+    for (size_t i = 0; i < files.gl_pathc && !found; i++) {
+        char line[LINE_LIMIT];
+        read_line(files.gl_pathv[i], line);
+        found = strcmp(line, text) == 0 ? alloc_string(files.gl_pathv[i]) : NULL;
+    }
+    globfree(&files);
+    return found;
+}
+
+/* tcm_fc takes any WWPN, but serves only the ports of the kernel's own FCoE. */
+static bool fabric_of_driver(const char *wwpn, const char *driver, enum fabric *fabric,
+                             struct error *error)
+{
+    *fabric = strcmp(driver, "qla2xxx") == 0 ? FABRIC_QLA2XXX : FABRIC_TCM_FC;
+    return *fabric == FABRIC_QLA2XXX || strcmp(driver, "fcoe") == 0 ||
+           error_set(error,
+                     "the port with the WWPN %s is driven by %s, through which LIO cannot be a "
+                     "target; use a QLogic port (qla2xxx), software FCoE, or iSCSI",
+                     wwpn, strcmp(driver, "lpfc") == 0 ? "lpfc (Emulex)" : driver);
+}
+
+bool machine_find_port_under(const char *root, const char *wwpn, enum fabric *fabric,
+                             struct error *error)
+{
+    char *pattern = alloc_format("%s/sys/class/fc_host/*/port_name", root);
+    char *name = alloc_format("0x%s", wwpn + strspn(wwpn, "0")); /* with no leading zeros */
+    char *port = find_file_saying(pattern, name);
+    free(name);
+    free(pattern);
+    if (!port) {
+        return error_set(error,
+                         "no Fibre Channel port of this machine has the WWPN %s; take one from "
+                         "/sys/class/fc_host/*/port_name, or, for a port that comes up later, set "
+                         "fc_fabric in [lio]",
+                         wwpn);
+    }
+    char *path =
+        alloc_format("%s/sys/class/scsi_host%s/proc_name", root, strrchr(dirname(port), '/'));
+    char driver[LINE_LIMIT];
+    read_line(path, driver);
     free(path);
-    return same;
+    free(port);
+    return fabric_of_driver(wwpn, driver, fabric, error);
 }
 
 bool machine_find_port(const char *wwpn, enum fabric *fabric, struct error *error)
 {
-    bool found = false;
-    glob_t hosts;
-    if (glob("/sys/class/fc_host/*", 0, NULL, &hosts) == 0) {
-        const char *digits = wwpn + strspn(wwpn, "0"); /* the kernel prints no leading zeros */
-        for (size_t i = 0; i < hosts.gl_pathc && !found; i++) {
-            const char *host = strrchr(hosts.gl_pathv[i], '/') + 1;
-            found = host_says("fc_host", host, "port_name", "0x", digits);
-            bool qlogic = host_says("scsi_host", host, "proc_name", "", "qla2xxx");
-            *fabric = qlogic ? FABRIC_QLA2XXX : FABRIC_TCM_FC;
-        }
-        globfree(&hosts);
-    }
-    return found || error_set(error,
-                              "no Fibre Channel port of this machine has the WWPN %s; take one "
-                              "from /sys/class/fc_host/*/port_name, or, for a port that comes up "
-                              "later, set fc_fabric in [lio]",
-                              wwpn);
+    return machine_find_port_under("", wwpn, fabric, error);
+}
+
+bool machine_is_being_restored(void)
+{
+    char *process = find_file_saying("/proc/[0-9]*/comm", "targetctl");
+    bool running = process != NULL;
+    free(process);
+    return running;
 }
 
 static bool load_module(const char *module, struct error *error)
@@ -150,6 +190,12 @@ bool machine_prepare(const struct list *found, const struct list *wanted,
     bool used[FABRIC_COUNT] = {false};
     TREE_EACH (object, wanted) {
         used[object->fabric] = true;
+        if (object->kind == OBJECT_DRIVE_HBA) {
+            load_module("target_core_pscsi", error); /* its absence fails only the drives */
+        }
+    }
+    if (used[FABRIC_NONE] && !devices_check_kernel(error)) {
+        return false;
     }
     for (enum fabric fabric = 0; fabric < FABRIC_COUNT; fabric++) {
         if (used[fabric] && !prepare_fabric(fabric, error)) {

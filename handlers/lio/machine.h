@@ -7,6 +7,13 @@
 /* As struct lio_wish's find_port. */
 bool machine_find_port(const char *wwpn, enum fabric *fabric, struct error *error);
 
+/* The same under the file system's `root`. */
+bool machine_find_port_under(const char *root, const char *wwpn, enum fabric *fabric,
+                             struct error *error);
+
+/* Whether rtslib's targetctl is running, as it is while its service clears or restores LIO. */
+bool machine_is_being_restored(void);
+
 /* Loads the modules that `wanted` needs, and checks what can be checked before the plan's first
  * step. */
 bool machine_prepare(const struct list *found, const struct list *wanted,

@@ -15,6 +15,17 @@ static bool links_to_ours(const struct list *tree, const struct lio_object *obje
     return linked && linked->ours;
 }
 
+static bool holds_link_named(const struct list *tree, const struct lio_object *folder,
+                             const char *name)
+{
+    TREE_EACH (object, tree) {
+        if (object_is_inside(object, folder->path) && starts_with(object->link_name, name)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static bool group_is_ours(const struct list *tree, const struct lio_object *group)
 {
     if (group->fabric == FABRIC_ISCSI) {
@@ -23,13 +34,7 @@ static bool group_is_ours(const struct list *tree, const struct lio_object *grou
     if (group->fabric == FABRIC_LOOPBACK) {
         return object_is_inside(group, "loopback/" OUR_LOOPBACK_TARGET);
     }
-    TREE_EACH (lun, tree) {
-        if (object_is_inside(lun, group->path) &&
-            starts_with(lun->link_name, OUR_LINK_IN_OUR_GROUP)) {
-            return true;
-        }
-    }
-    return false;
+    return holds_link_named(tree, group, OUR_LINK_IN_OUR_GROUP);
 }
 
 static bool target_is_ours(const struct list *tree, const struct lio_object *target)
@@ -60,7 +65,10 @@ static bool is_ours(const struct list *tree, const struct lio_object *object)
     switch (object->kind) {
     case OBJECT_HBA:
         return strcmp(object->path, OUR_HBA) == 0;
+    case OBJECT_DRIVE_HBA:
+        return strcmp(object->path, OUR_DRIVE_HBA) == 0;
     case OBJECT_DEVICE:
+    case OBJECT_DRIVE:
         return starts_with(object_name(object), DEVICE_PREFIX);
     case OBJECT_TARGET:
         return target_is_ours(tree, object);
@@ -69,7 +77,8 @@ static bool is_ours(const struct list *tree, const struct lio_object *object)
     case OBJECT_LUN:
         return links_to_ours(tree, object) || is_empty_in_ours(tree, object, OBJECT_GROUP);
     case OBJECT_ACL:
-        return starts_with(object->values[ACL_TAG], OUR_ACL_TAG_PREFIX);
+        return starts_with(object->values[ACL_TAG], OUR_ACL_TAG_PREFIX) ||
+               holds_link_named(tree, object, OUR_LINK_IN_OUR_ACL);
     case OBJECT_MAPPING:
         return links_to_ours(tree, object) || is_empty_in_ours(tree, object, OBJECT_ACL);
     case OBJECT_PORTAL:
@@ -83,9 +92,9 @@ static bool is_ours(const struct list *tree, const struct lio_object *object)
 void ownership_mark(struct list *found)
 {
     /* Each kind is judged by kinds that come before it here. */
-    static const enum object_kind order[] = {OBJECT_HBA,     OBJECT_DEVICE, OBJECT_GROUP,
-                                             OBJECT_TARGET,  OBJECT_LUN,    OBJECT_ACL,
-                                             OBJECT_MAPPING, OBJECT_PORTAL};
+    static const enum object_kind order[] = {
+        OBJECT_DRIVE_HBA, OBJECT_DRIVE, OBJECT_HBA, OBJECT_DEVICE,  OBJECT_GROUP,
+        OBJECT_TARGET,    OBJECT_LUN,   OBJECT_ACL, OBJECT_MAPPING, OBJECT_PORTAL};
     for (size_t i = 0; i < ARRAY_LENGTH(order); i++) {
         TREE_EACH (object, found) {
             if (object->kind == order[i]) {

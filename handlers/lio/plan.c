@@ -96,15 +96,22 @@ static void plan_kind(struct planner *planner, enum object_kind kind)
     }
 }
 
+static void plan_removals(struct planner *planner, enum object_kind kind)
+{
+    TREE_EACH (old, planner->found) {
+        if (old->kind == kind) {
+            plan_removal(planner, old);
+        }
+    }
+}
+
 struct lio_plan lio_plan(const struct list *found, const struct list *wanted)
 {
     struct planner planner = {.found = found, .wanted = wanted};
-    for (enum object_kind kind = OBJECT_KIND_COUNT; kind-- > 0;) {
-        TREE_EACH (old, found) {
-            if (old->kind == kind) {
-                plan_removal(&planner, old);
-            }
-        }
+    plan_kind(&planner, OBJECT_DRIVE_HBA);
+    plan_kind(&planner, OBJECT_DRIVE);
+    for (enum object_kind kind = OBJECT_PORTAL + 1; kind-- > 0;) {
+        plan_removals(&planner, kind);
     }
     for (enum object_kind kind = 0; kind < OBJECT_PORTAL; kind++) {
         plan_kind(&planner, kind);
@@ -115,6 +122,8 @@ struct lio_plan lio_plan(const struct list *found, const struct list *wanted)
         }
     }
     plan_kind(&planner, OBJECT_PORTAL);
+    plan_removals(&planner, OBJECT_DRIVE);
+    plan_removals(&planner, OBJECT_DRIVE_HBA);
     return planner.plan;
 }
 

@@ -23,7 +23,9 @@ struct lio_plan {
     size_t count;
 };
 
-/* Removals come first. An object of ours that holds someone else's stays, with its portals. */
+/* Removals come first. An object of ours that holds someone else's stays, with its portals. A
+ * drive's backstore is made before anything that a host could notice, since the kernel may refuse
+ * it, and is removed last, since one whose device has gone could not be put back. */
 struct lio_plan lio_plan(const struct list *found, const struct list *wanted);
 void plan_free(struct lio_plan *plan);
 

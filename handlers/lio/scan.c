@@ -2,6 +2,7 @@
 
 #include "base/alloc.h"
 #include "base/file.h"
+#include "handlers/lio/drives.h"
 #include "handlers/lio/ownership.h"
 #include "handlers/tcmu/device.h"
 
@@ -30,6 +31,8 @@ static const char *const patterns[OBJECT_KIND_COUNT] = {
     [OBJECT_ACL] = "*/tpgt_*/acls/*",
     [OBJECT_MAPPING] = "*/tpgt_*/acls/*/lun_*",
     [OBJECT_PORTAL] = "*/tpgt_*/np/*",
+    [OBJECT_DRIVE_HBA] = "pscsi_*",
+    [OBJECT_DRIVE] = "pscsi_*/*",
 };
 
 /* The text less its newline, for free(). NULL, with errno set, if it cannot be read. */
@@ -54,7 +57,7 @@ static void read_attributes(struct lio_object *object)
 {
     for (enum attribute i = 0; i < ATTRIBUTE_COUNT; i++) {
         const struct attribute_info *attribute = &attributes[i];
-        if (attribute->kind != object->kind) {
+        if (attribute->kind != object->kind || (attribute->write_only && !attribute->usual)) {
             continue;
         }
         object->values[i] = attribute->write_only ? alloc_string(attribute->usual)
@@ -63,6 +66,24 @@ static void read_attributes(struct lio_object *object)
             object_set(object, i, "");
         }
     }
+}
+
+/* The line is "SCSI Device Bus Location: Channel ID: 0 Target ID: 0 LUN: 1 Host ID: 2". */
+static void read_drive_address(struct lio_object *drive)
+{
+    static const char *const labels[] = {"Host ID: ", "Channel ID: ", "Target ID: ", "LUN: "};
+    unsigned numbers[ARRAY_LENGTH(labels)];
+    char *info = read_value(drive->path, "info");
+    size_t count = 0;
+    for (const char *label;
+         info && count < ARRAY_LENGTH(labels) && (label = strstr(info, labels[count])); count++) {
+        numbers[count] = (unsigned)strtoul(label + strlen(labels[count]), NULL, 10);
+    }
+    if (count == ARRAY_LENGTH(labels) && object_has(drive, DRIVE_ENABLE, "1")) {
+        drive->values[DRIVE_CONTROL] =
+            drive_control(numbers[0], numbers[1], numbers[2], numbers[3]);
+    }
+    free(info);
 }
 
 static void read_link(struct lio_object *object, const char *folder)
@@ -97,6 +118,8 @@ static void scan_kind(struct list *found, enum fabric fabric, enum object_kind k
             read_attributes(object);
             if (kind == OBJECT_LUN || kind == OBJECT_MAPPING) {
                 read_link(object, folder);
+            } else if (kind == OBJECT_DRIVE) {
+                read_drive_address(object);
             }
         }
         globfree(&folders);
@@ -111,13 +134,26 @@ bool lio_scan(struct list *found, struct error *error)
     }
     for (enum fabric fabric = 0; fabric < FABRIC_COUNT; fabric++) {
         for (enum object_kind kind = 0; kind < OBJECT_KIND_COUNT; kind++) {
-            if ((fabric == FABRIC_NONE) == (kind == OBJECT_HBA || kind == OBJECT_DEVICE)) {
+            if ((fabric == FABRIC_NONE) == kind_is_backstore(kind)) {
                 scan_kind(found, fabric, kind);
             }
         }
     }
     ownership_mark(found);
     return true;
+}
+
+bool lio_lost_any_of_ours(const struct list *found)
+{
+    bool lost = false;
+    TREE_EACH (object, found) {
+        if (object->ours && !lost) {
+            char *path = alloc_format(ROOT "%s", object->path);
+            lost = access(path, F_OK) != 0;
+            free(path);
+        }
+    }
+    return lost;
 }
 
 enum session {

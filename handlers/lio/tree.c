@@ -1,6 +1,7 @@
 #include "handlers/lio/tree.h"
 
 #include "base/alloc.h"
+#include "handlers/lio/ownership.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -25,6 +26,10 @@ const struct attribute_info attributes[ATTRIBUTE_COUNT] = {
     [DEVICE_CMD_TIME_OUT] = {"attrib/cmd_time_out", "0", .kind = OBJECT_DEVICE},
     [DEVICE_ENABLE] = {"enable", "1", .kind = OBJECT_DEVICE},
 
+    [DRIVE_CONTROL] = {"control", .kind = OBJECT_DRIVE, .write_only = true},
+    [DRIVE_UDEV_PATH] = {"udev_path", .kind = OBJECT_DRIVE, .write_only = true},
+    [DRIVE_ENABLE] = {"enable", "1", .kind = OBJECT_DRIVE},
+
     [GROUP_NEXUS] = {"nexus", .kind = OBJECT_GROUP},
     [GROUP_GENERATE_ACLS] = {"attrib/generate_node_acls", .kind = OBJECT_GROUP},
     [GROUP_DEMO_DISCOVERY] = {"attrib/demo_mode_discovery", .kind = OBJECT_GROUP},
@@ -41,18 +46,46 @@ const struct attribute_info attributes[ATTRIBUTE_COUNT] = {
     [ACL_AUTHENTICATION] = {"attrib/authentication", .kind = OBJECT_ACL},
 };
 
+void tree_remove(struct lio_object *object)
+{
+    if (!object) {
+        return;
+    }
+    list_remove(&object->node);
+    for (size_t i = 0; i < ATTRIBUTE_COUNT; i++) {
+        free(object->values[i]);
+    }
+    free(object->path);
+    free(object->link_name);
+    free(object->link);
+    free(object);
+}
+
 void tree_free(struct list *tree)
 {
     TREE_EACH (object, tree) {
-        for (size_t i = 0; i < ATTRIBUTE_COUNT; i++) {
-            free(object->values[i]);
-        }
-        free(object->path);
-        free(object->link_name);
-        free(object->link);
-        free(object);
+        tree_remove(object);
     }
     list_init(tree);
+}
+
+char *tree_path(const char *folder, const char *between, const struct config_name *name)
+{
+    struct buffer path = {0};
+    buffer_format(&path, "%s%s", folder, between);
+    if (name->kind == NAME_WWPN) {
+        for (const char *digits = name->text; *digits; digits += 2) {
+            buffer_format(&path, "%.2s%s", digits, digits[2] ? ":" : "");
+        }
+    } else {
+        buffer_format(&path, "%s", name->kind == NAME_ISCSI ? name->text : OUR_LOOPBACK_TARGET);
+    }
+    return (char *)path.data;
+}
+
+bool kind_is_backstore(enum object_kind kind)
+{
+    return kind <= OBJECT_DEVICE || kind >= OBJECT_DRIVE_HBA;
 }
 
 struct lio_object *tree_add(struct list *tree, enum object_kind kind, enum fabric fabric,
@@ -74,6 +107,16 @@ struct lio_object *tree_find(const struct list *tree, const char *path)
         }
     }
     return NULL;
+}
+
+bool tree_has_inside(const struct list *tree, const char *folder)
+{
+    TREE_EACH (object, tree) {
+        if (object_is_inside(object, folder)) {
+            return true;
+        }
+    }
+    return false;
 }
 
 bool tree_has_foreign_inside(const struct list *tree, const char *folder)
@@ -99,7 +142,8 @@ struct lio_object *tree_group_of(const struct list *tree, const struct lio_objec
 struct lio_object *tree_find_device(const struct list *tree, const char *name)
 {
     TREE_EACH (device, tree) {
-        if (device->kind == OBJECT_DEVICE && strcmp(object_name(device), name) == 0) {
+        if ((device->kind == OBJECT_DEVICE || device->kind == OBJECT_DRIVE) &&
+            strcmp(object_name(device), name) == 0) {
             return device;
         }
     }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/list.h"
+#include "config/config.h"
 
 #include <stddef.h>
 
@@ -27,10 +28,13 @@ enum object_kind {
     OBJECT_DEVICE,  /* core/user_N/NAME */
     OBJECT_TARGET,  /* FABRIC/NAME */
     OBJECT_GROUP,   /* FABRIC/NAME/tpgt_N */
-    OBJECT_LUN,     /* GROUP/lun/lun_N, with a link to a device */
+    OBJECT_LUN,     /* GROUP/lun/lun_N, with a link to a device or a drive */
     OBJECT_ACL,     /* GROUP/acls/INITIATOR */
     OBJECT_MAPPING, /* ACL/lun_N, with a link to a LUN; N is what the host sees */
     OBJECT_PORTAL,  /* GROUP/np/ADDRESS */
+    /* These two are made before all others, and removed after them. */
+    OBJECT_DRIVE_HBA, /* core/pscsi_N */
+    OBJECT_DRIVE,     /* core/pscsi_N/NAME */
     OBJECT_KIND_COUNT,
 };
 
@@ -43,6 +47,9 @@ enum attribute {
     DEVICE_TMR_NOTIFICATION,
     DEVICE_CMD_TIME_OUT,
     DEVICE_ENABLE,
+    DRIVE_CONTROL,
+    DRIVE_UDEV_PATH,
+    DRIVE_ENABLE,
     GROUP_NEXUS,
     GROUP_GENERATE_ACLS,
     GROUP_DEMO_DISCOVERY,
@@ -62,7 +69,7 @@ struct attribute_info {
     const char *file;
     const char *usual; /* what we give it on every object that has it; NULL where that varies */
     enum object_kind kind;
-    bool write_only;      /* taken to hold its usual value */
+    bool write_only;      /* taken to hold its usual value, if it has one */
     bool secret;          /* never shown */
     bool cleared_by_null; /* LIO's way to empty it is to write the word NULL */
     bool late;            /* written when all but the portals are in place */
@@ -77,6 +84,7 @@ struct lio_object {
     enum fabric fabric;
     char *path;
     bool ours;
+    bool in_use;                   /* of a mapping: see holding.h */
     char *link_name;               /* NULL if there is no link */
     char *link;                    /* the path that it leads to */
     char *values[ATTRIBUTE_COUNT]; /* NULL where it is absent, or left alone */
@@ -89,8 +97,19 @@ void tree_free(struct list *tree);
 struct lio_object *tree_add(struct list *tree, enum object_kind kind, enum fabric fabric,
                             char *path);
 
+/* Frees one object, if it is not NULL. */
+void tree_remove(struct lio_object *object);
+
+/* FOLDER, BETWEEN and the name as LIO spells it, for free(). */
+char *tree_path(const char *folder, const char *between, const struct config_name *name);
+
+/* Whether objects of the kind lie under core/, and not under a fabric. */
+bool kind_is_backstore(enum object_kind kind);
+
 /* NULL if there is none, or `path` is NULL. */
 struct lio_object *tree_find(const struct list *tree, const char *path);
+
+bool tree_has_inside(const struct list *tree, const char *folder);
 
 /* Whether anything that is not ours lies inside the folder. */
 bool tree_has_foreign_inside(const struct list *tree, const char *folder);
@@ -98,7 +117,7 @@ bool tree_has_foreign_inside(const struct list *tree, const char *folder);
 /* The group that a LUN, ACL, mapping or portal belongs to. */
 struct lio_object *tree_group_of(const struct list *tree, const struct lio_object *object);
 
-/* The device with that name, in whichever HBA. */
+/* The device or drive with that name, in whichever HBA. */
 struct lio_object *tree_find_device(const struct list *tree, const char *name);
 
 void object_set(struct lio_object *object, enum attribute attribute, const char *value);

@@ -95,3 +95,8 @@ const struct lio_export *exports_find(const struct lio_exports *exports, const v
     }
     return NULL;
 }
+
+bool export_has_drives(const struct lio_export *item)
+{
+    return config_exports_drives(item->library) && item->host && !item->host->read_only;
+}

@@ -21,6 +21,10 @@ struct lio_export {
     const struct config_host *host; /* NULL on the loopback fabric */
 };
 
+/* Whether the initiator also gets the library's tape drives. The loopback fabric's has them
+ * already. */
+bool export_has_drives(const struct lio_export *item);
+
 struct lio_exports {
     struct lio_export *items;
     size_t count;

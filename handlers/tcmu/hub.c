@@ -73,6 +73,12 @@ static void attach(struct hub_peer *peer, const struct handler_message *message)
 static void send_config(struct hub *hub)
 {
     hub->generation++;
+    if (hub->follower && hub->follower->version > HANDLER_OLDEST_VERSION &&
+        hub->reports.length > 0) {
+        struct buffer copy = {0};
+        buffer_append(&copy, hub->reports.data, hub->reports.length);
+        hub->services->send(hub->follower->connection, copy);
+    }
     if (hub->follower) {
         peer_send(hub->follower, &(struct handler_message){.type = HANDLER_CONFIG,
                                                            .tag = hub->generation,
@@ -123,6 +129,8 @@ static bool receive_from_follower(struct hub *hub, const struct handler_message 
         text_escape(hub->lio_failure.text, sizeof hub->lio_failure.text, message->data,
                     message->length);
         return true;
+    case HANDLER_DRIVES:
+        return hub_take_drives(hub, message);
     case HANDLER_ABSENT:
         device_see_absence(find_device(hub, message), message->tag);
         return true;
@@ -216,7 +224,9 @@ void hub_configure(struct hub *hub, const struct running_config *running, uint64
             device_free(device);
         }
     }
-    hub->lio_needed = config_uses_frontend(config, FRONTEND_LIO);
+    hub->config = config;
+    hub_forget_old_drives(hub);
+    hub_collect_reports(hub);
     buffer_free(&hub->config_file);
     buffer_append(&hub->config_file, running->file, running->file_length);
     hub->enabled = enabled;
@@ -225,7 +235,7 @@ void hub_configure(struct hub *hub, const struct running_config *running, uint64
 
 void hub_set_enabled(struct hub *hub, uint64_t enabled)
 {
-    if (enabled != hub->enabled) {
+    if (hub_collect_reports(hub) || enabled != hub->enabled) {
         hub->enabled = enabled;
         send_config(hub);
     }
@@ -243,7 +253,7 @@ const char *hub_lio_failure(const struct hub *hub)
 
 const char *hub_problem(const struct hub *hub)
 {
-    if (hub->lio_needed && !hub->follower) {
+    if (!hub->follower && config_uses_frontend(hub->config, FRONTEND_LIO)) {
         return "`adtgw lio` is not running, so LIO does not follow the configuration and lost "
                "hosts go unnoticed; start it as root (systemctl start adtgw-lio)";
     }
@@ -255,6 +265,9 @@ struct hub *hub_new(struct gateway *gateway, const struct hub_services *services
     struct hub *hub = alloc_zeroed(1, sizeof *hub);
     hub->gateway = gateway;
     hub->services = services;
+    static const struct config nothing;
+    hub->config = &nothing;
+    hub->drives = json_object();
     list_init(&hub->devices);
     return hub;
 }
@@ -266,5 +279,7 @@ void hub_free(struct hub *hub)
     }
     exports_free(&hub->exports);
     buffer_free(&hub->config_file);
+    buffer_free(&hub->reports);
+    json_decref(hub->drives);
     free(hub);
 }

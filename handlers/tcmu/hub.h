@@ -41,5 +41,8 @@ bool hub_lio_is_behind(const struct hub *hub);
 /* Why the connected `adtgw lio` could not make the last change that it tried; else NULL. */
 const char *hub_lio_failure(const struct hub *hub);
 
+/* As tcmu_server_drives(). */
+json_t *hub_drives(const struct hub *hub, const char *name);
+
 /* As tcmu_server_problem(). */
 const char *hub_problem(const struct hub *hub);

@@ -46,10 +46,12 @@ struct hub {
     struct list devices;
     uint64_t request_count;
 
-    bool lio_needed;
+    const struct config *config;
     struct buffer config_file;
     uint64_t enabled;
-    uint64_t generation; /* of config_file and enabled */
+    struct buffer reports; /* a HANDLER_REPORT for each library that exports drives */
+    uint64_t generation;   /* of those three */
+    json_t *drives;        /* by library, as `adtgw lio` last gave them */
     struct hub_peer *follower;
     uint64_t applied_generation;
     struct error lio_failure; /* empty if there is none */
@@ -79,3 +81,14 @@ void device_see_session(struct hub_device *device, const struct handler_session 
 
 /* `adtgw lio` has answered a probe: the host is not logged in. */
 void device_see_absence(struct hub_device *device, uint64_t probe);
+
+/* ---- hub_drives.c -------------------------------------------------------------------------- */
+
+/* Brings `reports` up to date. True if they have changed. */
+bool hub_collect_reports(struct hub *hub);
+
+/* False if the HANDLER_DRIVES is malformed. */
+bool hub_take_drives(struct hub *hub, const struct handler_message *message);
+
+/* After a change of `config`. */
+void hub_forget_old_drives(struct hub *hub);

@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 #include "base/list.h"
 #include "base/log.h"
+#include "base/socket_path.h"
 #include "handlers/tcmu/channel.h"
 #include "handlers/tcmu/exports.h"
 #include "handlers/tcmu/hub.h"
@@ -12,7 +13,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 enum {
@@ -215,27 +215,10 @@ static void on_prompt(uv_timer_t *timer)
     tick_while_needed(timer->data);
 }
 
-static void remove_if_abandoned(const char *path)
-{
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    memcpy(address.sun_path, path, strlen(path) + 1);
-    int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (probe < 0) {
-        return;
-    }
-    struct stat status;
-    if (connect(probe, (struct sockaddr *)&address, sizeof address) != 0 && errno == ECONNREFUSED &&
-        lstat(path, &status) == 0 && S_ISSOCK(status.st_mode)) {
-        unlink(path);
-    }
-    close(probe);
-}
-
 static bool listen_on(struct tcmu_server *server, const char *path, struct error *error)
 {
     int status = UV_ENAMETOOLONG;
-    if (strlen(path) < sizeof((struct sockaddr_un *)NULL)->sun_path) {
-        remove_if_abandoned(path);
+    if (socket_path_clear(path) != SOCKET_PATH_TOO_LONG) {
         status = uv_pipe_bind(&server->listener, path);
     }
     if (status == 0 && chmod(path, S_IRUSR | S_IWUSR) != 0) {
@@ -324,6 +307,11 @@ bool tcmu_server_defer_listening(struct tcmu_server *server,
 {
     uv_timer_start(&server->prompt, on_prompt, 0, 0);
     return late_listener_begin(&server->late, addresses, listen, context);
+}
+
+json_t *tcmu_server_drives(const struct tcmu_server *server, const char *library)
+{
+    return hub_drives(server->hub, library);
 }
 
 const char *tcmu_server_problem(const struct tcmu_server *server)

@@ -5,6 +5,7 @@
 
 #include "config/config.h"
 
+#include <jansson.h>
 #include <uv.h>
 
 struct gateway;
@@ -29,7 +30,7 @@ void tcmu_server_stop(struct tcmu_server *server);
 void tcmu_server_configure(struct tcmu_server *server, const struct running_config *running,
                            uint64_t enabled);
 
-/* For when a library has changed its own state. It does not call into the gateway. */
+/* For when a library has changed its own state, or its drive report. It only reads the gateway. */
 void tcmu_server_set_enabled(struct tcmu_server *server, uint64_t enabled);
 
 /* Calls `done` exactly once, from the loop or from tcmu_server_stop(): when `adtgw lio` has acted
@@ -44,6 +45,16 @@ void tcmu_server_await_lio(struct tcmu_server *server,
 bool tcmu_server_defer_listening(struct tcmu_server *server,
                                  const struct config_addresses *addresses,
                                  bool (*listen)(void *context, struct error *error), void *context);
+
+/* A new array of the library's tape drives, empty if it asks for none:
+ *
+ *   element, index  its address, and its number in the robot's order, as mtx counts
+ *   serial, device, stable_name  this machine's /dev/nstN, and its name in /dev/tape/by-id
+ *   lun             which is kept for it while it is away
+ *   exported        if false, `reason` has the cause and the remedy
+ *
+ * All but `exported` may be null. Where no drive is known, one entry has just the reason. */
+json_t *tcmu_server_drives(const struct tcmu_server *server, const char *library);
 
 /* Why the libraries with `frontend = lio` may be out of hosts' reach, with the remedy; NULL if all
  * is well, or there are none. Printable ASCII, valid until the loop next runs. */

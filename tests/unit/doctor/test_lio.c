@@ -68,6 +68,11 @@ static void each_missing_piece_is_named_until_it_is_there(void **state)
     check(1, "handler_adt.so is not in");
     make_file("/usr/lib/x86_64-linux-gnu/tcmu-runner", "handler_adt.so", "");
     check(0, "iscsi_target_mod is installed");
+    make_file("/usr/lib/x86_64-linux-gnu/tcmu-runner", "handler_adt.so.bak", "");
+    check(0, "holds a copy of handler_adt.so");
+    make_file("/etc/rtslib-fb-target", "saveconfig.json",
+              "{\"storage_objects\": [{\"name\": \"adtgw-main-1\"}]}");
+    check(0, "targetcli has saved adtgw's devices");
     assert_int_equal(nftw(root, remove_entry, 8, FTW_DEPTH | FTW_PHYS), 0);
 }
 

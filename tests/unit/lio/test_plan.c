@@ -1,9 +1,9 @@
 /* From a config file and a tree to the steps, with a model of configfs that takes them. */
-#include "base/alloc.h"
-#include "handlers/lio/layout.h"
-#include "handlers/lio/ownership.h"
-#include "handlers/lio/plan.h"
+#include "handlers/lio/machine.h"
+#include "handlers/lio/saved_config.h"
 #include "tests/support/testing.h"
+#include "tests/unit/lio/fake_configfs.h"
+#include "tests/unit/lio/fake_machine.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -21,100 +21,6 @@
 #define THEIR_GROUP TARGET "/tpgt_1"
 #define ONE "/acls/iqn.2026-12.a.b:one"
 #define FC_GROUP "qla2xxx/21:00:00:24:ff:00:00:01/tpgt_1"
-
-static struct list found;
-static struct buffer steps;
-static struct lio_wish wish;
-
-static bool find_qlogic_port(const char *wwpn, enum fabric *fabric, struct error *error)
-{
-    *fabric = FABRIC_QLA2XXX;
-    return strcmp(wwpn, "21000024ff000001") == 0 || error_set(error, "no such port");
-}
-
-static int set_up(void **state)
-{
-    (void)state;
-    list_init(&found);
-    wish = (struct lio_wish){
-        .enabled = UINT64_MAX, .handler_socket = "/run/h.sock", .find_port = find_qlogic_port};
-    return 0;
-}
-
-static int tear_down(void **state)
-{
-    (void)state;
-    tree_free(&found);
-    buffer_free(&steps);
-    return 0;
-}
-
-static struct lio_object *add(enum object_kind kind, enum fabric fabric, const char *path)
-{
-    assert_null(tree_find(&found, path));
-    struct lio_object *object = tree_add(&found, kind, fabric, alloc_string(path));
-    for (enum attribute i = ACL_TAG; kind == OBJECT_ACL && i <= ACL_MUTUAL_SECRET; i++) {
-        object_set(object, i, "");
-    }
-    return object;
-}
-
-/* As configfs, it removes nothing that holds something or that a link leads to. */
-static void take(const struct lio_step *step, struct list *removed)
-{
-    const struct lio_object *model = step->object;
-    struct lio_object *object = tree_find(&found, model->path);
-    if (step->action == STEP_MAKE) {
-        add(model->kind, model->fabric, model->path);
-    } else if (step->action == STEP_LINK) {
-        assert_non_null(tree_find(&found, model->link));
-        object_link(object, model->link_name, model->link);
-    } else if (step->action == STEP_WRITE) {
-        object_set(object, step->attribute, model->values[step->attribute]);
-    } else if (step->action == STEP_REMOVE) {
-        TREE_EACH (other, &found) {
-            assert_false(object_is_inside(other, model->path) ||
-                         object_links_to(other, model->path));
-        }
-        list_remove(&object->node);
-        list_append(removed, &object->node);
-    }
-}
-
-/* Returns the steps, a line each, or else the error. A NULL file is a teardown. */
-static const char *apply(const char *file)
-{
-    struct error error;
-    struct config *config = file ? config_parse("test.conf", file, strlen(file), &error) : NULL;
-    assert_true(config || !file);
-    wish.config = config;
-    struct list wanted;
-    struct list removed;
-    list_init(&wanted);
-    list_init(&removed);
-    ownership_mark(&found);
-    bool good = lio_lay_out(&wish, &found, &wanted, &error);
-    steps.length = 0;
-    buffer_format(&steps, "%s", good ? "" : error.text);
-    struct lio_plan plan = good ? lio_plan(&found, &wanted) : (struct lio_plan){0};
-    for (size_t i = 0; i < plan.count; i++) {
-        step_describe(&plan.steps[i], &steps);
-        buffer_format(&steps, "\n");
-        take(&plan.steps[i], &removed);
-    }
-    plan_free(&plan);
-    tree_free(&wanted);
-    tree_free(&removed);
-    config_free(config);
-    return (const char *)steps.data;
-}
-
-static void assert_has(const char *text, const char *part)
-{
-    if (!strstr(text, part)) {
-        fail_msg("no \"%s\" in:\n%s", part, text);
-    }
-}
 
 static size_t object_count(void)
 {
@@ -234,6 +140,58 @@ static void test_fibre_channel_and_loopback(void **state)
     assert_int_equal(object_count(), 0);
 }
 
+static void test_qla2xxx_has_no_tags_so_a_link_marks_our_acl(void **state)
+{
+    (void)state;
+#define FC_ACL FC_GROUP "/acls/21:00:00:24:ff:00:00:02"
+    const char *taken = apply(FC HOST);
+    assert_null(strstr(taken, "/tag"));
+    assert_has(taken, "link " FC_ACL "/lun_0/adtgw-made-acl -> ");
+    assert_string_equal(apply(FC HOST), "");
+    wish.enabled = 0;
+    assert_has(apply(FC HOST), "rmdir " FC_ACL "\n");
+    assert_string_equal(apply(FC HOST), "");
+
+    wish.enabled = 1;
+    add(OBJECT_ACL, FABRIC_QLA2XXX, FC_ACL);
+    assert_has(apply(FC HOST), "link " FC_ACL "/lun_0/adtgw -> ");
+    assert_null(strstr(apply(NULL), "rmdir " FC_ACL "\n"));
+}
+
+static const char *fabric_for(const char *driver)
+{
+    static struct error error;
+    fake_write("/sys/class/fc_host/host7/port_name", "0x10000090fa000001\n", 19);
+    fake_write("/sys/class/scsi_host/host7/proc_name", driver, strlen(driver));
+    enum fabric fabric;
+    return machine_find_port_under(fake_root(), "10000090fa000001", &fabric, &error)
+               ? fabrics[fabric].folder
+               : error.text;
+}
+
+static void test_a_port_that_lio_cannot_drive_is_refused(void **state)
+{
+    (void)state;
+    assert_string_equal(fabric_for("qla2xxx\n"), "qla2xxx");
+    assert_string_equal(fabric_for("fcoe\n"), "fc");
+    assert_has(fabric_for("lpfc\n"), "lpfc (Emulex), through which LIO cannot be a target");
+    assert_has(fabric_for("bfa\n"), "driven by bfa");
+}
+
+static void test_our_objects_are_found_in_targetclis_saved_config(void **state)
+{
+    (void)state;
+    const char theirs[] = "{\"storage_objects\": [{\"name\": \"disk\"}, {}]}";
+    const char ours[] = "{\"storage_objects\": [{\"name\": \"" NAME "\"}]}";
+    struct error warning;
+    assert_false(saved_config_has_ours(fake_root(), &warning));
+    fake_write("/etc/rtslib-fb-target/saveconfig.json", theirs, strlen(theirs));
+    assert_false(saved_config_has_ours(fake_root(), &warning));
+    fake_write("/etc/target/saveconfig.json", ours, strlen(ours));
+    assert_true(saved_config_has_ours(fake_root(), &warning));
+    assert_has(warning.text, "in /etc/target/saveconfig.json");
+}
+
 static void test_someone_elses_target_is_shared_and_left_as_it_was(void **state)
 {
     (void)state;
@@ -311,8 +269,6 @@ static void test_devices_are_limited(void **state)
     buffer_free(&file);
 }
 
-#define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -321,6 +277,9 @@ int main(void)
         TEST(test_two_libraries_swap_luns),
         TEST(test_a_new_socket_makes_the_device_and_its_links_anew),
         TEST(test_fibre_channel_and_loopback),
+        TEST(test_qla2xxx_has_no_tags_so_a_link_marks_our_acl),
+        TEST(test_a_port_that_lio_cannot_drive_is_refused),
+        TEST(test_our_objects_are_found_in_targetclis_saved_config),
         TEST(test_someone_elses_target_is_shared_and_left_as_it_was),
         TEST(test_clashes_name_their_remedy),
         TEST(test_a_drive_added_to_our_target_survives_a_teardown),

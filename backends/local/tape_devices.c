@@ -1,10 +1,9 @@
-#include "handlers/lio/tape_devices.h"
+#include "backends/local/tape_devices.h"
 
+#include "backends/local/lio_names.h"
 #include "base/alloc.h"
 #include "base/file.h"
 #include "base/text.h"
-#include "handlers/lio/ownership.h"
-#include "handlers/tcmu/device.h"
 
 #include <glob.h>
 #include <limits.h>

@@ -1,0 +1,1 @@
+adtgw_library(tape_devices USES base)
