@@ -9,6 +9,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 bool settings_read(const char *path, struct settings *settings, struct error *error)
 {
@@ -121,12 +122,26 @@ static bool needs_no_restart(const struct daemon *daemon, const struct config *n
     return true;
 }
 
+/* While a changer is unplugged, a name of the admin's own does not tell it from a serial port. */
+static void keep_absent_changers(const struct config *present, struct config *next)
+{
+    for (size_t i = 0; i < next->library_count; i++) {
+        struct config_library *library = &next->libraries[i];
+        const struct config_library *before = config_find_library(present, library->name);
+        if (before && strcmp(before->port, library->port) == 0 &&
+            access(library->port, F_OK) != 0) {
+            library->port_kind = before->port_kind;
+        }
+    }
+}
+
 enum daemon_outcome daemon_reload(struct daemon *daemon, struct error *error)
 {
     supervisor_reloading();
     struct settings next;
     enum daemon_outcome outcome = DAEMON_BAD_CONFIG;
     if (settings_read(daemon->config_path, &next, error)) {
+        keep_absent_changers(daemon->settings.config, next.config);
         bool applied =
             needs_no_restart(daemon, next.config, error) && daemon_apply(daemon, &next, error);
         outcome = applied ? DAEMON_DONE : DAEMON_FAILED;

@@ -64,6 +64,11 @@ static json_t *library_status(const struct daemon *daemon, const struct config_l
 
     const struct link *link = link_find(&daemon->links, library->name);
     const char *problem = link_problem(link);
+    if (problem && library->port_kind != config_kind_of_port(library->port) &&
+        access(library->port, F_OK) == 0) {
+        problem = "port now leads to another kind of device than when the config was read; run "
+                  "'adtgw reload'";
+    }
     if (problem) {
         json_array_insert_new(json_object_get(status, "problems"), 0, control_text(problem));
     }

@@ -162,7 +162,7 @@ static void report_link_up(struct findings *findings, const struct config_librar
     const json_t *link = json_object_get(library, "link");
     bool passthrough = strcmp(field_text(library, "mode"), config_mode_name(MODE_PASSTHROUGH)) == 0;
     bool bridging = false;
-    if (wanted->port_kind == PORT_ADT) {
+    if (json_is_integer(json_object_get(link, "baud"))) {
         bridging = judge_adt_link(findings, wanted, link, passthrough) && passthrough;
     } else {
         findings_add(findings, VERDICT_OK, "link", "up to %s", field_text(link, "device"));

@@ -1,1 +1,1 @@
-adtgw_test_folder(setup system)
+adtgw_test_folder(setup system USES setup test_support)
