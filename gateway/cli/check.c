@@ -21,9 +21,10 @@ int cli_check(int argc, char **argv)
         .option_count = ARRAY_LENGTH(options),
     };
     cli_parse(&usage, argc, argv);
-    struct config *config = cli_load_config(path);
+    struct error error;
+    struct config *config = cli_load_strictly(path, &error);
     if (!config) {
-        return CLI_USAGE;
+        return cli_fail(CLI_USAGE, "%s", error.text);
     }
     if (!quiet) {
         struct buffer settings = {0};

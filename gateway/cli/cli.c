@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 #include "base/text.h"
 #include "config/suggest.h"
+#include "handlers/lio/tape_devices.h"
 
 #include <getopt.h>
 #include <stdarg.h>
@@ -47,6 +48,25 @@ struct config *cli_load_config(const char *path)
     struct config *config = config_load(path, &error);
     if (!config) {
         cli_fail(CLI_USAGE, "%s", error.text);
+    }
+    return config;
+}
+
+struct config *cli_load_strictly(const char *path, struct error *error)
+{
+    struct config *config = config_load(path, error);
+    for (size_t i = 0; config && i < config->library_count; i++) {
+        const struct config_library *library = &config->libraries[i];
+        for (size_t j = 0; j < library->drives.count; j++) {
+            if (tape_path_is_no_drive("", library->drives.paths[j])) {
+                error_set(error,
+                          "%s: drives of [library %s]: %s is not a tape drive; use a name from "
+                          "/dev/tape/by-id that ends in -nst, or auto",
+                          path, library->name, library->drives.paths[j]);
+                config_free(config);
+                return NULL;
+            }
+        }
     }
     return config;
 }

@@ -72,6 +72,11 @@ PRINTF_LIKE(2) int cli_fail(enum cli_exit code, const char *format, ...);
 
 /* The config file, for config_free(). NULL, after a message, if it is wrong: return CLI_USAGE. */
 struct config *cli_load_config(const char *path);
+
+/* The same, but it also refuses a listed drive that is some other device. The gateway itself only
+ * leaves that one out, so that a number that changed at boot cannot cost it the changer. */
+struct config *cli_load_strictly(const char *path, struct error *error);
+
 void cli_show_warnings(const struct config *config);
 
 /* The control socket that the config file names. A gateway goes on running with a file that has

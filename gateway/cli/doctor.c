@@ -33,7 +33,7 @@ static void report_unknown(struct findings *findings, const struct config *confi
 static int examine(struct findings *findings, const char *path, const char *name)
 {
     struct error error;
-    struct config *config = config_load(path, &error);
+    struct config *config = cli_load_strictly(path, &error);
     if (!config) {
         findings_add(findings, VERDICT_PROBLEM, "config", "%s", error.text);
         return CLI_USAGE;

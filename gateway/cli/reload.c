@@ -41,7 +41,7 @@ int cli_reload(int argc, char **argv)
     };
     cli_parse(&usage, argc, argv);
     struct error error;
-    struct config *config = config_load(path, &error);
+    struct config *config = cli_load_strictly(path, &error);
     if (!config) {
         return cli_fail(CLI_USAGE, "reload refused, so the earlier settings stay: %s", error.text);
     }

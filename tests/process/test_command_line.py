@@ -65,6 +65,12 @@ class CommandLine(rig.Case):
         self.assertFalse((self.folder / "state").exists())
         self.assert_fails(2, "No such file", "status", "-c", self.folder / "absent.conf")
 
+    def test_a_listed_drive_must_be_one_if_it_is_there(self):
+        path = self.write_config("frontend = lio\ndrives = ./unplugged, /dev/null")
+        for command in ("check", "reload"):
+            self.assert_fails(2, "/dev/null is not a tape drive", command, "-c", path)
+        self.run_ok("adtgw", "check", "-c", self.write_config("drives = ./unplugged"))
+
     def test_no_gateway(self):
         for command in ("status", "reload"):
             self.assert_fails(3, "no gateway is listening", command, "-c", self.write_config())
