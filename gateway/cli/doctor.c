@@ -22,8 +22,8 @@ static void report_unknown(struct findings *findings, const struct config *confi
 {
     struct buffer names = {0};
     for (size_t i = 0; i < config->library_count; i++) {
-        buffer_format(&names, "%s %s", i > 0 ? "," : "; name one of these:",
-                      config->libraries[i].name);
+        buffer_format(&names, "%s %s",
+                      i > 0 ? "," : "; name one of these:", config->libraries[i].name);
     }
     findings_add(findings, VERDICT_PROBLEM, "config", "%s has no [library %s]%s", path, name,
                  names.data ? (const char *)names.data : "");
@@ -64,7 +64,8 @@ int cli_doctor(int argc, char **argv)
     const struct cli_option options[] = {
         cli_config_option(&path),
         {"json", .help = "Show the findings as JSON", .flag = &json},
-        {"report", .argument = "FILE", .help = "Also write a file for a bug report, with no secrets", .value = &report},
+        {"report", .argument = "FILE",
+         .help = "Also write a file for a bug report, with no secrets", .value = &report},
     };
     const struct cli_usage usage = {
         .operands = "[LIBRARY]",

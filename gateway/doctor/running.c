@@ -85,7 +85,8 @@ static void report_link_down(struct findings *findings, const json_t *library)
 
 static void report_quality(struct findings *findings, const json_t *counters)
 {
-    long long recoveries = field_number(counters, "recoveries") + field_number(counters, "naks_sent");
+    long long recoveries =
+        field_number(counters, "recoveries") + field_number(counters, "naks_sent");
     if (recoveries > 1 + field_number(counters, "frames_sent") / TOLERABLE_FRAMES_PER_RECOVERY) {
         findings_add(findings, VERDICT_WARNING, "link",
                      "over 1 frame in %d has been refused or repeated since the gateway started; "
@@ -101,9 +102,10 @@ static void report_identity(struct findings *findings, const json_t *identity)
                      field_text(identity, "vendor"), field_text(identity, "product"),
                      field_text(identity, "revision"));
     } else {
-        findings_add(findings, VERDICT_PROBLEM, "changer",
-                     "the library has not answered INQUIRY; watch the link with adtgw trace, and on "
-                     "an ADT link check remote_lun");
+        findings_add(
+            findings, VERDICT_PROBLEM, "changer",
+            "the library has not answered INQUIRY; watch the link with adtgw trace, and on "
+            "an ADT link check remote_lun");
     }
 }
 

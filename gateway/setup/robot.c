@@ -44,7 +44,11 @@ static bool read_drives(struct client *client, struct element_range drives, stru
 
 bool robot_ask_for_drives(const char *device, struct buffer *report, struct error *error)
 {
-    const struct client_login login = {.url = device, .timeout = PATIENCE};
+    static const volatile sig_atomic_t never_interrupted = 0;
+    const struct client_login login = {.url = device,
+                                       .initiator = CLIENT_DEFAULT_INITIATOR,
+                                       .timeout = PATIENCE,
+                                       .interrupt = &never_interrupted};
     struct client client = {0};
     struct element_range drives = {0};
     bool asked = client_open(&client, &login) && find_drives(&client, &drives) &&
