@@ -82,6 +82,7 @@ struct iscsi_connection {
     struct parameters parameters;
 
     uint32_t stat_sn;
+    uint32_t first_stat_sn; /* what the host awaited on the connection that this one replaces */
     uint32_t exp_cmd_sn;
     uint32_t told_max_cmd_sn;
     uint64_t cmd_sns_taken; /* bit N: exp_cmd_sn + N counts as received */

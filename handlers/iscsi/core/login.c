@@ -70,6 +70,7 @@ static void begin(struct iscsi_connection *connection, const struct pdu_request 
     connection->connection_id = request->connection_id;
     connection->exp_cmd_sn = request->cmd_sn;
     connection->stat_sn = request->exp_stat_sn;
+    connection->first_stat_sn = request->exp_stat_sn;
 }
 
 static enum login_status check_header(struct step *step)

@@ -68,14 +68,37 @@ static uint16_t unused_tsih(struct iscsi_server *server)
     return server->last_tsih;
 }
 
+/* 6.3.4: the new connection takes the old one's place in the session. At error recovery level 0 no
+ * command or status can follow it, so to lose one is a nexus loss, of which the host is told. */
+static void reinstate(struct iscsi_connection *connection, struct iscsi_connection *twin)
+{
+    log_info("iSCSI: %s at %s: connection replaced by a new one from %s", twin->initiator,
+             twin->address, connection->address);
+    keys_inherit(&connection->parameters, &twin->parameters);
+    if (connection_is_open(twin) && connection->first_stat_sn == twin->stat_sn &&
+        twin->tasks.task_count + twin->tasks.function_count == 0) {
+        connection->nexus = twin->nexus;
+        twin->nexus = NULL;
+        nexus_set_context(connection->nexus, connection);
+        list_remove(&twin->link);
+        list_append(&twin->server->visitors, &twin->link);
+    }
+    connection_drop(twin);
+    session_end(twin);
+}
+
 /* RFC 7143 6.3.1 tabulates the cases. */
 enum login_status session_admit(struct iscsi_connection *connection, struct error *error)
 {
     struct iscsi_connection *twin = find_twin(connection);
+    bool names_twin = twin && twin->tsih == connection->tsih;
+    if (names_twin && twin->connection_id == connection->connection_id) {
+        reinstate(connection, twin);
+        return LOGIN_SUCCESS;
+    }
     if (connection->tsih != 0) {
         error_set(error, "it tried to add a connection to a session, which can have only one");
-        return twin && twin->tsih == connection->tsih ? LOGIN_TOO_MANY_CONNECTIONS
-                                                      : LOGIN_NO_SUCH_SESSION;
+        return names_twin ? LOGIN_TOO_MANY_CONNECTIONS : LOGIN_NO_SUCH_SESSION;
     }
     if (twin) {
         log_info("iSCSI: %s at %s: session replaced by a new login from %s", twin->initiator,
@@ -104,6 +127,9 @@ void session_begin(struct iscsi_connection *connection)
     list_append(&server->sessions, &connection->link);
     log_info("iSCSI: %s at %s: logged in to %s%s", connection->initiator, connection->address,
              connection->target, connection->authenticated ? " with CHAP" : "");
+    if (connection->nexus) {
+        return;
+    }
 
     uint8_t isid[ISID_SIZE];
     struct writer out = writer_of(isid, sizeof isid);

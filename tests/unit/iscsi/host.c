@@ -31,6 +31,7 @@ void send_request(struct wire *wire, struct request request)
     write_uint_at(&out, 16, request.tag, 4);
     write_uint_at(&out, 20, request.word, 4);
     write_uint_at(&out, 24, request.cmd_sn, 4);
+    write_uint_at(&out, 28, request.exp_stat_sn, 4);
     write_uint_at(&out, 32, request.referenced_cmd_sn, 4);
     write_uint_at(&out, 36, request.data_sn, 4);
     write_uint_at(&out, 40, request.offset, 4);

@@ -55,6 +55,7 @@ struct request {
     uint32_t tag;
     uint32_t word; /* bytes 20-23: a length or another tag */
     uint32_t cmd_sn;
+    uint32_t exp_stat_sn;
     uint32_t referenced_cmd_sn;
     uint32_t data_sn;
     uint32_t offset;

@@ -39,6 +39,13 @@ struct nexus *nexus_open(struct gateway *gateway, const struct nexus_origin *ori
     return nexus;
 }
 
+void nexus_set_context(struct nexus *nexus, void *context)
+{
+    ((struct wire *)iscsi_connection_owner(nexus->context))->nexus = NULL;
+    ((struct wire *)iscsi_connection_owner(context))->nexus = nexus;
+    nexus->context = context;
+}
+
 void nexus_close(struct nexus *nexus)
 {
     enter_gateway();

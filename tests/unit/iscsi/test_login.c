@@ -226,6 +226,50 @@ static void the_same_port_reinstates_its_session(void **state)
     assert_int_equal(rig.most_nexuses, 2); /* the old nexus closed before the new one opened */
 }
 
+static struct wire *reinstate(struct wire *old, uint8_t tsih, uint32_t cmd_sn, uint32_t stat_sn)
+{
+    struct wire *new = rig_connect("192.0.2.8");
+    send_request(new, (struct request){LOGIN, 0x87, .lun = tsih, .cmd_sn = cmd_sn,
+                                       .exp_stat_sn = stat_sn, .data = TEXT(NAMES)});
+    struct reply reply = expect_login(new, 0);
+    assert_int_equal(reply.header[15], tsih);
+    assert_int_equal(field(&reply, AT_EXP_CMD_SN), cmd_sn);
+    assert_null(old->connection);
+    assert_int_equal(rig.most_nexuses, 1);
+    return new;
+}
+
+static void the_same_connection_id_reinstates_its_connection(void **state)
+{
+    (void)state;
+    struct wire *first = rig_connect("192.0.2.7");
+    send_login(first, 0x87, TEXT(NAMES "MaxBurstLength=512\0"));
+    uint8_t tsih = expect_login(first, 0).header[15];
+    send_request(first, (struct request){COMMAND, WRITES, .tag = 1, .word = 4, .cmd_sn = 1,
+                                         .data = TEXT("mark")});
+    rig_complete(first, 0, &(struct nexus_completion){0});
+
+    /* The nexus is the same, and so are the session's keys. */
+    struct wire *second = reinstate(first, tsih, 2, 2);
+    assert_int_equal(second->nexus->data_out.length, 4);
+    send_command(second, 2, READS, 600);
+    rig_complete(second, 0,
+                 &(struct nexus_completion){.data_in = pattern(600), .data_in_length = 600});
+    assert_int_equal(expect(second, 0x25).length, 512);
+
+    /* An open command ends with its nexus. */
+    send_command(second, 3, NO_DATA, 0);
+    struct wire *third = reinstate(second, tsih, 4, 4);
+    assert_int_equal(third->nexus->command_count, 0);
+    assert_int_equal(third->nexus->data_out.length, 0);
+
+    /* So does a status that the host has not seen. */
+    send_request(third, (struct request){COMMAND, WRITES, .tag = 4, .word = 4, .cmd_sn = 4,
+                                         .data = TEXT("mark")});
+    rig_complete(third, 0, &(struct nexus_completion){0});
+    assert_int_equal(reinstate(third, tsih, 5, 5)->nexus->data_out.length, 0);
+}
+
 static void a_session_takes_no_second_connection(void **state)
 {
     (void)state;
@@ -234,8 +278,8 @@ static void a_session_takes_no_second_connection(void **state)
     uint8_t tsih = expect_login(first, 0).header[15];
     for (unsigned wrong = 0; wrong <= 1; wrong++) {
         struct wire *second = rig_connect("192.0.2.7");
-        send_request(second,
-                     (struct request){LOGIN, 0x87, .lun = tsih + wrong, .data = TEXT(NAMES)});
+        send_request(second, (struct request){LOGIN, 0x87, .lun = tsih + wrong, .word = 1 << 16,
+                                              .data = TEXT(NAMES)});
         expect_login(second, wrong ? 0x020A : 0x0206);
     }
     assert_non_null(first->nexus);
@@ -255,6 +299,7 @@ int main(void)
         RIG_TEST(nothing_is_served_before_the_login_ends),
         RIG_TEST(the_policy_is_asked_again_as_the_login_ends),
         RIG_TEST(the_same_port_reinstates_its_session),
+        RIG_TEST(the_same_connection_id_reinstates_its_connection),
         RIG_TEST(a_session_takes_no_second_connection),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
