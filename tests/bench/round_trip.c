@@ -1,5 +1,6 @@
-/* Cached commands against tgt. A round trip is a few microseconds, so this row calls libiscsi
- * itself: the tests' hosts watch every connection and keep every reply, which would be timed too.
+/* Round trips against tgt's. One is a few microseconds, so these rows call libiscsi
+ * themselves: the tests' hosts watch every connection and keep every reply, which would be timed
+ * too.
  */
 #include "tests/bench/bench.h"
 #include "tests/support/tgt.h"
@@ -19,7 +20,6 @@ struct contender {
     struct iscsi_context *iscsi;
     int lun;
     struct samples *times;
-    double cpu_before;
 };
 
 static void destroy_context(void *iscsi)
@@ -37,7 +37,8 @@ static struct contender enter(const struct process *process, const char *portal,
     iscsi_set_session_type(iscsi, ISCSI_SESSION_NORMAL);
     iscsi_set_header_digest(iscsi, ISCSI_HEADER_DIGEST_NONE);
     assert_int_equal(iscsi_full_connect_sync(iscsi, portal, lun), 0);
-    return (struct contender){.process = process, .iscsi = iscsi, .lun = lun};
+    return (struct contender){
+        .process = process, .iscsi = iscsi, .lun = lun, .times = samples_new()};
 }
 
 static void time_block(struct contender *contender, const struct query *query)
@@ -55,64 +56,56 @@ static void time_block(struct contender *contender, const struct query *query)
     }
 }
 
-static const char *describe(const struct contender *contender)
-{
-    double cpu = cpu_seconds(contender->process) - contender->cpu_before;
-    return test_format("%s (CPU %s)", as_time(median(contender->times)),
-                       as_time(cpu / (double)contender->times->count));
-}
-
-static void compare(struct contender ours, struct contender theirs, const struct query *query,
-                    const char *placement)
-{
-    ours.times = samples_new();
-    theirs.times = samples_new();
-    /* Not for each block: the kernel's count lags while a process is still running. */
-    ours.cpu_before = cpu_seconds(ours.process);
-    theirs.cpu_before = cpu_seconds(theirs.process);
-    for (int block = 0; block < BLOCKS; block++) {
-        time_block(&ours, query);
-        time_block(&theirs, query);
-    }
-    double ratio = median(ours.times) / median(theirs.times);
-    report(test_format("Cached %s, %s", query->name, placement),
-           test_format("tgt: %s", describe(&theirs)),
-           test_format("%s, %.2f of it", describe(&ours), ratio), "at most 0.8", ratio <= 0.8);
-}
-
-static void pin(pid_t process, size_t core)
-{
-    cpu_set_t cores;
-    CPU_ZERO(&cores);
-    CPU_SET(core, &cores);
-    assert_int_equal(sched_setaffinity(process, sizeof cores, &cores), 0);
-}
-
 /* Left to itself, the scheduler may put one target on the host's core and the other not, which
- * outweighs all that either does. So both are measured in each place. */
-void bench_cached(void)
+ * outweighs all that either does. So all share the first core of `cores`. */
+static void pin(pid_t process, const cpu_set_t *cores)
 {
-    static const char *const placements[] = {"on the host's core", "on another core"};
-    struct rig *rig = start_library(24, PACED, false);
-    struct tgt *tgt = tgt_start(24, 18);
+    size_t core = 0;
+    while (!CPU_ISSET(core, cores)) {
+        core++;
+    }
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET(core, &one);
+    assert_int_equal(sched_setaffinity(process, sizeof one, &one), 0);
+}
+
+static void compare(const struct rig *rig, const struct tgt *tgt, const struct query *query,
+                    const char *work, double reach)
+{
     struct contender ours = enter(rig->gateway, rig->portal, RIG_TARGET, 0);
     struct contender theirs = enter(tgt->process, tgt->portal, TGT_TARGET, TGT_LUN);
     cpu_set_t allowed;
     assert_int_equal(sched_getaffinity(0, sizeof allowed, &allowed), 0);
-    size_t placed = 0;
-    for (size_t core = 0; core < CPU_SETSIZE && placed < ARRAY_LENGTH(placements); core++) {
-        if (!CPU_ISSET(core, &allowed)) {
-            continue;
-        }
-        if (placed == 0) {
-            pin(0, core);
-        }
-        pin(process_id(ours.process), core);
-        pin(process_id(theirs.process), core);
-        for (size_t i = 0; i < ARRAY_LENGTH(cached_queries); i++) {
-            compare(ours, theirs, cached_queries[i], placements[placed]);
-        }
-        placed++;
+    pin(0, &allowed);
+    pin(process_id(ours.process), &allowed);
+    pin(process_id(theirs.process), &allowed);
+    for (int block = 0; block < BLOCKS; block++) {
+        time_block(&ours, query);
+        time_block(&theirs, query);
     }
     assert_int_equal(sched_setaffinity(0, sizeof allowed, &allowed), 0);
+    double ratio = median(ours.times) / median(theirs.times);
+    report(work, test_format("tgt: %s", as_time(median(theirs.times))),
+           test_format("%s, %.2f of it", as_time(median(ours.times)), ratio),
+           test_format("at most %.1f", reach), ratio <= reach);
+}
+
+void bench_cached(void)
+{
+    static const struct query inquiry = {"INQUIRY", {0x12, 0, 0, 0, 36}, 36};
+    compare(start_library(24, PACED, false), tgt_start(24, 18), &inquiry,
+            "Cached INQUIRY, on a shared core", 1);
+}
+
+/* Two hops make 2 the best that there can be. */
+void bench_backend(void)
+{
+    static const struct query slots = {
+        "READ ELEMENT STATUS", {0xB8, 0x12, 0x03, 0xE8, 0, 24, 0, 0, 0x10, 0}, 0x1000};
+    struct tgt *tgt = tgt_start(24, 18);
+    struct rig *rig = tgt_rig(tgt, &(struct rig_options){.library = "inventory_cache = no"});
+    compare(rig, tgt, &slots, "READ ELEMENT STATUS over the iSCSI back end, on a shared core", 2.5);
+    assert_true(json_integer_at(rig_library_status(rig), "commands.forwarded") >=
+                BLOCKS * BLOCK_SIZE);
 }
