@@ -3,7 +3,7 @@
 #include "base/alloc.h"
 #include "base/text.h"
 #include "config/suggest.h"
-#include "handlers/lio/tape_devices.h"
+#include "backends/local/tape_devices.h"
 
 #include <getopt.h>
 #include <stdarg.h>

@@ -24,6 +24,7 @@ int cli_init(int argc, char **argv);
 int cli_inventory(int argc, char **argv);
 int cli_lio(int argc, char **argv);
 int cli_move(int argc, char **argv);
+int cli_release(int argc, char **argv);
 int cli_reload(int argc, char **argv);
 int cli_serve(int argc, char **argv);
 int cli_status(int argc, char **argv);

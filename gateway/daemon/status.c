@@ -3,6 +3,7 @@
 #include "base/address.h"
 #include "base/alloc.h"
 #include "base/clock.h"
+#include "base/json.h"
 #include "gateway/daemon/instance.h"
 #include "gateway/daemon/links.h"
 #include "gateway/daemon/state_store.h"
@@ -51,6 +52,25 @@ static json_t *own_problems(const struct daemon *daemon)
     return list;
 }
 
+static void add_drives(json_t *status, json_t *drives)
+{
+    for (size_t i = 0; field_is_true(status, "enabled") && i < json_array_size(drives); i++) {
+        const json_t *drive = json_array_get(drives, i);
+        if (field_is_true(drive, "exported")) {
+            continue;
+        }
+        const char *reason = field_text(drive, "reason");
+        struct error problem;
+        if (json_is_integer(json_object_get(drive, "index"))) {
+            error_set(&problem, "drive:%lld is not exported: %s", field_number(drive, "index"), reason);
+        } else {
+            error_set(&problem, "a drive is not exported: %s", reason);
+        }
+        json_array_append_new(json_object_get(status, "problems"), control_text(problem.text));
+    }
+    json_object_set_new(status, "drives", drives);
+}
+
 static json_t *library_status(const struct daemon *daemon, const struct config_library *library)
 {
     json_t *status = bridge_status(gateway_find(daemon->gateway, library->name));
@@ -61,6 +81,7 @@ static json_t *library_status(const struct daemon *daemon, const struct config_l
     json_object_update_new(status, json_pack("{so ss so si}", "port", control_text(library->port),
                                              "frontend", config_frontend_name(library->frontend),
                                              "targets", targets, "lun", library->lun));
+    add_drives(status, tcmu_server_drives(daemon->tcmu, library->name));
 
     const struct link *link = link_find(&daemon->links, library->name);
     const char *problem = link_problem(link);

@@ -3,7 +3,7 @@
 
 #include "base/text.h"
 #include "gateway/daemon/control_client.h"
-#include "handlers/lio/tape_devices.h"
+#include "backends/local/tape_devices.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -4,7 +4,7 @@
 #include "base/json.h"
 #include "base/text.h"
 #include "gateway/doctor/doctor.h"
-#include "handlers/lio/tape_devices.h"
+#include "backends/local/tape_devices.h"
 #include "scsi/element_status.h"
 
 #include <glob.h>

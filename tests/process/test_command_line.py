@@ -71,6 +71,15 @@ class CommandLine(rig.Case):
             self.assert_fails(2, "/dev/null is not a tape drive", command, "-c", path)
         self.run_ok("adtgw", "check", "-c", self.write_config("drives = ./unplugged"))
 
+    def test_a_drive_that_is_not_exported_is_a_problem(self):
+        bench = rig.Rig(self, library="frontend = lio\ndrives = auto")
+        self.start("adtgw", "serve", "-c", bench.config_path).wait_for(": ready")
+        status = self.run_ok("adtgw", "status", "-c", bench.config_path)
+        self.assertRegex(status, "PROBLEM +a drive is not exported: .*adtgw-lio")
+        self.assertRegex(status, "Drives +NOT EXPORTED")
+        self.assertIn("problem  main gateway: a drive is not exported",
+                      self.run_to_end("adtgw", "doctor", "-c", bench.config_path).output)
+
     def test_no_gateway(self):
         for command in ("status", "reload"):
             self.assert_fails(3, "no gateway is listening", command, "-c", self.write_config())
