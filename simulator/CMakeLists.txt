@@ -3,7 +3,6 @@ add_subdirectory(line)
 
 file(GLOB sources CONFIGURE_DEPENDS *.c backend/*.c control/*.c)
 list(FILTER sources EXCLUDE REGEX "/main\\.c$")
-list(FILTER sources EXCLUDE REGEX "/backend/(backend|remote)\\.c$")
 adtgw_library(simulator SOURCES ${sources}
               USES changer line_shaper adt_io backend_direct PkgConfig::JANSSON PkgConfig::UV)
 adtgw_program(adtsim SOURCES main.c USES simulator)

@@ -11,7 +11,8 @@ static const struct row {
 } rows[] = {
     {"inventory", bench_inventory, "a cold inventory, against the line's rate"},
     {"forwarding", bench_forwarding, "a forwarded command, against its wire time"},
-    {"cached", bench_cached, "cached commands, against tgt"},
+    {"cached", bench_cached, "a cached INQUIRY, against tgt"},
+    {"backend", bench_backend, "a command forwarded over the iSCSI back end, against tgt"},
     {"busy", bench_busy, "cached commands during a move and an inventory"},
     {"turns", bench_turns, "a forwarded command during an inventory"},
     {"mtx", bench_mtx, "mtx status, with the inventory cache and without"},
