@@ -3,12 +3,14 @@
 #include "gateway/cli/cli.h"
 #include "gateway/daemon/control_client.h"
 #include "gateway/trace/printer.h"
+#include "gateway/trace/tap.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -20,9 +22,11 @@ struct trace {
     const char *config_path;
     const char *decode_path;
     const char *save_path;
+    const char *tap_path;
     struct printer_options options;
     bool quiet;
     int saved; /* -1 unless saving */
+    struct printer *printer;
 };
 
 static volatile sig_atomic_t live_stream = -1;
@@ -35,37 +39,47 @@ static void on_signal(int number)
     live_stream = -1;
 }
 
-static bool show(const struct trace *trace, struct printer *printer, const uint8_t *bytes,
-                 size_t length, struct error *error)
+/* Frees the lines. */
+static bool put(struct buffer *lines, struct error *error)
+{
+    bool good = lines->length == 0 ||
+                (fwrite(lines->data, lines->length, 1, stdout) == 1 && fflush(stdout) == 0) ||
+                error_set(error, "cannot write the output: %s", strerror(errno));
+    buffer_free(lines);
+    return good;
+}
+
+static bool show(const struct trace *trace, const uint8_t *bytes, size_t length,
+                 struct error *error)
 {
     if (trace->saved >= 0 && !file_write_all(trace->saved, bytes, length)) {
         return error_set(error, "cannot write %s: %s", trace->save_path, strerror(errno));
     }
     struct buffer lines = {0};
-    bool good = printer_feed(printer, bytes, length, &lines, error);
-    if (!trace->quiet && lines.length > 0 &&
-        (fwrite(lines.data, lines.length, 1, stdout) != 1 || fflush(stdout) != 0)) {
-        good = error_set(error, "cannot write the output: %s", strerror(errno));
-    }
-    buffer_free(&lines);
-    return good;
+    bool good = printer_feed(trace->printer, bytes, length, &lines, error);
+    lines.length = trace->quiet ? 0 : lines.length;
+    return put(&lines, error) && good;
+}
+
+static bool sum_up(const struct trace *trace, struct error *error)
+{
+    struct buffer lines = {0};
+    printer_sum_up(trace->printer, &lines);
+    return put(&lines, error);
 }
 
 static bool show_all(const struct trace *trace, int input, struct error *error)
 {
-    struct printer *printer = printer_new(trace->options);
     bool good = true;
     for (ssize_t length = -1; good && length != 0;) {
         uint8_t chunk[CHUNK_SIZE];
         length = read(input, chunk, sizeof chunk);
         if (length > 0) {
-            good = show(trace, printer, chunk, (size_t)length, error);
+            good = show(trace, chunk, (size_t)length, error);
         } else if (length < 0 && errno != EINTR) {
             good = error_set(error, "cannot read the capture: %s", strerror(errno));
         }
     }
-    good = good && (!trace->decode_path || printer_finish(printer, error));
-    printer_free(printer);
     return good;
 }
 
@@ -77,7 +91,8 @@ static int decode(const struct trace *trace)
         return cli_fail(CLI_FAILED, "cannot open %s: %s", path, strerror(errno));
     }
     struct error error;
-    bool good = show_all(trace, input, &error);
+    bool good = show_all(trace, input, &error) && sum_up(trace, &error) &&
+                printer_finish(trace->printer, &error);
     close(input);
     return good ? CLI_DONE : cli_fail(CLI_FAILED, "%s: %s", path, error.text);
 }
@@ -94,6 +109,31 @@ static bool open_saved(struct trace *trace, struct error *error)
            error_set(error, "%s exists; remove it, or name another file", trace->save_path);
 }
 
+/* From now on a signal ends `stream`. */
+static bool begin_live(struct trace *trace, int stream, struct error *error)
+{
+    live_stream = stream;
+    const struct sigaction stop = {.sa_handler = on_signal,
+                                   .sa_flags = (int)SA_RESETHAND | SA_RESTART};
+    sigaction(SIGINT, &stop, NULL);
+    sigaction(SIGTERM, &stop, NULL);
+    if (trace->save_path && !open_saved(trace, error)) {
+        return false;
+    }
+    cli_fail(CLI_DONE, "tracing; Ctrl-C ends it");
+    return true;
+}
+
+static int end_live(struct trace *trace, int stream, bool good, struct error *error)
+{
+    live_stream = -1;
+    close(stream);
+    if (trace->saved >= 0 && close(trace->saved) != 0 && good) {
+        good = error_set(error, "cannot write %s: %s", trace->save_path, strerror(errno));
+    }
+    return good ? CLI_DONE : cli_fail(CLI_FAILED, "%s", error->text);
+}
+
 static int follow(struct trace *trace, const char *library)
 {
     char socket[CONFIG_PATH_SIZE];
@@ -106,25 +146,52 @@ static int follow(struct trace *trace, const char *library)
     if (outcome != CONTROL_DONE) {
         return cli_control_exit(outcome, &error);
     }
-    live_stream = stream;
-    const struct sigaction stop = {.sa_handler = on_signal, .sa_flags = (int)SA_RESETHAND};
-    sigaction(SIGINT, &stop, NULL);
-    sigaction(SIGTERM, &stop, NULL);
-
-    bool good = !trace->save_path || open_saved(trace, &error);
-    if (good) {
-        cli_fail(CLI_DONE, "tracing; Ctrl-C ends it");
-        good = show_all(trace, stream, &error);
-    }
+    bool good = begin_live(trace, stream, &error) && show_all(trace, stream, &error);
     if (good && live_stream >= 0) {
         cli_fail(CLI_DONE, "the gateway has stopped, or has let go of this link");
     }
-    live_stream = -1;
-    close(stream);
-    if (trace->saved >= 0 && close(trace->saved) != 0 && good) {
-        good = error_set(&error, "cannot write %s: %s", trace->save_path, strerror(errno));
+    return end_live(trace, stream, good, &error);
+}
+
+static int listen_in(struct trace *trace, const char *second)
+{
+    /* Nothing is ever sent on this pair. A signal makes its first end readable. */
+    int stop[2];
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, stop) != 0) {
+        return cli_fail(CLI_FAILED, "cannot make a socket: %s", strerror(errno));
     }
-    return good ? CLI_DONE : cli_fail(CLI_FAILED, "%s", error.text);
+    struct error error;
+    struct buffer records = {0};
+    struct tap *tap = tap_open(trace->tap_path, second, &records, &error);
+    bool good = tap && begin_live(trace, stop[0], &error) &&
+                show(trace, records.data, records.length, &error);
+    for (bool more = true; good && more;) {
+        records.length = 0;
+        more = tap_listen(tap, stop[0], &records);
+        good = show(trace, records.data, records.length, &error);
+    }
+    good = good && sum_up(trace, &error);
+    if (tap) {
+        tap_close(tap);
+    }
+    buffer_free(&records);
+    close(stop[1]);
+    return end_live(trace, stop[0], good, &error);
+}
+
+static int run(struct trace *trace, const char *operand)
+{
+    if (trace->decode_path && (trace->save_path || trace->tap_path || operand)) {
+        return cli_fail(CLI_USAGE,
+                        "--decode reads a file, so it takes no --save, no --tap and no LIBRARY");
+    }
+    if (trace->tap_path && operand && strcmp(trace->tap_path, operand) == 0) {
+        return cli_fail(CLI_USAGE, "a device hears one direction; name two, or this one once");
+    }
+    if (trace->tap_path) {
+        return listen_in(trace, operand);
+    }
+    return trace->decode_path ? decode(trace) : follow(trace, operand);
 }
 
 int cli_trace(int argc, char **argv)
@@ -136,27 +203,33 @@ int cli_trace(int argc, char **argv)
          .value = &trace.save_path},
         {"decode", .argument = "FILE", .help = "Show a saved file; - is standard input",
          .value = &trace.decode_path},
+        {"tap", .argument = "DEVICE", .help = "Listen between a real drive and a library",
+         .value = &trace.tap_path},
         {"brief", .help = "Leave out ACKs and NOPs", .flag = &trace.options.brief},
         {"hex", .help = "Show each payload in hex", .flag = &trace.options.hex},
-        {"quiet", 'q', .help = "Show nothing; for use with --save", .flag = &trace.quiet},
+        {"quiet", 'q', .help = "Show no frames; for use with --save", .flag = &trace.quiet},
     };
     const struct cli_usage usage = {
-        .operands = "[LIBRARY]",
+        .operands = "[LIBRARY | DEVICE]",
         .most_operands = 1,
         .description =
-            "Shows each frame on a library's link as it happens, until Ctrl-C. LIBRARY may be\n"
-            "left out if the gateway has only one. A slow reader misses frames, and is told\n"
-            "so; it never slows the link.\n",
+            "Shows each frame on a library's ADT link as it happens, or each command on any\n"
+            "other way to it, until Ctrl-C. LIBRARY may be left out if the gateway has only\n"
+            "one. A slow reader misses some, and is told so; it never slows the gateway.\n\n"
+            "--tap takes a serial device for one direction of the line, and DEVICE is that\n"
+            "for the other. The tap never transmits. It follows changes of rate, and ends\n"
+            "with the recalled facts that the traffic confirmed or contradicted.\n",
         .notes = "A saved file holds all that crossed the link, such as barcodes and the names of\n"
-                 "hosts, but no CHAP secret. Decoding it needs no gateway and no config file.\n\n"
-                 "Exit codes: 0 shown; 1 refused, or the file is bad; 2 the command line or the\n"
-                 "config file is wrong; 3 no gateway runs.\n",
+                 "hosts, but no CHAP secret. A tap's may hold the keys of a library that manages\n"
+                 "encryption. --tap and --decode need no gateway and no config file.\n\n"
+                 "Exit codes: 0 shown; 1 refused, or the file or device is bad; 2 the command\n"
+                 "line or the config file is wrong; 3 no gateway runs.\n",
         .options = options,
         .option_count = ARRAY_LENGTH(options),
     };
-    const char *library = cli_parse(&usage, argc, argv)[0];
-    if (trace.decode_path && (trace.save_path || library)) {
-        return cli_fail(CLI_USAGE, "--decode reads a file, so it takes no --save and no LIBRARY");
-    }
-    return trace.decode_path ? decode(&trace) : follow(&trace, library);
+    const char *operand = cli_parse(&usage, argc, argv)[0];
+    trace.printer = printer_new(trace.options);
+    int code = run(&trace, operand);
+    printer_free(trace.printer);
+    return code;
 }
