@@ -1,13 +1,18 @@
 /* A first contact with the library. Its only command is INQUIRY, which moves nothing and leaves a
- * unit attention for the hosts. */
+ * unit attention for the hosts. What the library asks of a drive is answered as the gateway would
+ * answer it, since it may serve nothing before that. */
+#include "gateway/doctor/link.h"
+
 #include "adt/io/driver.h"
 #include "adt/protocol.h"
+#include "backends/adt/backend.h"
 #include "gateway/doctor/doctor.h"
 #include "scsi/cdb.h"
 #include "scsi/primary.h"
 #include "scsi/sense.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 #define OWN_NAME "iqn.2026-12.local.adtgw:doctor,i,0x000000000000"
 
@@ -19,6 +24,7 @@ enum {
     WAKE_MILLISECONDS = 50,
     OWN_NEXUS = 1,
     INQUIRY_SIZE = 36,
+    INQUIRY_TRIES = 3,
 };
 
 struct probe {
@@ -27,16 +33,17 @@ struct probe {
     uv_loop_t loop;
     uv_timer_t timer;
     struct adt_port *port;
+    struct backend *backend;
     struct adt_driver *driver;
 
     /* Of the last request. */
     bool done;
-    struct adt_result result; /* without its pointers */
+    struct backend_result result; /* without its pointers */
     enum scsi_sense sense;
     uint8_t data[INQUIRY_SIZE];
 };
 
-static void on_done(void *context, void *tag, const struct adt_result *result)
+static void on_done(void *context, void *tag, const struct backend_result *result)
 {
     (void)tag;
     struct probe *probe = context;
@@ -48,8 +55,7 @@ static void on_done(void *context, void *tag, const struct adt_result *result)
     write_bytes(&data, result->data_in, result->data_in_length);
 }
 
-/* A library may send commands of its own; with no handler, the port refuses them. */
-static const struct adt_events events = {.done = on_done};
+static const struct backend_events events = {.done = on_done};
 
 /* Its only purpose is to end a turn of the loop, so that the clock is looked at. */
 static void on_timer(uv_timer_t *timer)
@@ -89,8 +95,11 @@ static void explain_no_login(struct probe *probe)
     diagnosis = diagnosis == ADT_DIAGNOSIS_NONE ? ADT_DIAGNOSIS_STALLED : diagnosis;
     adt_driver_free(probe->driver);
     probe->driver = NULL;
-    if (diagnosis > ADT_DIAGNOSIS_NOISE || adt_address_is_tcp(address) ||
-        !doctor_listen_at_other_rates(probe->findings, address)) {
+    bool explained =
+        diagnosis <= ADT_DIAGNOSIS_NOISE && !adt_address_is_tcp(address) &&
+        (doctor_listen_at_other_rates(probe->findings, address) ||
+         (diagnosis == ADT_DIAGNOSIS_SILENCE && doctor_try_aci(probe->findings, address)));
+    if (!explained) {
         findings_add(probe->findings, VERDICT_PROBLEM, "link", "%s: %s",
                      adt_diagnosis_name(diagnosis), adt_diagnosis_advice(diagnosis));
     }
@@ -115,6 +124,18 @@ bool doctor_judge_link(struct findings *findings, const struct config_library *l
     return true;
 }
 
+bool doctor_judge_dialect(struct findings *findings, const char *dialect, bool passthrough)
+{
+    findings_add(findings, *dialect ? VERDICT_OK : VERDICT_SKIPPED, "dialect", "%s",
+                 *dialect ? dialect : "the library has not shown which it speaks");
+    if (passthrough && strcmp(dialect, adt_dialect_name(ADT_DIALECT_RATIFIED)) == 0) {
+        findings_add(findings, VERDICT_PROBLEM, "bridging",
+                     "the ratified dialect has no passthrough; set mode = hosted");
+        return false;
+    }
+    return true;
+}
+
 /* ---- Requests ------------------------------------------------------------------------------ */
 
 /* Waits for the request just sent. Returns NULL if it was answered, and otherwise what happened. */
@@ -124,13 +145,13 @@ static const char *await_answer(struct probe *probe, bool sent)
     for (uint64_t end = clock_now() + PATIENCE; sent && !probe->done && clock_now() < end;) {
         uv_run(&probe->loop, UV_RUN_ONCE);
     }
-    if (!sent || (probe->done && probe->result.outcome == ADT_LINK_LOST)) {
+    if (!sent || (probe->done && probe->result.outcome == BACKEND_LOST)) {
         return "was lost with the link";
     }
     if (!probe->done) {
         return "got no answer";
     }
-    return probe->result.outcome == ADT_ANSWERED ? NULL : "was refused by the library's port";
+    return probe->result.outcome == BACKEND_ANSWERED ? NULL : "was refused by the library's port";
 }
 
 static bool report_identity(struct probe *probe)
@@ -150,20 +171,40 @@ static bool report_identity(struct probe *probe)
     return is_changer;
 }
 
+static const char *inquire(struct probe *probe)
+{
+    for (uint64_t end = clock_now() + PATIENCE;
+         !backend_has_room(probe->backend) && clock_now() < end;) {
+        uv_run(&probe->loop, UV_RUN_ONCE);
+    }
+    struct backend_command inquiry = {.cdb = {OP_INQUIRY}, .data_in_limit = INQUIRY_SIZE};
+    cdb_set_transfer_length(inquiry.cdb, INQUIRY_SIZE);
+    return await_answer(probe, backend_send(probe->backend, &inquiry, probe));
+}
+
+/* A command in the wrong dialect fails, and the port then finds the right one. */
+static const char *inquire_in_any_dialect(struct probe *probe)
+{
+    for (int tries = 1;; tries++) {
+        bool was_settled = adt_port_dialect_is_settled(probe->port);
+        const char *failure = inquire(probe);
+        if (was_settled || tries == INQUIRY_TRIES || !probe->done ||
+            backend_result_is_good(&probe->result)) {
+            return failure;
+        }
+    }
+}
+
 static bool check_changer(struct probe *probe)
 {
-    struct adt_command inquiry = {
-        .lun = probe->library->remote_lun, .cdb = {OP_INQUIRY}, .allocation_length = INQUIRY_SIZE};
-    cdb_set_transfer_length(inquiry.cdb, INQUIRY_SIZE);
-    const struct adt_transfer transfer = {.data_in_limit = INQUIRY_SIZE};
-    const char *failure =
-        await_answer(probe, adt_send_command(probe->port, &inquiry, &transfer, NULL) != 0);
+    const char *failure = inquire_in_any_dialect(probe);
     char sense[SENSE_TEXT_SIZE];
     if (failure) {
-        findings_add(probe->findings, VERDICT_PROBLEM, "changer",
-                     "INQUIRY %s; the library may speak a later dialect of ADT, so start the "
-                     "gateway and save a capture with adtgw trace",
-                     failure);
+        findings_add(probe->findings, VERDICT_PROBLEM, "changer", "INQUIRY %s; %s", failure,
+                     probe->library->dialect == DIALECT_AUTO
+                         ? "the library may speak neither of our dialects, so start the gateway "
+                           "and save a capture with adtgw trace"
+                         : "the library may speak the other dialect, so set dialect = auto");
     } else if (probe->result.status != STATUS_GOOD) {
         findings_add(probe->findings, VERDICT_PROBLEM, "changer",
                      "INQUIRY ended with %s, %s; try another remote_lun",
@@ -176,15 +217,10 @@ static bool check_changer(struct probe *probe)
 
 static void check_bridging(struct probe *probe)
 {
-    const struct adt_bridging_login login = {
-        .nexus_id = OWN_NEXUS,
-        .relative_port = 1,
-        .identifier = (const uint8_t *)OWN_NAME,
-        .identifier_length = sizeof OWN_NAME - 1,
-        .name = (const uint8_t *)OWN_NAME,
-        .name_length = sizeof OWN_NAME - 1,
-    };
-    const char *failure = await_answer(probe, adt_send_bridging_login(probe->port, &login, NULL));
+    static const struct nexus_name name = {
+        .protocol = PROTOCOL_ISCSI, .initiator = OWN_NAME, .relative_port = 1};
+    const char *failure =
+        await_answer(probe, backend_open_nexus(probe->backend, OWN_NEXUS, &name, probe));
     if (failure || !probe->result.accepted) {
         findings_add(
             probe->findings, VERDICT_PROBLEM, "bridging",
@@ -193,7 +229,7 @@ static void check_bridging(struct probe *probe)
         return;
     }
     findings_add(probe->findings, VERDICT_OK, "bridging", "the library accepts a Bridging Login");
-    await_answer(probe, adt_send_bridging_logout(probe->port, OWN_NEXUS, NULL));
+    await_answer(probe, backend_close_nexus(probe->backend, OWN_NEXUS, probe));
 }
 
 static void check_working_link(struct probe *probe)
@@ -203,7 +239,11 @@ static void check_working_link(struct probe *probe)
     bool passthrough = probe->library->mode == MODE_PASSTHROUGH;
     bool fit = doctor_judge_link(probe->findings, probe->library, adt_port_parameters(probe->port),
                                  passthrough);
-    if (check_changer(probe) && fit && passthrough) {
+    bool has_changer = check_changer(probe);
+    const char *dialect = adt_dialect_name(adt_port_dialect(probe->port));
+    fit &= doctor_judge_dialect(
+        probe->findings, adt_port_dialect_is_settled(probe->port) ? dialect : "", passthrough);
+    if (has_changer && fit && passthrough) {
         check_bridging(probe);
     }
     uint64_t recoveries = adt_port_counters(probe->port)->recoveries;
@@ -224,7 +264,8 @@ void doctor_check_link(struct findings *findings, const struct config_library *l
     probe.port = adt_port_new(
         ADT_ROLE_GATEWAY,
         (struct adt_parameters){library->max_baud, library->max_payload, library->ack_offset});
-    adt_port_set_events(probe.port, &events, &probe);
+    probe.backend = adt_backend_new(probe.port, library);
+    backend_set_events(probe.backend, &events, &probe);
     const struct adt_driver_options options = {.kind = ADT_MEDIUM_PORT, .address = library->port};
     struct error error;
     probe.driver = adt_driver_new(&probe.loop, probe.port, &options, &error);
@@ -236,6 +277,7 @@ void doctor_check_link(struct findings *findings, const struct config_library *l
         explain_no_login(&probe);
     }
     adt_driver_free(probe.driver);
+    backend_free(probe.backend);
     adt_port_free(probe.port);
     uv_close((uv_handle_t *)&probe.timer, NULL);
     uv_run(&probe.loop, UV_RUN_DEFAULT);

@@ -3,6 +3,7 @@
 #include "adt/io/device.h"
 #include "adt/ldi.h"
 #include "gateway/doctor/doctor.h"
+#include "gateway/doctor/link.h"
 
 #include <grp.h>
 #include <poll.h>
@@ -13,9 +14,12 @@
 
 #define LISTEN_TIME (300 * MILLISECOND)
 #define LDI_LISTEN_TIME (2 * SECOND)
+#define ACI_LISTEN_TIME SECOND
 
 enum {
-    LDI_USUAL_BAUD = 38400
+    LDI_USUAL_BAUD = 38400,
+    ACI_ENQUIRY = 0x05,
+    ACI_TRIES = 2,
 };
 
 static void report_access(struct findings *findings, const char *path,
@@ -64,7 +68,8 @@ bool doctor_check_port(struct findings *findings, const struct config_library *l
 }
 
 enum heard {
-    HEARD_NOTHING_KNOWN,
+    HEARD_NOTHING,
+    HEARD_SOMETHING_ELSE,
     HEARD_ADT,
     HEARD_LDI,
 };
@@ -73,11 +78,11 @@ static enum heard listen_for(int descriptor, uint64_t time)
 {
     struct adt_decoder decoder = {0};
     struct ldi_detector ldi = {0};
-    enum heard heard = HEARD_NOTHING_KNOWN;
+    enum heard heard = HEARD_NOTHING;
     struct pollfd port = {.fd = descriptor, .events = POLLIN};
     uint64_t end = clock_now() + time;
     uint8_t byte = 0;
-    while (heard == HEARD_NOTHING_KNOWN && clock_now() < end &&
+    while (heard < HEARD_ADT && clock_now() < end &&
            poll(&port, 1, (int)clock_milliseconds_until(end, clock_now())) > 0 &&
            read(descriptor, &byte, 1) == 1) {
         struct adt_frame frame;
@@ -86,6 +91,8 @@ static enum heard listen_for(int descriptor, uint64_t time)
             heard = HEARD_ADT;
         } else if (ldi_detector_feed(&ldi, byte)) {
             heard = HEARD_LDI;
+        } else {
+            heard = HEARD_SOMETHING_ELSE;
         }
     }
     adt_decoder_free(&decoder);
@@ -99,8 +106,8 @@ bool doctor_listen_at_other_rates(struct findings *findings, const char *path)
     if (!adt_device_open(&device, path, &error)) {
         return false;
     }
-    enum heard heard = HEARD_NOTHING_KNOWN;
-    for (size_t i = 0; heard == HEARD_NOTHING_KNOWN && i < device.rate_count; i++) {
+    enum heard heard = HEARD_NOTHING;
+    for (size_t i = 0; heard < HEARD_ADT && i < device.rate_count; i++) {
         uint32_t baud = device.rates[i];
         if (baud != ADT_DEFAULT_BAUD && adt_device_set_baud(&device, baud)) {
             tcflush(device.descriptor, TCIFLUSH);
@@ -120,5 +127,31 @@ bool doctor_listen_at_other_rates(struct findings *findings, const char *path)
     }
     adt_device_set_baud(&device, ADT_DEFAULT_BAUD);
     adt_device_close(&device);
-    return heard != HEARD_NOTHING_KNOWN;
+    return heard >= HEARD_ADT;
+}
+
+/* An HP drive announces itself with ENQ. ACI has two stop bits, but after a lone byte the idle line
+ * supplies the second, and a receiver looks only at the first. */
+bool doctor_try_aci(struct findings *findings, const char *path)
+{
+    struct adt_device device;
+    struct error error;
+    if (!adt_device_open(&device, path, &error)) {
+        return false;
+    }
+    const uint8_t enquiry = ACI_ENQUIRY;
+    enum heard heard = HEARD_NOTHING;
+    for (int tries = 0;
+         heard == HEARD_NOTHING && tries < ACI_TRIES && write(device.descriptor, &enquiry, 1) == 1;
+         tries++) {
+        heard = listen_for(device.descriptor, ACI_LISTEN_TIME);
+    }
+    adt_device_close(&device);
+    if (heard == HEARD_SOMETHING_ELSE) {
+        findings_add(findings, VERDICT_PROBLEM, "link",
+                     "aci: the other end ignores a Port Login but answers ENQ, as a library does "
+                     "that speaks HP's older ACI; adtgw does not speak it, so set the bay to ADT "
+                     "(ADI) if the library allows that");
+    }
+    return heard == HEARD_SOMETHING_ELSE;
 }

@@ -16,6 +16,22 @@ WITHOUT_PRIVILEGE = [] if os.geteuid() else [
     "setpriv", "--bounding-set=-dac_override,-dac_read_search"]
 
 
+class WaitsForAci(peer.Peer):
+    """Says nothing until it hears ENQ, and then asks who the drive is."""
+
+    answer = bytes.fromhex("02 01 00 08 00 00 09 03")
+
+    def hear(self, data):
+        if data == b"\x05":
+            self.write(self.answer)
+
+
+class WakesLate(WaitsForAci):
+    """An ADT library that happens to come to life just then."""
+
+    answer = peer.encode(peer.LOGIN, 0, bytes.fromhex("00 20 00 81 01 00 00 60"))
+
+
 class Doctor(rig.Case):
     def begin(self, config, wrapper=()):
         return self.start(*wrapper, "adtgw", "doctor", "--json", "-c", config)
@@ -37,6 +53,7 @@ class Doctor(rig.Case):
     def test_each_fault_gets_its_own_diagnosis(self):
         faults = FAULTS + [(peer.FastLdi, "link", "ldi: at 38400 baud"),
                            (peer.StuckFast, "link", "rate: .* at 38400 baud"),
+                           (WaitsForAci, "link", "aci: "), (WakesLate, "link", "silence: "),
                            (peer.HostedOnly, "bridging", "Bridging Login was refused.*hosted"),
                            (peer.SmallFrames, "bridging", "passthrough needs .* 515")]
         doctors = [self.begin(peer.configure(kind(self, kind.__name__), "passthrough"))
@@ -59,6 +76,7 @@ class Doctor(rig.Case):
         output = self.run_ok("adtgw", "doctor", "-c", peer.configure(library))
         self.assertIn("main link: up at 19200 baud, with payload limit 520 and ack offset 1", output)
         self.assertIn("main changer: PYTHON [PEER] LIBRARY, revision 0042", output)
+        self.assertIn("main dialect: 2003\n", output)
         self.assertIn("main rates: the port takes 9600, 19200,", output)
         self.assertFalse(library.kinds() & {peer.BRIDGE_IN, peer.BRIDGE_OUT})
         self.assertEqual({payload[4] for kind, payload, _ in library.heard if kind == peer.REQUEST},
@@ -70,6 +88,15 @@ class Doctor(rig.Case):
                       self.run_ok("adtgw", "doctor", "-c", bench.config_path))
         bench.configure(library="remote_lun = 3")
         self.expect_problem(self.begin(bench.config_path), "changer", ".*remote_lun")
+
+    def test_a_ratified_library_is_found_and_named_with_or_without_a_gateway(self):
+        bench = rig.Rig(self, ["--dialect", "ratified"])
+        self.assertIn("main dialect: ratified\n",
+                      self.run_ok("adtgw", "doctor", "-c", bench.config_path))
+        bench.configure(library="dialect = 2003")
+        self.expect_problem(self.begin(bench.config_path), "changer", ".*set dialect = auto")
+        bench.configure(mode="passthrough")
+        self.expect_problem(self.begin(bench.config_path), "bridging", ".*no passthrough")
 
     def test_a_running_gateways_link_is_left_alone(self):
         bench = self.start_rig()
