@@ -140,8 +140,7 @@ static void print_adt_link(const json_t *link, const char *port)
             field_number(link, "ack_offset"));
     }
     if (field_is_true(link, "up") && field_text(link, "dialect")[0]) {
-        row("Dialect", "%s%s\n", field_text(link, "dialect"),
-            json_is_false(json_object_get(link, "dialect_settled")) ? ", not yet confirmed" : "");
+        row("Dialect", "%s\n", field_text(link, "dialect"));
     }
     if (field_text(link, "stepped_down")[0]) {
         row("SLOWED", "%s\n", field_text(link, "stepped_down"));

@@ -4,6 +4,7 @@
 #include "base/json.h"
 #include "gateway/daemon/control_client.h"
 #include "gateway/doctor/doctor.h"
+#include "gateway/doctor/link.h"
 
 #include <string.h>
 #include <unistd.h>
@@ -133,6 +134,7 @@ static bool judge_adt_link(struct findings *findings, const struct config_librar
         .ack_offset = (uint8_t)field_number(link, "ack_offset"),
     };
     bool fit = doctor_judge_link(findings, wanted, agreed, passthrough);
+    fit &= doctor_judge_dialect(findings, field_text(link, "dialect"), passthrough);
     if (field_text(link, "stepped_down")[0]) {
         findings_add(findings, VERDICT_WARNING, "link", "%s", field_text(link, "stepped_down"));
     }
