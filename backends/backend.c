@@ -127,3 +127,10 @@ bool backend_result_is_unknown(const struct backend_result *result)
     return result->outcome != BACKEND_ANSWERED || result->status == STATUS_TASK_ABORTED ||
            sense_key(backend_result_sense(result)) == KEY_ABORTED_COMMAND;
 }
+
+bool backend_result_is_success(const struct backend_result *result)
+{
+    return backend_result_is_good(result) ||
+           (result->outcome == BACKEND_ANSWERED &&
+            sense_key(backend_result_sense(result)) == KEY_RECOVERED_ERROR);
+}

@@ -154,6 +154,16 @@ static inline bool backend_result_is_good(const struct backend_result *result)
     return result->outcome == BACKEND_ANSWERED && result->status == STATUS_GOOD;
 }
 
+/* GOOD, or a recovered error. */
+bool backend_result_is_success(const struct backend_result *result);
+
+/* Whether the library asks for the command to be tried later. */
+static inline bool backend_result_is_busy(const struct backend_result *result)
+{
+    return result->outcome == BACKEND_ANSWERED &&
+           (result->status == STATUS_BUSY || result->status == STATUS_TASK_SET_FULL);
+}
+
 /* Whether it is left open what the library did with the command, or still does. */
 bool backend_result_is_unknown(const struct backend_result *result);
 

@@ -16,13 +16,20 @@
 
 void bridge_settle(struct bridge *bridge)
 {
+    struct unit *unit = &bridge->unit;
+    size_t tasks = 0;
     do {
+        tasks = unit->task_count;
+        host_memory_settle(&unit->memory);
+        if (unit->enabled) {
+            survey_settle(&bridge->library);
+        }
         EACH_MODE (bridge, settle) {
             mode->table->settle(mode);
         }
-        identity_settle(&bridge->library, bridge->unit.enabled);
+        commands_resume(unit);
         dispatch_send(&bridge->dispatcher);
-    } while (dispatch_watch(&bridge->dispatcher));
+    } while (dispatch_watch(&bridge->dispatcher) || unit->task_count != tasks);
 }
 
 /* ---- The parts' events --------------------------------------------------------------------- */
@@ -50,12 +57,27 @@ static void on_doubted(void *context, unsigned doubts)
     }
 }
 
+static void on_replaced(void *context)
+{
+    struct bridge *bridge = context;
+    paths_pass_on(&bridge->unit, SENSE_POWER_ON_OR_RESET);
+    paths_pass_on(&bridge->unit, SENSE_INQUIRY_DATA_CHANGED);
+}
+
+static void on_exports_changed(void *context)
+{
+    const struct owner *owner = ((struct bridge *)context)->site.owner;
+    if (owner->services->exports_changed) {
+        owner->services->exports_changed(owner->context);
+    }
+}
+
 static bool on_is_ready(void *context, const struct request *request)
 {
     struct bridge *bridge = context;
-    bool ready = true;
+    bool ready = !request_is_motion(request) || survey_clears_motion(&bridge->library);
     EACH_MODE (bridge, is_ready) {
-        ready &= mode->table->is_ready(mode, request);
+        ready = ready && mode->table->is_ready(mode, request);
     }
     return ready;
 }
@@ -79,7 +101,7 @@ static bool on_answered(void *context, const struct request *request,
                         const struct backend_result *result)
 {
     struct bridge *bridge = context;
-    report_answer(&bridge->report, request, result);
+    report_answer(&bridge->report, site_now(&bridge->site), request, result);
     library_answered(&bridge->library, request, result);
     bool turned_away = false;
     EACH_MODE (bridge, answered) {
@@ -148,13 +170,14 @@ static void set_mode(struct bridge *bridge, bool enabled, enum config_mode mode,
         LIST_EACH (path, &unit->paths, struct path, in_unit) {
             nexus_luns_changed(path->nexus, path);
         }
+        /* Nothing has kept the library's unit attentions for hosts across the change. */
+        paths_raise(unit, SENSE_NEXUS_LOSS, NULL);
         warn_of_reservation_left_behind(bridge, mode);
     }
     log_info("library %s: %s, %s mode, as %s asks", site_name(&bridge->site),
              enabled ? "enabled" : "disabled", config_mode_name(mode), cause);
-    const struct owner *owner = bridge->site.owner;
-    if (enabled != was_enabled && owner->services->exports_changed) {
-        owner->services->exports_changed(owner->context);
+    if (enabled != was_enabled) {
+        on_exports_changed(bridge);
     }
 }
 
@@ -174,8 +197,8 @@ static void on_up(void *context, const char *how)
 {
     struct bridge *bridge = context;
     log_info("library %s: link up %s", site_name(&bridge->site), how);
+    bridge->library.may_be_replaced = true;
     change_link(bridge, true);
-    identity_refresh(&bridge->library);
     bridge_settle(bridge);
 }
 
@@ -199,21 +222,35 @@ static void on_changed(void *context, enum backend_change change, uint8_t page)
 {
     struct bridge *bridge = context;
     library_notice(&bridge->library, change, page);
-    bridge_settle(bridge);
+    /* Nothing may be sent until the rest of the notice is in, which may hold a unit attention. */
+    site_is_due(&bridge->site, site_now(&bridge->site) + MILLISECOND);
 }
 
 static void on_attention(void *context, enum scsi_sense sense)
 {
     struct bridge *bridge = context;
     library_notice_attention(&bridge->library, sense);
-    paths_raise(&bridge->unit, sense, NULL);
+    paths_pass_on(&bridge->unit, sense);
     bridge_settle(bridge);
 }
 
 static void on_chose(void *context, const struct backend_choice *choice)
 {
-    set_mode(context, choice->enabled, choice->mode, "the library");
-    bridge_settle(context);
+    struct bridge *bridge = context;
+    bridge->library.forbids_cache = choice->forbids_cache;
+    set_mode(bridge, choice->enabled, choice->mode, "the library");
+    /* A library chooses once it has learned who we are, and only then lists us among its drives. */
+    survey_restart(&bridge->library, DOUBT_MODE_PAGES);
+    bridge_settle(bridge);
+}
+
+static void on_nexus_lost(void *context, uint8_t nexus)
+{
+    struct bridge *bridge = context;
+    EACH_MODE (bridge, nexus_lost) {
+        mode->table->nexus_lost(mode, nexus);
+    }
+    bridge_settle(bridge);
 }
 
 static void connect_backend(struct bridge *bridge)
@@ -223,11 +260,13 @@ static void connect_backend(struct bridge *bridge)
         .down = on_down,
         .ready = on_change,
         .done = on_done,
+        .nexus_lost = on_nexus_lost,
         .changed = on_changed,
         .attention = on_attention,
         .chose = on_chose,
     };
     const struct owner *owner = bridge->site.owner;
+    bridge->library.forbids_cache = false;
     bridge->dispatcher.backend = owner->services->connect(owner->context, bridge->site.settings);
     backend_set_events(bridge->dispatcher.backend, &events, bridge);
 }
@@ -248,11 +287,15 @@ static void load_state(struct bridge *bridge)
     reserve_load(&bridge->hosted.reserve);
     identity_load(&bridge->library);
     robot_load(&bridge->hosted.robot);
+    host_memory_load(&bridge->unit.memory, bridge->library.name[0] != '\0');
+    drives_configure(&bridge->library);
 }
 
 struct bridge *bridge_new(struct hosts *hosts, const struct config_library *settings)
 {
     static const struct dispatch_events dispatch_events = {on_is_ready, on_sending, on_answered};
+    static const struct library_events library_events = {on_doubted, on_replaced,
+                                                         on_exports_changed};
     static const struct unit_events unit_events = {on_change, on_task_ended};
     struct bridge *bridge = alloc_zeroed(1, sizeof *bridge);
     bridge->site = (struct site){hosts->owner, settings};
@@ -262,7 +305,8 @@ struct bridge *bridge_new(struct hosts *hosts, const struct config_library *sett
     dispatch_init(&bridge->dispatcher, &bridge->site, &dispatch_events, bridge);
     bridge->library = (struct library){.dispatcher = &bridge->dispatcher,
                                        .file = &bridge->files[SAVED_IDENTITY],
-                                       .doubted = on_doubted,
+                                       .events = &library_events,
+                                       .bay_found = -1,
                                        .context = bridge};
     page_cache_init(&bridge->library.pages);
     bridge->modes[MODE_HOSTED] = &bridge->hosted.mode;
@@ -275,6 +319,8 @@ struct bridge *bridge_new(struct hosts *hosts, const struct config_library *sett
                                  .mode = bridge->modes[settings->mode],
                                  .enabled = settings->enabled};
     list_init(&bridge->unit.paths);
+    list_init(&bridge->unit.parked);
+    host_memory_init(&bridge->unit.memory, &bridge->files[SAVED_HOSTS]);
     list_append(&hosts->units, &bridge->unit.node);
     hosted_init(&bridge->hosted, &bridge->unit, bridge->files);
     passthrough_init(&bridge->passthrough, &bridge->unit);
@@ -296,6 +342,10 @@ void bridge_reconfigure(struct bridge *bridge, const struct config_library *sett
     if (old->inventory_cache != settings->inventory_cache) {
         inventory_reconsider(&bridge->hosted.inventory);
     }
+    if (old->bay != settings->bay ||
+        config_exports_drives(old) != config_exports_drives(settings)) {
+        survey_restart(&bridge->library, DOUBT_MODE_PAGES);
+    }
     load_state(bridge);
     backend_configure(bridge->dispatcher.backend, settings);
     set_mode(bridge, settings->enabled, settings->mode, "the configuration");
@@ -310,6 +360,8 @@ void bridge_free(struct bridge *bridge)
     disconnect_backend(bridge);
     reservations_free(&bridge->hosted.mode.reservations);
     reservations_free(&bridge->passthrough.mode.reservations);
+    host_memory_free(&bridge->unit.memory);
+    buffer_free(&bridge->library.drives.report);
     page_cache_free(&bridge->library.pages);
     picture_clear(&bridge->report.picture);
     list_remove(&bridge->unit.node);

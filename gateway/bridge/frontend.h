@@ -32,11 +32,19 @@ struct nexus_origin {
     bool admin;
 };
 
+/* SAM-3 8.6. */
+enum task_attribute {
+    TASK_SIMPLE, /* and HEAD OF QUEUE, which may pass all that SIMPLE may */
+    TASK_ORDERED,
+    TASK_ATTRIBUTE_UNKNOWN, /* the front end is not told, as behind LIO */
+};
+
 struct nexus_command {
     void *tag; /* the front end's own record; unique among its open commands */
     uint16_t lun;
     uint8_t cdb[SCSI_CDB_SIZE];
     uint8_t crn;
+    enum task_attribute attribute;
     /* A front end that does not know the direction offers its buffer as both. */
     uint32_t data_in_size;
     const uint8_t *data_out; /* copied; all of it, at most SCSI_DATA_OUT_LIMIT bytes */
@@ -66,8 +74,8 @@ struct nexus_function {
  * `function_done`, unless nexus_close() comes first. */
 struct nexus_events {
     void (*completed)(void *context, void *tag, const struct nexus_completion *completion);
-    /* The host's own task management ended the command, which gets no status. This comes inside
-     * nexus_manage(). A command that another host aborts is `completed` with an error instead. */
+    /* The host's own task management ended the command, which gets no status. This comes just
+     * before that function's TMF_COMPLETE. Any other command is `completed`, if with an error. */
     void (*aborted)(void *context, void *tag);
     void (*function_done)(void *context, void *tag, enum scsi_tmf_response response);
 };
@@ -80,8 +88,12 @@ struct nexus *nexus_open(struct gateway *gateway, const struct nexus_origin *ori
 /* Gives later events another context. */
 void nexus_set_context(struct nexus *nexus, void *context);
 
-/* I_T nexus loss. It aborts the nexus's commands and frees it, with no further event. */
+/* I_T nexus loss. It aborts the nexus's commands and frees it, with no further event. A status may
+ * have been lost on its way, so the host is told of the loss if it returns. */
 void nexus_close(struct nexus *nexus);
+
+/* The same, for a host that has asked to log out, and so has had every status. */
+void nexus_log_out(struct nexus *nexus);
 
 void nexus_submit(struct nexus *nexus, const struct nexus_command *command);
 void nexus_manage(struct nexus *nexus, const struct nexus_function *request);

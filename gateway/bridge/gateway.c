@@ -2,6 +2,7 @@
 #include "gateway/bridge/gateway.h"
 
 #include "base/alloc.h"
+#include "base/log.h"
 #include "gateway/bridge/bridge.h"
 #include "gateway/bridge/hosts/command.h"
 #include "gateway/bridge/hosts/nexus.h"
@@ -60,24 +61,26 @@ static void settle_all(struct gateway *gateway)
     }
 }
 
-/* A renamed library is a new bridge to the same robot. */
-static bool takes_over_moving_robot(const struct gateway *gateway,
-                                    const struct config_library *library)
+/* A renamed library is a new bridge to the same robot and the same hosts. */
+static const struct bridge *predecessor_of(const struct gateway *gateway,
+                                           const struct config_library *library)
 {
     LIST_EACH (bridge, &gateway->hosts.units, struct bridge, unit.node) {
         if (strcmp(bridge->site.settings->port, library->port) == 0) {
-            return strcmp(site_name(&bridge->site), library->name) != 0 &&
-                   !robot_is_still(&bridge->hosted.robot);
+            return strcmp(site_name(&bridge->site), library->name) != 0 ? bridge : NULL;
         }
     }
-    return false;
+    return NULL;
 }
 
 void gateway_configure(struct gateway *gateway, const struct config *config)
 {
+    bool inherits_hosts[CONFIG_LIBRARY_LIMIT] = {false};
     bool inherits_motion[CONFIG_LIBRARY_LIMIT] = {false};
     for (size_t i = 0; i < config->library_count; i++) {
-        inherits_motion[i] = takes_over_moving_robot(gateway, &config->libraries[i]);
+        const struct bridge *old = predecessor_of(gateway, &config->libraries[i]);
+        inherits_hosts[i] = old;
+        inherits_motion[i] = old && !robot_is_still(&old->hosted.robot);
     }
     gateway->owner.config = config;
     LIST_EACH (bridge, &gateway->hosts.units, struct bridge, unit.node) {
@@ -94,6 +97,7 @@ void gateway_configure(struct gateway *gateway, const struct config *config)
         if (!bridge) {
             bridge = bridge_new(&gateway->hosts, &config->libraries[i]);
         }
+        bridge->unit.memory.blind |= inherits_hosts[i];
         if (inherits_motion[i]) {
             robot_inherit_motion(&bridge->hosted.robot);
         }
@@ -142,12 +146,33 @@ bool bridge_is_enabled(const struct bridge *bridge)
     return bridge->unit.enabled;
 }
 
+const struct robot_drives *bridge_drives(const struct bridge *bridge)
+{
+    return &bridge->library.drives;
+}
+
+json_t *bridge_release(struct bridge *bridge, bool apply)
+{
+    struct mode *mode = bridge->unit.mode;
+    const char *refusal = mode->table->release(mode, false);
+    json_t *held = report_holdings(&bridge->unit, refusal);
+    if (apply && !refusal) {
+        char *text = json_dumps(held, JSON_COMPACT);
+        log_warning("library %s: the admin released what hosts held: %s", site_name(&bridge->site),
+                    text);
+        free(text);
+        mode->table->release(mode, true);
+        bridge_settle(bridge);
+    }
+    return held;
+}
+
 json_t *bridge_status(const struct bridge *bridge)
 {
     const struct hosted *hosted = &bridge->hosted;
-    json_t *status =
-        report_status(&bridge->report,
-                      &(struct status_sources){&bridge->unit, bridge->files, &hosted->inventory});
+    json_t *status = report_status(
+        &bridge->report, &(struct status_sources){&bridge->unit, bridge->files, &hosted->inventory,
+                                                  move_check_is_on(&hosted->check)});
     if (!mode_is_on(&hosted->mode) && hosted->mode.reservations.type != RESERVATION_NONE) {
         json_array_append_new(json_object_get(status, "problems"),
                               json_string("a persistent reservation from hosted mode is kept, but "
@@ -159,5 +184,5 @@ json_t *bridge_status(const struct bridge *bridge)
 
 json_t *bridge_picture(const struct bridge *bridge)
 {
-    return report_picture(&bridge->report, &bridge->site);
+    return report_picture(&bridge->report, &bridge->unit);
 }

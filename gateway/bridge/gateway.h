@@ -33,11 +33,23 @@ struct bridge *gateway_find(const struct gateway *gateway, const char *library);
 /* Whether hosts see the library now. The library itself can change this, through the ADC page. */
 bool bridge_is_enabled(const struct bridge *bridge);
 
+/* The last known. It is read after each login and notice, over ADT or where drives are exported. */
+const struct robot_drives *bridge_drives(const struct bridge *bridge);
+
+/* A new JSON object of what hosts hold, which `apply` then clears, telling them:
+ *
+ *   reservation, registrations[]   as in bridge_status()
+ *   prevents[]     the initiators that prevent removal
+ *   in_library     true if the library keeps the reservations, and may know of others
+ *   refusal        why nothing can be cleared now, or null */
+json_t *bridge_release(struct bridge *bridge, bool apply);
+
 /* A new JSON object of the bridge's state, with only printable ASCII in its strings:
  *
- *   name, mode, enabled
+ *   name, mode, enabled, verify_moves
+ *   bay            the element to which no tape may go, or null
  *   problems[]     sentences, each with its cause and remedy
- *   link           {up, baud, payload_limit, ack_offset, counters{as in struct adt_counters}}
+ *   link           as backend_status() gives it
  *   identity       {vendor, product, revision, serial}, or null
  *   nexuses[]      {initiator, host, target, access, bridging_id, prevents_removal,
  *                   unit_attentions, commands}; host and bridging_id may be null
@@ -52,9 +64,10 @@ bool bridge_is_enabled(const struct bridge *bridge);
  *                   "failed" or "unknown", detail, age_seconds, duration_seconds}, newest first */
 json_t *bridge_status(const struct bridge *bridge);
 
-/* A new JSON object of the elements as hosts last saw them; nothing is sent to make it:
+/* A new JSON object of the elements as they were last read; nothing is sent to make it:
  *
- *   age_seconds    of the oldest element's data, or null if no host has read any
+ *   age_seconds    of the oldest element's data, or null if none has been read
  *   stale          true if the library has reported a change since
- *   elements[]     {type, address, full, barcode}, by address; barcode may be null */
+ *   elements[]     {type, address, full, barcode, condition, doubted}, by address; barcode and
+ *                  condition may be null */
 json_t *bridge_picture(const struct bridge *bridge);

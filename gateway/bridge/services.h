@@ -9,11 +9,23 @@ enum saved_kind {
     SAVED_RESERVATIONS,
     SAVED_IDENTITY,
     SAVED_MOTION,
+    SAVED_HOSTS,
     SAVED_KIND_COUNT,
 };
 
-/* "reservations", "identity" or "motion": the file is LIBRARY.KIND in the state folder. */
+/* "reservations", "identity", "motion" or "hosts": the file is LIBRARY.KIND in the state folder. */
 const char *saved_kind_name(enum saved_kind kind);
+
+/* What the library says of its drives. */
+struct robot_drives {
+    enum {
+        DRIVES_UNREAD,  /* it has not been asked, or could not answer yet */
+        DRIVES_REFUSED, /* it does not report identifiers */
+        DRIVES_KNOWN,   /* `report` is empty if it has no drive */
+    } state;
+    struct buffer report; /* its answer to READ ELEMENT STATUS with DVCID */
+    int32_t bay;          /* the element that is the gateway itself; -1 if none is known to be */
+};
 
 enum {
     SAVED_SIZE_LIMIT = 4 * 1024 * 1024
@@ -34,6 +46,6 @@ struct gateway_services {
     /* Copies the bytes, stores them durably and in order, and later calls gateway_saved(). */
     void (*save)(void *context, const char *library, enum saved_kind kind, const uint8_t *data,
                  size_t length, uint64_t ticket);
-    /* Some library's bridge_is_enabled() has changed. May be NULL. */
+    /* Some library's bridge_is_enabled() or bridge_drives() has changed. May be NULL. */
     void (*exports_changed)(void *context);
 };

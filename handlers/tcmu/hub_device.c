@@ -96,6 +96,7 @@ static void submit(struct hub_device *device, const struct handler_message *mess
     list_append(&device->tasks, &task->node);
     struct nexus_command command = {
         .tag = task,
+        .attribute = TASK_ATTRIBUTE_UNKNOWN,
         .data_in_size = message->data_in_size,
         .data_out = message->data,
         .data_out_length = (uint32_t)message->length,

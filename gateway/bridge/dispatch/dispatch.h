@@ -48,9 +48,9 @@ struct request {
     uint64_t serial; /* the order of sending, from 1 */
     uint8_t attempts;
     bool abandoned;   /* nobody waits for it any more */
-    bool covered;     /* a reset or a logout is on its way to end it, so it needs no ABORT TASK */
+    bool covered;     /* a logout is on its way to end it, so it needs no ABORT TASK */
     bool abort_asked; /* an ABORT TASK has been queued for it */
-    bool overdue;
+    bool overdue;     /* its deadline is that of the link, not that of its abort */
 };
 
 struct dispatch_events {
@@ -76,6 +76,8 @@ struct dispatcher {
     struct list rota;      /* then one command from each waiting lane in turn */
     struct list sent;
     uint64_t last_serial;
+    bool heard;          /* a command has ended since the link came up */
+    uint64_t excused_at; /* when a host's slow command last ended */
 };
 
 /* ---- request.c: the life of a request ------------------------------------------------------ */
@@ -86,7 +88,7 @@ void dispatch_init(struct dispatcher *dispatcher, const struct site *site,
 /* Queues a copy. What its pointers lead to must last until it is sent, done or abandoned. */
 struct request *dispatch_queue(struct dispatcher *dispatcher, const struct request *model);
 
-/* A command of the gateway's own, with its opcode's time limit. */
+/* A command of the gateway's own, with a short command's time limit. */
 struct request *dispatch_ask(struct dispatcher *dispatcher, const uint8_t *cdb, request_done *done,
                              void *context);
 
@@ -94,14 +96,14 @@ struct request *dispatch_ask(struct dispatcher *dispatcher, const uint8_t *cdb, 
 struct request *dispatch_manage(struct dispatcher *dispatcher, struct request *subject,
                                 enum scsi_tmf tmf);
 
-/* A queued request is dropped, and one that has been sent is aborted. */
+/* A queued request is dropped. One that has been sent is aborted, if it needs to be. */
 void dispatch_abandon(struct dispatcher *dispatcher, struct request *request);
 
 /* Closes the lane's nexus, which ends the commands that it has open. */
 void dispatch_close_nexus(struct dispatcher *dispatcher, uint8_t nexus, request_done *done,
                           void *context);
 
-/* Aborts the abandoned commands that a failed reset or logout should have ended. */
+/* Aborts the abandoned commands that a failed logout should have ended. */
 void dispatch_abort_uncovered(struct dispatcher *dispatcher);
 
 /* Fails the lane's queued requests, once its commands are abandoned, and lets go of it. */
@@ -117,9 +119,29 @@ void dispatch_lose_all(struct dispatcher *dispatcher);
 bool dispatch_has_sent(const struct dispatcher *dispatcher,
                        bool (*test)(const struct request *request));
 
+/* Whether it has been sent, and must be aborted if nobody waits for it. A small query under the
+ * gateway's own nexus need not be, and an abort could destroy the unit attention that it took. */
+bool request_needs_abort(const struct request *request);
+
+/* Whether it is a command that may set the robot going. */
+bool request_is_motion(const struct request *request);
+
+/* Whether it is a command that a unit attention would end. */
+bool request_takes_attention(const struct request *request);
+
+/* Whether it is a command that a host still waits for. */
+bool request_is_awaited(const struct request *request);
+
 static inline bool dispatch_is_up(const struct dispatcher *dispatcher)
 {
     return backend_is_up(dispatcher->backend);
+}
+
+/* Whether the link is up, with nothing on it and nothing of the gateway's own waiting for it. */
+static inline bool dispatch_is_idle(const struct dispatcher *dispatcher)
+{
+    return list_is_empty(&dispatcher->sent) && list_is_empty(&dispatcher->own) &&
+           dispatch_is_up(dispatcher);
 }
 
 /* ---- order.c ------------------------------------------------------------------------------- */
@@ -132,5 +154,5 @@ void dispatch_send(struct dispatcher *dispatcher);
 /* Enforces the time limits, and asks for a tick at the next. True if one had passed. */
 bool dispatch_watch(struct dispatcher *dispatcher);
 
-/* From now on the library has a minute to let go of the request. */
-void dispatch_await_answer(const struct dispatcher *dispatcher, struct request *request);
+/* When a request that the library should let go of now will have had time enough. */
+uint64_t dispatch_answer_deadline(const struct dispatcher *dispatcher);

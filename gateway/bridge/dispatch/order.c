@@ -1,5 +1,9 @@
 /* Handing requests to the back end: task management first, then the gateway's own, then each host
- * in turn. One host's commands keep their order, but its queries may pass its waiting moves. */
+ * in turn. One host's commands keep their order, but its queries may pass its waiting moves.
+ *
+ * Hosts that share the gateway's own nexus also share its unit attentions. So there a motion goes
+ * alone, and only when every earlier command that could have taken one has been answered. The other
+ * motions wait here, where an abort is certain. */
 #include "gateway/bridge/dispatch/dispatch.h"
 #include "scsi/cdb.h"
 
@@ -39,6 +43,10 @@ static bool send_request(struct dispatcher *dispatcher, struct request *request)
         }
         request->command.nexus = lane->nexus;
     }
+    if (request->kind == REQUEST_OPEN_NEXUS && backend_nexus_obstacle(dispatcher->backend)) {
+        dispatch_finish(dispatcher, request, &(struct backend_result){.outcome = BACKEND_FAILED});
+        return true;
+    }
     request->serial = dispatcher->last_serial + 1;
     if (request->kind == REQUEST_COMMAND &&
         !dispatcher->events->sending(dispatcher->context, request)) {
@@ -54,7 +62,8 @@ static bool send_request(struct dispatcher *dispatcher, struct request *request)
     list_remove(&request->node);
     list_append(&dispatcher->sent, &request->node);
     if (request->kind != REQUEST_COMMAND) {
-        dispatch_await_answer(dispatcher, request);
+        request->overdue = true;
+        request->deadline = dispatch_answer_deadline(dispatcher);
     }
     return true;
 }
@@ -65,34 +74,62 @@ static bool is_slow(const struct request *request)
     return request->kind == REQUEST_COMMAND && cdb_info(cdb[0])->duration != DURATION_SHORT;
 }
 
-static bool is_motion(const struct request *request)
+/* A function that the library has yet to carry out would end the command too, with no status. */
+static bool is_in_reach(const struct list *list, const struct request *command)
 {
-    return is_slow(request) && !cdb_has_flag(request->command.cdb, CDB_READ_ONLY);
+    LIST_EACH (request, list, struct request, node) {
+        if (request->kind == REQUEST_UNIT_FUNCTION && request->tmf != TMF_CLEAR_ACA &&
+            (request->tmf != TMF_ABORT_TASK_SET || request->lane == command->lane)) {
+            return true;
+        }
+    }
+    return false;
 }
 
-static bool lacks_place(const struct dispatcher *dispatcher, const struct request *request)
+static bool has_place(const struct dispatcher *dispatcher, const struct request *request)
 {
     size_t slow = 0;
     size_t motions = 0;
     LIST_EACH (other, &dispatcher->sent, struct request, node) {
         slow += is_slow(other);
-        motions += is_motion(other);
+        motions += request_is_motion(other);
     }
-    return (is_slow(request) && slow >= SLOW_COMMAND_LIMIT) ||
-           (is_motion(request) && motions >= MOTION_LIMIT);
+    size_t motion_limit = request->lane->nexus == 0 ? 1 : MOTION_LIMIT;
+    return (!is_slow(request) || slow < SLOW_COMMAND_LIMIT) &&
+           (!request_is_motion(request) || motions < motion_limit);
 }
 
-/* The first command of the first lane in the rota that can use a turn. */
-static struct request *next_in_turn(const struct dispatcher *dispatcher)
+static bool may_go(const struct dispatcher *dispatcher, const struct request *request)
+{
+    return !request->lane->closed && !is_in_reach(&dispatcher->functions, request) &&
+           !is_in_reach(&dispatcher->sent, request) && has_place(dispatcher, request) &&
+           dispatcher->events->is_ready(dispatcher->context, request);
+}
+
+static bool goes_alone(const struct request *request)
+{
+    return request_is_motion(request) && request->lane->nexus == 0;
+}
+
+/* The first such motion that lacks nothing but a quiet link. */
+static struct request *next_motion(const struct dispatcher *dispatcher)
 {
     LIST_EACH (lane, &dispatcher->rota, struct lane, in_turn) {
         struct request *request = LIST_FIRST_OF(&lane->requests, struct request, node);
-        if (!lane->closed && !lacks_place(dispatcher, request) &&
-            dispatcher->events->is_ready(dispatcher->context, request)) {
+        if (goes_alone(request) && may_go(dispatcher, request)) {
             return request;
         }
     }
     return NULL;
+}
+
+/* While a motion awaits a quiet link, a query goes only if a slower one will outlast it anyway. */
+static bool may_go_beside(const struct dispatcher *dispatcher, const struct request *request,
+                          const struct request *motion)
+{
+    bool delays_motion = motion && request_takes_attention(request) &&
+                         (is_slow(request) || !dispatch_has_sent(dispatcher, is_slow));
+    return !goes_alone(request) && !delays_motion && may_go(dispatcher, request);
 }
 
 /* A command reference number asks for delivery in order (T10/03-077r3, 7.1.2). */
@@ -100,7 +137,7 @@ static struct request *query_behind_slow_commands(const struct dispatcher *dispa
                                                   const struct lane *lane)
 {
     LIST_EACH (request, &lane->requests, struct request, node) {
-        if (!lacks_place(dispatcher, request)) {
+        if (!request_is_motion(request) && has_place(dispatcher, request)) {
             bool may_pass =
                 cdb_has_flag(request->command.cdb, CDB_READ_ONLY) && request->command.crn == 0;
             return may_pass ? request : NULL;
@@ -109,24 +146,51 @@ static struct request *query_behind_slow_commands(const struct dispatcher *dispa
     return NULL;
 }
 
-static struct request *next_out_of_turn(const struct dispatcher *dispatcher)
+/* The first command of the first lane that can use a turn, or else a query out of turn. */
+static struct request *next_in_rota(const struct dispatcher *dispatcher,
+                                    const struct request *motion)
 {
     LIST_EACH (lane, &dispatcher->rota, struct lane, in_turn) {
+        struct request *request = LIST_FIRST_OF(&lane->requests, struct request, node);
+        if (may_go_beside(dispatcher, request, motion)) {
+            return request;
+        }
+    }
+    LIST_EACH (lane, &dispatcher->rota, struct lane, in_turn) {
         struct request *query = query_behind_slow_commands(dispatcher, lane);
-        if (query && !lane->closed) {
+        if (query && may_go_beside(dispatcher, query, motion)) {
             return query;
         }
     }
     return NULL;
 }
 
-/* A query that goes out of turn takes a place that nobody else can use, so it costs no turn. */
-static bool serve_next_lane(struct dispatcher *dispatcher)
+static struct request *next_request(const struct dispatcher *dispatcher)
 {
-    struct request *in_turn = next_in_turn(dispatcher);
-    struct request *request = in_turn ? in_turn : next_out_of_turn(dispatcher);
-    struct lane *lane = request ? request->lane : NULL;
-    if (!lane || !send_request(dispatcher, request)) {
+    /* The first command after a login goes alone: its answer may show the library's dialect. */
+    if (!dispatcher->heard && !list_is_empty(&dispatcher->sent)) {
+        return NULL;
+    }
+    struct request *motion = next_motion(dispatcher);
+    if (motion && !dispatch_has_sent(dispatcher, request_takes_attention)) {
+        return motion;
+    }
+    if (list_is_empty(&dispatcher->own)) {
+        struct request *request = next_in_rota(dispatcher, motion);
+        if (request) {
+            return request;
+        }
+    }
+    struct request *own = LIST_FIRST_OF(&dispatcher->own, struct request, node);
+    return own && !is_in_reach(&dispatcher->sent, own) ? own : NULL;
+}
+
+/* A query that goes out of turn takes a place that nobody else can use, so it costs no turn. */
+static bool send_in_turn(struct dispatcher *dispatcher, struct request *request)
+{
+    struct lane *lane = request->kind == REQUEST_COMMAND ? request->lane : NULL;
+    bool in_turn = lane && lane->requests.next == &request->node;
+    if (!send_request(dispatcher, request)) {
         return false;
     }
     if (in_turn) {
@@ -144,7 +208,7 @@ void dispatch_send(struct dispatcher *dispatcher)
         send_request(dispatcher, request);
     }
     for (bool sent = true; sent && backend_has_room(dispatcher->backend);) {
-        struct request *own = LIST_FIRST_OF(&dispatcher->own, struct request, node);
-        sent = own ? send_request(dispatcher, own) : serve_next_lane(dispatcher);
+        struct request *request = next_request(dispatcher);
+        sent = request && send_in_turn(dispatcher, request);
     }
 }

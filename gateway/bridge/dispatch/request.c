@@ -8,8 +8,34 @@
 
 enum {
     /* A library can hold several unit attentions, but not an endless run of them. */
-    ATTEMPT_LIMIT = 8,
+    ATTEMPT_LIMIT = 32,
+    SMALL_QUERY_LIMIT = UINT16_MAX, /* bytes: six seconds of the line */
 };
+
+bool request_needs_abort(const struct request *request)
+{
+    const struct backend_command *command = &request->command;
+    return request->sent && (command->nexus != 0 || !cdb_has_flag(command->cdb, CDB_READ_ONLY) ||
+                             cdb_transfer_length(command->cdb) > SMALL_QUERY_LIMIT);
+}
+
+bool request_is_motion(const struct request *request)
+{
+    const uint8_t *cdb = request->command.cdb;
+    return request->kind == REQUEST_COMMAND && cdb_info(cdb[0])->duration != DURATION_SHORT &&
+           !cdb_has_flag(cdb, CDB_READ_ONLY);
+}
+
+bool request_takes_attention(const struct request *request)
+{
+    return request->kind == REQUEST_COMMAND &&
+           !cdb_has_flag(request->command.cdb, CDB_NO_ATTENTION);
+}
+
+bool request_is_awaited(const struct request *request)
+{
+    return request->kind == REQUEST_COMMAND && request->lane && !request->abandoned;
+}
 
 void dispatch_init(struct dispatcher *dispatcher, const struct site *site,
                    const struct dispatch_events *events, void *context)
@@ -49,7 +75,8 @@ struct request *dispatch_ask(struct dispatcher *dispatcher, const uint8_t *cdb, 
     const struct site *site = dispatcher->site;
     struct request request = {.done = done,
                               .context = context,
-                              .deadline = site_now(site) + site_time_limit(site, cdb[0]),
+                              .deadline =
+                                  site_now(site) + site->settings->timeouts.command * SECOND,
                               .command.data_in_limit = cdb_transfer_length(cdb)};
     memcpy(request.command.cdb, cdb, SCSI_CDB_SIZE);
     return dispatch_queue(dispatcher, &request);
@@ -100,7 +127,9 @@ void dispatch_abandon(struct dispatcher *dispatcher, struct request *request)
     }
     request->abandoned = true;
     request->context = NULL;
-    if (!request->covered && !request->abort_asked) {
+    if (!request_needs_abort(request)) {
+        request->deadline = MIN(request->deadline, dispatch_answer_deadline(dispatcher));
+    } else if (!request->covered && !request->abort_asked) {
         dispatch_manage(dispatcher, request, TMF_ABORT_TASK);
     }
 }
@@ -115,17 +144,26 @@ void dispatch_abort_uncovered(struct dispatcher *dispatcher)
     }
 }
 
-/* Answers the queued functions that name `subject`, which the library no longer has. */
-static void answer_functions_about(struct dispatcher *dispatcher, const struct request *subject)
+/* Answers the queued functions that name `subject`. Unless the library has itself said that the
+ * command is over, it may still begin. */
+static void answer_functions_about(struct dispatcher *dispatcher, const struct request *subject,
+                                   enum backend_outcome outcome)
 {
-    LIST_EACH (request, &dispatcher->functions, struct request, node) {
-        if (request->subject == subject) {
-            unlink_request(request);
-            if (request->done) {
-                request->done(request, &(struct backend_result){.outcome = BACKEND_ANSWERED,
-                                                                .response = TMF_COMPLETE});
+    struct backend_result result = {.outcome =
+                                        outcome == BACKEND_ABORTED ? BACKEND_ANSWERED : outcome,
+                                    .response = TMF_COMPLETE};
+    for (bool found = true; found;) {
+        found = false;
+        LIST_EACH (request, &dispatcher->functions, struct request, node) {
+            if (request->subject == subject) {
+                unlink_request(request);
+                if (request->done) {
+                    request->done(request, &result);
+                }
+                free(request);
+                found = true; /* its handler may have changed the list */
+                break;
             }
-            free(request);
         }
     }
 }
@@ -133,22 +171,31 @@ static void answer_functions_about(struct dispatcher *dispatcher, const struct r
 void dispatch_finish(struct dispatcher *dispatcher, struct request *request,
                      const struct backend_result *result)
 {
+    static const struct backend_result withdrawn = {.outcome = BACKEND_ABORTED};
     unlink_request(request);
-    bool turned_away = request->kind == REQUEST_COMMAND && request->sent &&
-                       dispatcher->events->answered(dispatcher->context, request, result) &&
-                       result->outcome == BACKEND_ANSWERED;
-    if (turned_away && !request->abandoned && !request->abort_asked &&
-        request->attempts < ATTEMPT_LIMIT) {
+    bool turned_away = false;
+    if (request->kind == REQUEST_COMMAND && request->sent) {
+        dispatcher->heard |= result->outcome != BACKEND_LOST;
+        if (request_is_awaited(request) &&
+            cdb_info(request->command.cdb[0])->duration != DURATION_SHORT) {
+            dispatcher->excused_at = site_now(dispatcher->site);
+        }
+        turned_away = dispatcher->events->answered(dispatcher->context, request, result) &&
+                      result->outcome == BACKEND_ANSWERED && !request->abandoned;
+    }
+    if (turned_away && request->abort_asked) {
+        result = &withdrawn;
+    } else if (turned_away && request->attempts < ATTEMPT_LIMIT) {
         request->sent = false;
         enqueue(dispatcher, request, list_prepend);
-        answer_functions_about(dispatcher, request);
+        answer_functions_about(dispatcher, request, result->outcome);
         return;
     }
     if (request->done && !request->abandoned) {
         request->done(request, result);
     }
     /* Only now: a host must have its command's status before it hears "no such task". */
-    answer_functions_about(dispatcher, request);
+    answer_functions_about(dispatcher, request, result->outcome);
     free(request);
 }
 
@@ -167,6 +214,7 @@ static struct list *take_any_request(struct dispatcher *dispatcher)
 
 void dispatch_lose_all(struct dispatcher *dispatcher)
 {
+    dispatcher->heard = false;
     for (struct list *node; (node = take_any_request(dispatcher));) {
         dispatch_finish(dispatcher, CONTAINER_OF(node, struct request, node),
                         &(struct backend_result){.outcome = BACKEND_LOST});

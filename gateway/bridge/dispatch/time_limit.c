@@ -1,25 +1,40 @@
 /* Time limits. A command that passes its limit is aborted. A library that then leaves even the
- * abort unanswered would keep its place for ever, so the link starts again. */
+ * abort unanswered would keep its place for ever, so the link starts again.
+ *
+ * Many libraries do one thing at a time. So nothing is held against one while it has a command that
+ * a host still waits for, and that command is never lost for the sake of another. */
 #include "gateway/bridge/dispatch/dispatch.h"
 
 /* Long, because some libraries answer an abort only once the robot has stopped. */
 #define ANSWER_LIMIT (60 * SECOND)
+/* For what had to wait behind a slow command. */
+#define CATCH_UP_TIME (10 * SECOND)
 
-void dispatch_await_answer(const struct dispatcher *dispatcher, struct request *request)
+uint64_t dispatch_answer_deadline(const struct dispatcher *dispatcher)
 {
-    request->overdue = true;
-    request->deadline = site_now(dispatcher->site) + ANSWER_LIMIT;
+    return site_now(dispatcher->site) + ANSWER_LIMIT;
+}
+
+static bool is_awaited_motion(const struct request *request)
+{
+    return request_is_awaited(request) && request_is_motion(request);
 }
 
 static void expire(struct dispatcher *dispatcher, struct request *request)
 {
+    uint64_t now = site_now(dispatcher->site);
     if (!request->sent) {
         dispatch_finish(dispatcher, request, &(struct backend_result){.outcome = BACKEND_FAILED});
+    } else if (now < dispatcher->excused_at + CATCH_UP_TIME ||
+               dispatch_has_sent(dispatcher,
+                                 request->overdue ? request_is_awaited : is_awaited_motion)) {
+        request->deadline = now + SECOND;
     } else if (request->overdue) {
         request->deadline = TIME_NEVER;
         backend_restart(dispatcher->backend, "the library takes requests but answers none");
     } else {
-        dispatch_await_answer(dispatcher, request);
+        request->overdue = true;
+        request->deadline = dispatch_answer_deadline(dispatcher);
         if (!request->abort_asked) {
             dispatch_manage(dispatcher, request, TMF_ABORT_TASK);
         }
@@ -30,8 +45,7 @@ static void expire(struct dispatcher *dispatcher, struct request *request)
 static bool expire_in(struct dispatcher *dispatcher, struct list *list)
 {
     LIST_EACH (request, list, struct request, node) {
-        bool awaited = request->kind == REQUEST_COMMAND && request->lane && !request->abandoned;
-        if (!awaited && site_is_due(dispatcher->site, request->deadline)) {
+        if (!request_is_awaited(request) && site_is_due(dispatcher->site, request->deadline)) {
             expire(dispatcher, request);
             return true;
         }

@@ -1,8 +1,12 @@
 #include "gateway/bridge/hosted/cached_pages.h"
 
+#include "gateway/bridge/hosted/required.h"
 #include "scsi/cdb.h"
 
 #include <string.h>
+
+/* A library that does one thing at a time answers nothing while its robot moves. */
+#define PROBE_LIMIT (500 * MILLISECOND)
 
 enum {
     WHOLE_LONG_PAGE_ALLOCATION = 4096
@@ -15,19 +19,26 @@ static void on_fetched(struct task *task, const struct request *request,
     struct backend_result as_asked = *result;
     as_asked.data_in_length = MIN(result->data_in_length, cdb_transfer_length(task->cdb));
     as_asked.data_in_overflow = 0;
-    task_relay(task, &as_asked);
+    required_relay(task, request, &as_asked);
 }
 
-void cached_pages_serve(struct task *task)
+void cached_pages_serve(struct attention *attention, struct task *task)
 {
-    struct page_cache *cache = &task->path->unit->library->pages;
-    if (cdb_control(task->cdb) != 0) {
-        task_forward(task);
+    const struct unit *unit = task->path->unit;
+    struct page_cache *cache = &unit->library->pages;
+    if (cdb_control(task->cdb) != 0 || unit->library->forbids_cache) {
+        task_ask(task, task->cdb, task->data_in_size, required_relay);
         return;
     }
     uint32_t allocation = cdb_transfer_length(task->cdb);
     const struct cached_page *page = page_cache_find(cache, task->cdb);
     if (page && page->fresh && (page->whole || allocation <= page->length)) {
+        /* A unit attention that waits in the library would have ended a MODE SENSE. */
+        if (task->cdb[0] != OP_INQUIRY && !attention_has_probed_for(attention, task) &&
+            !site_is_due(unit->site, task->arrived + PROBE_LIMIT)) {
+            task_park(task);
+            return;
+        }
         cache->hits++;
         task_answer_data(task, page->data, page->length);
         return;

@@ -1,9 +1,10 @@
 #include "gateway/bridge/hosted/hosted.h"
 
 #include "gateway/bridge/hosted/cached_pages.h"
+#include "gateway/bridge/hosted/functions.h"
+#include "gateway/bridge/hosted/required.h"
 #include "gateway/bridge/hosts/command.h"
 #include "gateway/bridge/hosts/path.h"
-#include "gateway/bridge/hosts/task_management.h"
 #include "scsi/cdb.h"
 
 static struct hosted *hosted_of(struct mode *mode)
@@ -12,6 +13,11 @@ static struct hosted *hosted_of(struct mode *mode)
 }
 
 /* ---- Commands ------------------------------------------------------------------------------ */
+
+static bool holds_commands(struct mode *mode)
+{
+    return attention_is_draining(&hosted_of(mode)->attention);
+}
 
 static bool admit(struct mode *mode, struct task *task)
 {
@@ -33,24 +39,31 @@ static bool serve_locally(struct mode *mode, struct task *task)
 
 static void serve(struct mode *mode, struct task *task)
 {
+    inventory_fill_yield(&hosted_of(mode)->fill);
     switch (task->cdb[0]) {
     case OP_INQUIRY:
     case OP_MODE_SENSE_6:
     case OP_MODE_SENSE_10:
-        cached_pages_serve(task);
+        cached_pages_serve(&hosted_of(mode)->attention, task);
         break;
     case OP_READ_ELEMENT_STATUS:
         inventory_serve(&hosted_of(mode)->inventory, task);
         break;
+    case OP_MOVE_MEDIUM:
+    case OP_EXCHANGE_MEDIUM:
+        move_check_serve(&hosted_of(mode)->check, task);
+        break;
     default:
-        task_forward(task);
+        required_forward(task);
     }
 }
 
 static bool is_ready(struct mode *mode, const struct request *request)
 {
     struct hosted *hosted = hosted_of(mode);
-    return prevent_may_send(&hosted->prevent, request) && robot_may_send(&hosted->robot, request);
+    return !(request_takes_attention(request) && attention_is_draining(&hosted->attention)) &&
+           prevent_may_send(&hosted->prevent, request) && robot_may_send(&hosted->robot, request) &&
+           move_check_may_send(&hosted->check, request);
 }
 
 static void sending(struct mode *mode, struct request *request)
@@ -59,96 +72,47 @@ static void sending(struct mode *mode, struct request *request)
     inventory_prepare(&hosted_of(mode)->inventory, request);
 }
 
-/* The library sees one initiator, so each of its unit attentions is for every host. */
-static bool take_attention(struct hosted *hosted, const struct request *request,
-                           const struct backend_result *result)
-{
-    enum scsi_sense sense = backend_result_sense(result);
-    if (unit_attention_is_reset(sense)) {
-        prevent_doubt(&hosted->prevent);
-    }
-    if (reset_is_echoed(&hosted->reset, request, result)) {
-        return true;
-    }
-    if (sense_key(sense) != KEY_UNIT_ATTENTION) {
-        return false;
-    }
-    bool is_status_of_task = task_of(request) && result->outcome == BACKEND_ANSWERED;
-    if (mode_is_on(&hosted->mode)) {
-        paths_raise(hosted->mode.unit, sense, NULL);
-    }
-    if (is_status_of_task) {
-        unit_attention_cancel(&path_of(request)->attentions, sense);
-    }
-    return !is_status_of_task;
-}
-
 static bool answered(struct mode *mode, const struct request *request,
                      const struct backend_result *result)
 {
     struct hosted *hosted = hosted_of(mode);
     robot_observe(&hosted->robot, request, result);
+    reserve_observe(&hosted->reserve, request, result);
     inventory_observe(&hosted->inventory, request, result);
     if (request->command.nexus != 0) {
         return false;
     }
     prevent_observe(&hosted->prevent, request, result);
     const struct task *task = task_of(request);
-    if (task && cdb_selects_mode(task->cdb) && backend_result_is_good(result) &&
-        command_follow_mode_select(task)) {
-        paths_raise(mode->unit, SENSE_MODE_PARAMETERS_CHANGED, task->path);
+    if (task) {
+        inventory_fill_yield(&hosted->fill);
+        if (cdb_selects_mode(task->cdb) && backend_result_is_good(result) &&
+            command_follow_mode_select(task)) {
+            paths_raise(mode->unit, SENSE_MODE_PARAMETERS_CHANGED, task->path);
+        }
+        if (result->outcome == BACKEND_ABORTED) {
+            hosted_task_aborted(task);
+        }
     }
-    return take_attention(hosted, request, result);
+    return attention_observe(&hosted->attention, request, result);
 }
 
-/* ---- Task management ----------------------------------------------------------------------- */
-
-static enum scsi_tmf_response on_reset(struct unit *unit, const struct function *function,
-                                       const struct request *request,
-                                       enum scsi_tmf_response response, bool lost)
+static const char *release(struct mode *mode, bool apply)
 {
-    (void)function;
-    (void)request;
-    if (!lost && response == TMF_COMPLETE) {
-        library_doubt(unit->library, DOUBT_EVERYTHING);
-        if (unit->mode->table->name == MODE_HOSTED) {
-            reset_expect_echo(&hosted_of(unit->mode)->reset, unit);
+    struct reserve *reserve = &hosted_of(mode)->reserve;
+    if (reserve->file->state == SAVED_DAMAGED) {
+        return reserve->file->problem.text;
+    }
+    if (reserve->file->ticket) {
+        return "a change of reservations is being written to the disk; try again";
+    }
+    if (apply) {
+        LIST_EACH (path, &mode->unit->paths, struct path, in_unit) {
+            path_lose_holdings(path);
         }
+        reserve_clear(reserve);
     }
-    return response;
-}
-
-static void manage(struct mode *mode, struct function *function, struct path *sender,
-                   struct task *subject)
-{
-    struct unit *unit = mode->unit;
-    if (subject) {
-        function_record(function, TMF_SUCCEEDED);
-        return;
-    }
-    if (function->tmf == TMF_ABORT_TASK_SET) {
-        /* The library would end every host's tasks. */
-        function_abort_tasks(function, sender);
-        return;
-    }
-    bool resets = function_is_reset(function);
-    LIST_EACH (path, &unit->paths, struct path, in_unit) {
-        if (function->tmf == TMF_CLEAR_TASK_SET && path != sender && !list_is_empty(&path->tasks)) {
-            unit_attention_raise(&path->attentions, SENSE_COMMANDS_CLEARED);
-        }
-        if (function->tmf != TMF_CLEAR_ACA) {
-            function_clear_tasks(function, path, false);
-        }
-        if (resets) {
-            path_reset(path);
-        }
-    }
-    if (resets) {
-        paths_raise(unit, SENSE_LOGICAL_UNIT_RESET, function->sender_is_told ? sender : NULL);
-    }
-    if (dispatch_is_up(unit->dispatcher)) {
-        function_forward(function, sender, NULL, resets ? on_reset : NULL);
-    }
+    return NULL;
 }
 
 /* ---- Events -------------------------------------------------------------------------------- */
@@ -156,7 +120,8 @@ static void manage(struct mode *mode, struct function *function, struct path *se
 static void link_changed(struct mode *mode, bool up)
 {
     struct hosted *hosted = hosted_of(mode);
-    hosted->reset = (struct reported_reset){0};
+    attention_link_changed(&hosted->attention, up);
+    move_check_link_changed(&hosted->check, up);
     robot_link_lost(&hosted->robot);
     if (up) {
         robot_link_back(&hosted->robot);
@@ -169,6 +134,7 @@ static void link_changed(struct mode *mode, bool up)
 static void doubted(struct mode *mode, unsigned doubts)
 {
     inventory_drop(&hosted_of(mode)->inventory);
+    hosted_of(mode)->fill.refused = (struct fill_refusals){0};
     if (doubts == DOUBT_EVERYTHING) {
         prevent_doubt(&hosted_of(mode)->prevent);
     }
@@ -176,18 +142,26 @@ static void doubted(struct mode *mode, unsigned doubts)
 
 static void settle(struct mode *mode)
 {
-    prevent_reconcile(&hosted_of(mode)->prevent);
-    robot_settle(&hosted_of(mode)->robot);
+    struct hosted *hosted = hosted_of(mode);
+    attention_settle(&hosted->attention);
+    prevent_reconcile(&hosted->prevent);
+    reserve_settle(&hosted->reserve);
+    move_check_settle(&hosted->check);
+    robot_settle(&hosted->robot);
+    inventory_fill_settle(&hosted->fill);
 }
 
 void hosted_init(struct hosted *hosted, struct unit *unit,
                  struct saved_file files[SAVED_KIND_COUNT])
 {
     static const struct mode_table table = {.name = MODE_HOSTED,
+                                            .keeps_reservations = true,
+                                            .holds_commands = holds_commands,
                                             .admit = admit,
                                             .serve_locally = serve_locally,
                                             .serve = serve,
-                                            .manage = manage,
+                                            .manage = hosted_manage,
+                                            .release = release,
                                             .link_changed = link_changed,
                                             .doubted = doubted,
                                             .is_ready = is_ready,
@@ -196,9 +170,15 @@ void hosted_init(struct hosted *hosted, struct unit *unit,
                                             .settle = settle};
     *hosted = (struct hosted){
         .mode = {.table = &table, .unit = unit},
+        .attention = {.mode = &hosted->mode},
         .prevent = {.mode = &hosted->mode},
         .robot = {.dispatcher = unit->dispatcher, .file = &files[SAVED_MOTION]},
-        .inventory = {.mode = &hosted->mode, .robot = &hosted->robot},
+        .inventory = {.mode = &hosted->mode,
+                      .robot = &hosted->robot,
+                      .attention = &hosted->attention},
+        .check = {.mode = &hosted->mode, .robot = &hosted->robot},
+        .fill = {.cache = &hosted->inventory},
     };
+    list_init(&hosted->check.task);
     reserve_init(&hosted->reserve, &hosted->mode, &files[SAVED_RESERVATIONS]);
 }

@@ -2,17 +2,20 @@
  * that SCSI keeps for each host. */
 #pragma once
 
-#include "gateway/bridge/hosted/inventory_cache.h"
+#include "gateway/bridge/hosted/inventory_fill.h"
+#include "gateway/bridge/hosted/move_check.h"
 #include "gateway/bridge/hosted/prevent.h"
 #include "gateway/bridge/hosted/reserve.h"
 
 struct hosted {
     struct mode mode;
-    struct reported_reset reset;
+    struct attention attention;
     struct prevent prevent;
     struct reserve reserve;
     struct robot robot;
+    struct move_check check;
     struct inventory_cache inventory;
+    struct inventory_fill fill;
 };
 
 void hosted_init(struct hosted *hosted, struct unit *unit,

@@ -1,18 +1,15 @@
 #include "gateway/bridge/hosted/inventory_cache.h"
 
 #include "base/log.h"
-#include "gateway/bridge/hosts/command.h"
 #include "scsi/cdb.h"
 
 #include <string.h>
 
 enum {
     STEP_LIMIT = 48, /* requests sent for one host command */
+    MTX_ALLOCATION = 40,
+    MTX_ELEMENT_ALLOCATION = 84,
 };
-
-static const uint8_t read_element_addresses[SCSI_CDB_SIZE] = {
-    OP_MODE_SENSE_6, 0x08 /* DBD */, MODE_PAGE_ELEMENT_ADDRESSES, 0, UINT8_MAX};
-static const uint8_t test_unit_ready[SCSI_CDB_SIZE] = {OP_TEST_UNIT_READY};
 
 static bool is_switched_on(const struct inventory_cache *cache)
 {
@@ -32,9 +29,42 @@ static bool is_usable(const struct inventory_cache *cache)
 }
 
 /* Whether nothing can have changed between the sending of `request` and now. */
-static bool is_current(const struct inventory_cache *cache, const struct request *request)
+static bool is_current(struct inventory_cache *cache, const struct request *request)
 {
-    return request->serial > cache->changed_at && is_usable(cache);
+    return inventory_may_learn(cache) && request->serial > cache->changed_at;
+}
+
+bool inventory_may_learn(struct inventory_cache *cache)
+{
+    const struct library *library = cache->mode->unit->library;
+    struct element_range range = library->layout.ranges[ELEMENT_SLOT];
+    if (!is_usable(cache) || !library->has_layout) {
+        return false;
+    }
+    if (cache->slots.range.first != range.first || cache->slots.range.count != range.count) {
+        if (cache->slots.bytes > 0) {
+            inventory_drop(cache);
+        }
+        cache->slots.range = range;
+    }
+    return true;
+}
+
+/* Until a host has asked, it is mtx's, which most backup programs call. */
+struct element_request inventory_usual_read(const struct inventory_cache *cache)
+{
+    struct element_request read = cache->last_read;
+    uint32_t allocation = MTX_ALLOCATION;
+    for (size_t type = 0; type < ELEMENT_TYPE_COUNT; type++) {
+        allocation +=
+            MTX_ELEMENT_ALLOCATION * cache->mode->unit->library->layout.ranges[type].count;
+    }
+    read.voltag |= read.type != ELEMENT_SLOT;
+    read.type = ELEMENT_SLOT;
+    read.start = cache->slots.range.first;
+    read.count = cache->slots.range.count;
+    read.allocation = MAX(read.allocation, MIN(allocation, 0xFFFFFF));
+    return read;
 }
 
 const char *inventory_state_name(const struct inventory_cache *cache)
@@ -48,7 +78,8 @@ const char *inventory_state_name(const struct inventory_cache *cache)
     if (!is_usable(cache)) {
         return "suspended";
     }
-    return cache->slots.bytes > 0 ? "warm" : "cold";
+    struct element_request read = inventory_usual_read(cache);
+    return cache->slots.bytes > 0 && !slot_store_find(&cache->slots, 0, 1, &read) ? "warm" : "cold";
 }
 
 void inventory_drop(struct inventory_cache *cache)
@@ -65,11 +96,12 @@ void inventory_reconsider(struct inventory_cache *cache)
     cache->unparsable = false;
 }
 
-static void give_up(struct inventory_cache *cache, const char *what)
+static void give_up(struct inventory_cache *cache)
 {
-    log_warning("library %s: the inventory cache is not used, because its %s is not exactly as "
-                "SMC-2 describes; hosts get the library's own answers",
-                site_name(cache->mode->unit->site), what);
+    log_warning(
+        "library %s: the inventory cache is not used, because its element status is not exactly as "
+        "SMC-2 describes; hosts get the library's own answers",
+        site_name(cache->mode->unit->site));
     inventory_drop(cache);
     cache->unparsable = true;
 }
@@ -96,13 +128,15 @@ static void learn(struct inventory_cache *cache, const struct request *request,
     } else if (result->data_in_overflow == 0) {
         lesson = slot_store_learn(&cache->slots, &asked, result->data_in, result->data_in_length);
     }
-    if (lesson == SLOTS_CHANGED) {
+    if (lesson == SLOTS_LEARNED) {
+        cache->taught_by = request->serial;
+    } else if (lesson == SLOTS_CHANGED) {
         log_warning("library %s: an element changed with no move or unit attention, so the "
                     "inventory cache is dropped; if this recurs, set inventory_cache = no",
                     site_name(cache->mode->unit->site));
         inventory_drop(cache);
     } else if (lesson == SLOTS_UNPARSABLE) {
-        give_up(cache, "element status");
+        give_up(cache);
     }
 }
 
@@ -155,111 +189,61 @@ static void miss(struct task *task)
     task_forward(task);
 }
 
-/* The host's own command would have met the same unit attention, or the same broken link. After any
- * other refusal, the library's answer to that command is the only exact one. */
-static bool step_failed(struct task *task, const struct request *request,
-                        const struct backend_result *result)
-{
-    if (result->outcome != BACKEND_ANSWERED ||
-        sense_key(backend_result_sense(result)) == KEY_UNIT_ATTENTION) {
-        task_relay(task, result);
-        return true;
-    }
-    if (!backend_result_is_good(result) || !is_current(task->server, request)) {
-        miss(task);
-        return true;
-    }
-    return false;
-}
-
-static void on_addresses(struct task *task, const struct request *request,
-                         const struct backend_result *result)
-{
-    struct inventory_cache *cache = task->server;
-    if (step_failed(task, request, result)) {
-        return;
-    }
-    struct element_layout layout = {0};
-    element_layout_parse(OP_MODE_SENSE_6, result->data_in, result->data_in_length, &layout);
-    if (layout.ranges[ELEMENT_SLOT].count == 0) {
-        give_up(cache, "element address page");
-    } else if (cache->slots.range.count == 0) {
-        cache->slots.range = layout.ranges[ELEMENT_SLOT];
-    }
-    inventory_serve(cache, task);
-}
-
+/* After a refusal, the library's answer to the host's own command is the only exact one. */
 static void on_slots_read(struct task *task, const struct request *request,
                           const struct backend_result *result)
 {
     struct inventory_cache *cache = task->server;
-    if (step_failed(task, request, result)) {
-        return;
-    }
-    struct element_request wanted = element_request_decode(task->cdb);
-    struct element_request next;
-    uint8_t cdb[SCSI_CDB_SIZE] = {0};
-    if (slot_store_plan(&cache->slots, &wanted, &next) == PLAN_READ) {
-        element_request_encode(&next, cdb);
-    }
-    /* The same read again means that the store could not use this answer. */
-    if (memcmp(cdb, request->command.cdb, sizeof cdb) == 0) {
+    if (result->outcome != BACKEND_ANSWERED) {
+        task_relay(task, result);
+    } else if (cache->taught_by != request->serial) {
         miss(task);
     } else {
-        inventory_serve(cache, task);
+        task_park(task);
     }
 }
 
-static void on_library_ready(struct task *task, const struct request *request,
-                             const struct backend_result *result)
+static void answer(struct inventory_cache *cache, struct task *task,
+                   const struct element_request *wanted)
 {
-    struct inventory_cache *cache = task->server;
-    if (step_failed(task, request, result) || !command_admit(task)) {
-        return;
-    }
-    struct element_request wanted = element_request_decode(task->cdb);
-    struct element_request unused;
-    if (slot_store_plan(&cache->slots, &wanted, &unused) != PLAN_ANSWER) {
-        inventory_serve(cache, task);
-        return;
-    }
     struct buffer answer = {0};
-    slot_store_answer(&cache->slots, &wanted, &answer);
+    slot_store_answer(&cache->slots, wanted, &answer);
     cache->hits++;
+    task->reached_link = false;
     task_answer_data(task, answer.data, answer.length);
     buffer_free(&answer);
 }
 
 void inventory_serve(struct inventory_cache *cache, struct task *task)
 {
-    task->server = cache;
     struct element_request wanted;
+    struct element_request read;
+    uint8_t cdb[SCSI_CDB_SIZE];
+    task->server = cache;
     if (!is_switched_on(cache) || !decode_exactly(task->cdb, &wanted) ||
         wanted.type != ELEMENT_SLOT) {
         task_forward(task);
         return;
     }
-    if (!is_usable(cache) || ++task->steps > STEP_LIMIT) {
-        miss(task);
-        return;
-    }
-    if (cache->slots.range.count == 0) {
-        task_ask(task, read_element_addresses, UINT8_MAX, on_addresses);
-        return;
-    }
-    struct element_request read;
-    uint8_t cdb[SCSI_CDB_SIZE];
-    switch (slot_store_plan(&cache->slots, &wanted, &read)) {
+    cache->last_read = wanted;
+    switch (inventory_may_learn(cache) && task->steps < STEP_LIMIT
+                ? slot_store_plan(&cache->slots, &wanted, &read)
+                : PLAN_FORWARD) {
     case PLAN_FORWARD:
         miss(task);
         break;
     case PLAN_READ:
+        task->steps++;
+        task->probe = 0;
         element_request_encode(&read, cdb);
         task_ask(task, cdb, read.allocation, on_slots_read);
         break;
     case PLAN_ANSWER:
-        /* Only a command can fetch a unit attention that waits in the library. */
-        task_ask(task, test_unit_ready, 0, on_library_ready);
+        if (attention_has_probed_for(cache->attention, task)) {
+            answer(cache, task, &wanted);
+        } else {
+            task_park(task);
+        }
         break;
     }
 }

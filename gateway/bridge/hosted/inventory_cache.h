@@ -2,19 +2,22 @@
  * A wrong inventory is worse than a slow one, so any doubt forwards the request. */
 #pragma once
 
+#include "gateway/bridge/hosted/attention.h"
 #include "gateway/bridge/hosted/robot.h"
-#include "gateway/bridge/hosts/task.h"
 #include "gateway/bridge/stores/picture.h"
 #include "gateway/bridge/stores/slot_store.h"
 
 struct inventory_cache {
     const struct mode *mode;
     const struct robot *robot;
+    struct attention *attention;
     struct slot_store slots;
     /* Every element as last read and then moved, to notice a change that nothing explains. */
     struct picture expected;
     uint64_t changed_at; /* the last request whose answer may be older than a change */
+    uint64_t taught_by;  /* the last request from whose answer the store learned */
     bool unparsable;
+    struct element_request last_read; /* by a host; its type is 0 until there is one */
     uint64_t hits;
     uint64_t misses;
     uint64_t drops;
@@ -27,6 +30,12 @@ void inventory_prepare(struct inventory_cache *cache, const struct request *requ
 void inventory_observe(struct inventory_cache *cache, const struct request *request,
                        const struct backend_result *result);
 void inventory_drop(struct inventory_cache *cache);
+
+/* Whether answers may be kept now. This gives the store the library's range of slots. */
+bool inventory_may_learn(struct inventory_cache *cache);
+
+/* A read of every slot, in the format that hosts use. */
+struct element_request inventory_usual_read(const struct inventory_cache *cache);
 
 /* Drops the cache, and gives a library that could not be parsed another chance. */
 void inventory_reconsider(struct inventory_cache *cache);

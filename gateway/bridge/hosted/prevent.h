@@ -5,9 +5,9 @@
 #include "gateway/bridge/hosts/task.h"
 
 enum library_lock {
+    LOCK_UNKNOWN, /* as at the start: an earlier run may have left it closed */
     LOCK_OPEN,
     LOCK_CLOSED,
-    LOCK_UNKNOWN,
 };
 
 struct prevent {

@@ -1,6 +1,6 @@
 #include "gateway/bridge/hosted/reserve.h"
 
-#include "gateway/bridge/hosts/command.h"
+#include "gateway/bridge/hosts/path.h"
 #include "gateway/bridge/stores/saved_reservations.h"
 #include "scsi/cdb.h"
 
@@ -10,7 +10,7 @@ void reserve_init(struct reserve *reserve, struct mode *mode, struct saved_file 
 {
     *reserve = (struct reserve){.mode = mode, .file = file};
     mode->reservations.can_persist = true;
-    list_init(&reserve->waiting);
+    list_init(&reserve->aborting);
     list_init(&reserve->saving.task);
 }
 
@@ -43,21 +43,23 @@ struct running {
     const struct mode *mode;
     const struct nexus_name *sender;
     const struct task *task; /* NULL if it has been aborted */
+    bool lost_one;           /* it ended a command that went with its link */
 };
 
 static void on_attention(void *context, const struct nexus_name *nexus, enum scsi_sense sense)
 {
     const struct running *running = context;
-    LIST_EACH (path, &running->mode->unit->paths, struct path, in_unit) {
-        if (nexus_name_equal(&path->nexus->name, nexus)) {
-            unit_attention_raise(&path->attentions, sense);
-        }
-    }
+    paths_raise_for(running->mode->unit, nexus, sense);
+}
+
+static bool may_yet_begin(const struct request *request)
+{
+    return request->abandoned && request_is_motion(request);
 }
 
 static void on_abort(void *context, const struct nexus_name *nexus)
 {
-    const struct running *running = context;
+    struct running *running = context;
     LIST_EACH (path, &running->mode->unit->paths, struct path, in_unit) {
         if (!mode_is_on(running->mode) || !nexus_name_equal(&path->nexus->name, nexus)) {
             continue;
@@ -67,6 +69,7 @@ static void on_abort(void *context, const struct nexus_name *nexus)
             if (task == running->task) {
                 continue;
             }
+            running->lost_one |= task->adrift;
             task_fail(task, SENSE_ABORTED_BY_ANOTHER_HOST);
             if (!nexus_name_equal(nexus, running->sender)) {
                 unit_attention_raise(&path->attentions, SENSE_COMMANDS_CLEARED);
@@ -78,12 +81,20 @@ static void on_abort(void *context, const struct nexus_name *nexus)
 static void run(struct reserve *reserve, const struct reservation_command *command,
                 struct task *task)
 {
-    struct running running = {reserve->mode, command->sender, task};
+    struct running running = {reserve->mode, command->sender, task, false};
     struct reservation_effects effects = {on_attention, on_abort, &running};
     struct writer out = task ? task_writer(task) : writer_of(NULL, 0);
     struct scsi_outcome outcome =
         reservations_execute(&reserve->mode->reservations, command, &effects, &out);
-    if (task) {
+    if (!task) {
+        return;
+    }
+    if (running.lost_one) {
+        task_fail(task, SENSE_LINK_FAILURE);
+    } else if (outcome.status == STATUS_GOOD && reservations_aborts_tasks(task->cdb) &&
+               dispatch_has_sent(reserve->mode->unit->dispatcher, may_yet_begin)) {
+        list_append(&reserve->aborting, &task->waiting);
+    } else {
         task_answer(task, outcome, &out);
     }
 }
@@ -126,7 +137,7 @@ static void start(struct reserve *reserve, struct task *task)
 void reserve_serve(struct reserve *reserve, struct task *task)
 {
     if (reserve->file->ticket) {
-        list_append(&reserve->waiting, &task->waiting);
+        task_park(task);
     } else {
         start(reserve, task);
     }
@@ -141,17 +152,49 @@ static struct task *take_task(struct list *list)
 void reserve_saved(struct reserve *reserve, bool durable)
 {
     struct task *task = take_task(&reserve->saving.task);
-    if (durable) {
-        struct reservation_command command = {&reserve->saving.sender, reserve->saving.cdb,
-                                              reserve->saving.parameters,
-                                              PERSISTENT_PARAMETERS_SIZE};
+    struct reservation_command command = {&reserve->saving.sender, reserve->saving.cdb,
+                                          reserve->saving.parameters, PERSISTENT_PARAMETERS_SIZE};
+    if (durable && reservations_serve(command.cdb[0])) {
         run(reserve, &command, task);
     } else if (task) {
         task_fail(task, SENSE_INTERNAL_FAILURE);
     }
-    while (!reserve->file->ticket && (task = take_task(&reserve->waiting))) {
-        if (command_admit(task)) {
-            start(reserve, task);
+}
+
+void reserve_settle(struct reserve *reserve)
+{
+    if (!dispatch_has_sent(reserve->mode->unit->dispatcher, may_yet_begin)) {
+        for (struct task *task; (task = take_task(&reserve->aborting));) {
+            task_answer(task, OUTCOME_GOOD, NULL);
         }
+    }
+}
+
+void reserve_observe(struct reserve *reserve, const struct request *request,
+                     const struct backend_result *result)
+{
+    if (!may_yet_begin(request) || result->outcome == BACKEND_ANSWERED ||
+        result->outcome == BACKEND_ABORTED) {
+        return;
+    }
+    for (struct task *task; (task = take_task(&reserve->aborting));) {
+        task_fail(task, SENSE_LINK_FAILURE);
+    }
+}
+
+void reserve_clear(struct reserve *reserve)
+{
+    struct reservations *state = &reserve->mode->reservations;
+    for (size_t i = 0; i < state->registration_count; i++) {
+        paths_raise_for(reserve->mode->unit, &state->registrations[i].nexus,
+                        SENSE_RESERVATIONS_PREEMPTED);
+    }
+    bool was_saved = state->aptpl;
+    uint32_t generation = state->generation + (state->registration_count > 0);
+    reservations_free(state);
+    *state = (struct reservations){.can_persist = true, .generation = generation};
+    if (was_saved) {
+        memset(reserve->saving.cdb, 0, sizeof reserve->saving.cdb);
+        saved_file_store(reserve->file, saved_reservations_encode(state));
     }
 }

@@ -92,7 +92,7 @@ void robot_observe(struct robot *robot, const struct request *request,
     }
     if (backend_result_is_unknown(result)) {
         doubt(robot, request->command.cdb[0]);
-    } else if (backend_result_is_good(result) &&
+    } else if (backend_result_is_success(result) &&
                cdb_has_flag(request->command.cdb, CDB_MOVES_MEDIA) &&
                request->serial > robot->doubt_serial) {
         robot->in_doubt_until = 0;

@@ -4,6 +4,9 @@
 #include "scsi/cdb.h"
 #include "scsi/mode_page.h"
 
+/* A slow disk may delay a new host by this much, and no more. */
+#define MEMORY_WAIT_LIMIT (2 * SECOND)
+
 enum {
     D_SENSE = 0x04
 };
@@ -15,8 +18,18 @@ bool command_admit(struct task *task)
         task_fail(task, unit_attention_take(&path->attentions));
         return false;
     }
-    struct mode *mode = path->unit->mode;
-    return !mode->table->admit || mode->table->admit(mode, task);
+    struct unit *unit = path->unit;
+    if (unit->mode->table->admit && !unit->mode->table->admit(unit->mode, task)) {
+        return false;
+    }
+    if (drives_bar(unit->library, task->cdb)) {
+        log_warning("library %s: refused a move to element %d for %s: that is the gateway's own "
+                    "bay, which has no mechanism; take that drive out of the host's settings",
+                    site_name(unit->site), unit->library->drives.bay, nexus_label(task->nexus));
+        task_fail(task, SENSE_INVALID_ELEMENT);
+        return false;
+    }
+    return true;
 }
 
 static bool is_online(const struct unit *unit)
@@ -58,8 +71,50 @@ static void serve(struct unit *unit, struct task *task)
     }
 }
 
+static bool only_polls(const uint8_t *cdb)
+{
+    return cdb_has_flag(cdb, CDB_READ_ONLY) && (cdb_info(cdb[0])->duration == DURATION_SHORT ||
+                                                cdb_reservation_class(cdb) == PASSES_ALL);
+}
+
+/* A command that may have been ORDERED is held only where passing could matter. */
+static bool is_behind_barrier(const struct task *task)
+{
+    bool is_cautious = task->attribute == TASK_ATTRIBUTE_UNKNOWN && !only_polls(task->cdb);
+    LIST_EACH (earlier, &task->path->tasks, struct task, node) {
+        if (earlier == task) {
+            break;
+        }
+        if (task->attribute == TASK_ORDERED || earlier->attribute == TASK_ORDERED ||
+            (is_cautious && !cdb_has_flag(earlier->cdb, CDB_READ_ONLY))) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* A host learns nothing of the tapes until a restart would remember that it knows. */
+static bool must_wait(const struct task *task)
+{
+    const struct path *path = task->path;
+    struct unit *unit = path->unit;
+    if (is_behind_barrier(task)) {
+        return true;
+    }
+    if (task->cdb[0] == OP_INQUIRY || unit->site->owner->shutting_down) {
+        return false;
+    }
+    return (path->remembered_at > unit->memory.written &&
+            !site_is_due(unit->site, path->opened_at + MEMORY_WAIT_LIMIT)) ||
+           (unit->mode->table->holds_commands && unit->mode->table->holds_commands(unit->mode));
+}
+
 void command_execute(struct task *task)
 {
+    if (must_wait(task)) {
+        task_park(task);
+        return;
+    }
     if (!command_admit(task)) {
         return;
     }
@@ -73,6 +128,18 @@ void command_execute(struct task *task)
     } else if (unit->site->owner->shutting_down || !unit->mode->table->serve_locally ||
                !unit->mode->table->serve_locally(unit->mode, task)) {
         serve(unit, task);
+    }
+}
+
+void commands_resume(struct unit *unit)
+{
+    struct list due;
+    list_init(&due);
+    for (struct list *node; (node = list_take_first(&unit->parked));) {
+        list_append(&due, node);
+    }
+    for (struct list *node; (node = list_take_first(&due));) {
+        command_execute(CONTAINER_OF(node, struct task, waiting));
     }
 }
 

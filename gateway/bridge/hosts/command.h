@@ -5,8 +5,9 @@
 
 void command_execute(struct task *task);
 
-/* The checks whose result can change while a command waits: unit attentions and reservations. They
- * run on arrival, and again just before anything is sent for it. False means that it has ended. */
+/* The checks whose result can change while a command waits: unit attentions, reservations and the
+ * bay. They run on arrival, and again just before anything is sent for it. False means that it has
+ * ended. */
 bool command_admit(struct task *task);
 
 /* Both transports deliver sense with the status, so none is ever left over to report. */
@@ -14,6 +15,9 @@ void command_answer_request_sense(struct task *task);
 
 /* The library has accepted the task's MODE SELECT. False if that held no page. */
 bool command_follow_mode_select(const struct task *task);
+
+/* Executes the parked tasks again, in their order. */
+void commands_resume(struct unit *unit);
 
 /* Ends the unit's tasks whose time limit has passed. */
 void commands_expire(struct unit *unit);

@@ -3,8 +3,8 @@
 
 #include "gateway/bridge/frontend.h"
 #include "gateway/bridge/library/library.h"
+#include "gateway/bridge/stores/host_memory.h"
 #include "scsi/reservation.h"
-#include "scsi/unit_attention.h"
 
 struct function;
 struct mode;
@@ -41,7 +41,10 @@ struct unit {
     struct mode *mode; /* the one that is on, or was last */
     bool enabled;
     struct list paths;
+    struct host_memory memory;
+    struct list parked; /* tasks that cannot start yet */
     size_t task_count;
+    uint64_t disturbances; /* unit attentions from the library */
 };
 
 /* An I_T nexus: one host's session with one target, which may reach several libraries. */
@@ -86,7 +89,9 @@ struct path {
     struct unit *unit;
     uint8_t lun;
     bool read_only;
-    bool is_new; /* made by the routing that is under way */
+    bool is_new;            /* made by the routing that is under way */
+    uint64_t remembered_at; /* as host_memory_recall() gave it */
+    uint64_t opened_at;
 
     struct list tasks;
     struct lane lane;
@@ -103,9 +108,12 @@ struct path {
 
 struct mode_table {
     enum config_mode name;
+    bool keeps_reservations; /* or else the library does */
 
-    /* These are asked of the mode that is on. The first two may be NULL. */
+    /* These are asked of the mode that is on. The first three may be NULL. */
 
+    /* Whether commands that a unit attention would end must wait for now. */
+    bool (*holds_commands)(struct mode *mode);
     /* The checks whose result can change while a command waits. False means that it has ended. */
     bool (*admit)(struct mode *mode, struct task *task);
     /* Takes a command that needs no link; false for any other. */
@@ -114,6 +122,9 @@ struct mode_table {
     /* Any function but ABORT TASK. `subject` is the open task that QUERY TASK names. */
     void (*manage)(struct mode *mode, struct function *function, struct path *path,
                    struct task *subject);
+    /* Why the admin cannot clear what hosts hold now; NULL if nothing is in the way. It clears all
+     * that if `apply`. */
+    const char *(*release)(struct mode *mode, bool apply);
     /* The host's tasks are about to end, with all that it has in the library. May be NULL. */
     void (*losing_path)(struct mode *mode, struct path *path);
 
@@ -121,6 +132,7 @@ struct mode_table {
      */
 
     void (*link_changed)(struct mode *mode, bool up);
+    void (*nexus_lost)(struct mode *mode, uint8_t nexus);
     void (*doubted)(struct mode *mode, unsigned doubts);
     /* As in struct dispatch_events. */
     bool (*is_ready)(struct mode *mode, const struct request *request);
@@ -135,6 +147,7 @@ struct mode {
     const struct mode_table *table;
     struct unit *unit;
     struct reservations reservations; /* those that it keeps, or that it has seen granted */
+    struct reported_reset reset;      /* under the gateway's own nexus */
 };
 
 static inline bool mode_is_on(const struct mode *mode)

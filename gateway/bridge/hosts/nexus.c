@@ -91,6 +91,7 @@ static bool route_to(struct nexus *nexus, struct unit *unit)
 static void introduce(struct path *path)
 {
     if (path->nexus->had_unit[path->lun]) {
+        unit_attention_cancel(&path->attentions, SENSE_NEXUS_LOSS);
         unit_attention_raise(&path->attentions, SENSE_POWER_ON_OR_RESET);
     }
     path->nexus->had_unit[path->lun] = true;
@@ -137,6 +138,9 @@ struct nexus *nexus_new(struct hosts *hosts, const struct nexus_origin *origin,
     list_init(&nexus->paths);
     list_append(&hosts->nexuses, &nexus->node);
     nexus_reroute(nexus);
+    LIST_EACH (path, &nexus->paths, struct path, in_nexus) {
+        host_memory_settle(&path->unit->memory);
+    }
     return nexus;
 }
 
@@ -146,6 +150,14 @@ void nexus_set_context(struct nexus *nexus, void *context)
 }
 
 void nexus_close(struct nexus *nexus)
+{
+    LIST_EACH (path, &nexus->paths, struct path, in_nexus) {
+        unit_attention_raise(&path->attentions, SENSE_NEXUS_LOSS);
+    }
+    nexus_log_out(nexus);
+}
+
+void nexus_log_out(struct nexus *nexus)
 {
     nexus->events = NULL;
     task_management_forget_nexus(nexus);

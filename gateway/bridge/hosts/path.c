@@ -13,6 +13,10 @@ struct path *path_new(struct nexus *nexus, struct unit *unit)
     path->unit = unit;
     path->lun = unit->site->settings->lun;
     path->is_new = true;
+    path->opened_at = site_now(unit->site);
+    if (!nexus->admin) {
+        path->remembered_at = host_memory_recall(&unit->memory, &nexus->name, &path->attentions);
+    }
     list_init(&path->tasks);
     list_init(&path->lane.requests);
     list_init(&path->lane.in_turn);
@@ -24,6 +28,9 @@ struct path *path_new(struct nexus *nexus, struct unit *unit)
 void path_free(struct path *path)
 {
     path_lose(path);
+    if (!path->nexus->admin) {
+        host_memory_keep(&path->unit->memory, &path->nexus->name, &path->attentions);
+    }
     list_remove(&path->in_nexus);
     list_remove(&path->in_unit);
     free(path);
@@ -64,6 +71,9 @@ void path_lose(struct path *path)
     if (unit->mode->table->losing_path) {
         unit->mode->table->losing_path(unit->mode, path);
     }
+    if (!list_is_empty(&path->tasks)) {
+        unit_attention_raise(&path->attentions, SENSE_NEXUS_LOSS);
+    }
     path_fail_tasks(path, SENSE_ABORTED_BY_NEXUS_LOSS);
     dispatch_forget_lane(unit->dispatcher, &path->lane);
     path_lose_holdings(path);
@@ -76,6 +86,28 @@ void paths_raise(struct unit *unit, enum scsi_sense sense, const struct path *ex
             unit_attention_raise(&path->attentions, sense);
         }
     }
+    host_memory_raise(&unit->memory, NULL, sense);
+}
+
+void paths_raise_for(struct unit *unit, const struct nexus_name *name, enum scsi_sense sense)
+{
+    LIST_EACH (path, &unit->paths, struct path, in_unit) {
+        if (nexus_name_equal(&path->nexus->name, name)) {
+            unit_attention_raise(&path->attentions, sense);
+        }
+    }
+    host_memory_raise(&unit->memory, name, sense);
+}
+
+void paths_pass_on(struct unit *unit, enum scsi_sense sense)
+{
+    unit->disturbances++;
+    LIST_EACH (path, &unit->paths, struct path, in_unit) {
+        if (unit_attention_is_reset(sense)) {
+            path_reset(path);
+        }
+    }
+    paths_raise(unit, sense, NULL);
 }
 
 void reset_expect_echo(struct reported_reset *reset, const struct unit *unit)

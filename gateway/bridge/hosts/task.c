@@ -15,6 +15,7 @@ struct task *task_new(struct nexus *nexus, struct path *path, const struct nexus
     task->path = path;
     task->tag = command->tag;
     task->crn = command->crn;
+    task->attribute = command->attribute;
     task->data_in_size = MIN(command->data_in_size, SCSI_DATA_IN_LIMIT);
     memcpy(task->cdb, command->cdb, sizeof task->cdb);
     cdb_clear_lun_bits(task->cdb);
@@ -87,7 +88,19 @@ static void on_request_done(struct request *request, const struct backend_result
     struct task *task = request->context;
     task->request = NULL;
     task->reached_link = request->sent;
-    task->next_step(task, request, result);
+    if (result->outcome != BACKEND_ABORTED) {
+        task->next_step(task, request, result);
+    } else if (task->stoppers > 0) {
+        list_remove(&task->waiting);
+        task->stopped = true;
+    } else {
+        task_fail(task, request->abort_asked ? SENSE_TERMINATED : SENSE_ABORTED_BY_ANOTHER_HOST);
+    }
+}
+
+void task_park(struct task *task)
+{
+    list_append(&task->path->unit->parked, &task->waiting);
 }
 
 void task_ask(struct task *task, const uint8_t *cdb, uint32_t data_in_limit, task_step *next_step)
@@ -189,10 +202,6 @@ void task_fail(struct task *task, enum scsi_sense sense)
 
 void task_relay(struct task *task, const struct backend_result *result)
 {
-    if (result->outcome == BACKEND_ABORTED) {
-        task_fail(task, SENSE_ABORTED_BY_ANOTHER_HOST);
-        return;
-    }
     if (result->outcome != BACKEND_ANSWERED) {
         task_fail(task, task->reached_link ? SENSE_LINK_FAILURE : SENSE_OFFLINE);
         return;

@@ -23,6 +23,7 @@ struct task {
 
     uint8_t cdb[SCSI_CDB_SIZE];
     uint8_t crn;
+    enum task_attribute attribute;
     uint32_t data_in_size;
     uint8_t *data_out;
     uint32_t data_out_length;
@@ -34,12 +35,20 @@ struct task {
     bool reached_link; /* by its last request that has ended */
     void *server;      /* the part of the mode that serves it */
     uint8_t steps;
+    uint64_t probe; /* the round of the mode's probing that it waits for; 0 if none */
+    bool adrift;    /* its link went, and the library may yet begin it */
+
+    uint8_t stoppers; /* its host's functions that name it, and have not been answered */
+    bool stopped;     /* it will never run, and awaits their answer */
 };
 
 struct task *task_new(struct nexus *nexus, struct path *path, const struct nexus_command *command);
 
 /* Keeps the command's data-out. Past a limit it ends the task instead, and returns false. */
 bool task_take_room(struct task *task, const struct nexus_command *command);
+
+/* Has it executed again, from the start, whenever anything has changed. */
+void task_park(struct task *task);
 
 /* Queues a command in the host's name and turn. */
 void task_ask(struct task *task, const uint8_t *cdb, uint32_t data_in_limit, task_step *next_step);

@@ -15,9 +15,29 @@ enum {
 /* A function's wait for one library. */
 struct wait {
     struct function *function;
-    struct unit *unit;
+    struct mode *mode;
     function_step *step; /* may be NULL */
 };
+
+static bool names(const struct function *function, const struct task *task)
+{
+    return task->serial >= function->first && task->serial <= function->last;
+}
+
+static void end_stopped_tasks(const struct function *function, struct path *path, bool confirmed)
+{
+    LIST_EACH (task, &path->tasks, struct task, node) {
+        if (!names(function, task)) {
+            continue;
+        }
+        task->stoppers--;
+        if (confirmed) {
+            task_abort(task);
+        } else if (task->stopped && task->stoppers == 0) {
+            task_fail(task, SENSE_TERMINATED);
+        }
+    }
+}
 
 static void answer(struct function *function, enum scsi_tmf_response response)
 {
@@ -27,9 +47,14 @@ static void answer(struct function *function, enum scsi_tmf_response response)
     }
     function->nexus = NULL;
     nexus->function_count--;
-    if (nexus->events) {
-        nexus->events->function_done(nexus->context, function->tag, response);
+    LIST_EACH (path, &nexus->paths, struct path, in_nexus) {
+        if (function->stops[path->lun]) {
+            end_stopped_tasks(function, path, response == TMF_COMPLETE);
+        }
     }
+    nexus->events->function_done(nexus->context, function->tag, response);
+    /* Tasks on any of its paths may have been waiting for those that have ended. */
+    owner_is_due(nexus->hosts->owner, owner_now(nexus->hosts->owner) + 1);
 }
 
 void function_record(struct function *function, enum scsi_tmf_response response)
@@ -51,16 +76,10 @@ static void release(struct function *function)
 static void on_library_answer(struct request *request, const struct backend_result *result)
 {
     struct wait *wait = request->context;
-    bool lost = result->outcome == BACKEND_LOST;
-    enum scsi_tmf_response response = lost ? TMF_COMPLETE : TMF_REJECTED;
-    if (result->outcome == BACKEND_ANSWERED) {
-        response = result->response;
-    }
-    if (request->kind == REQUEST_UNIT_FUNCTION && response != TMF_COMPLETE) {
-        dispatch_abort_uncovered(wait->unit->dispatcher);
-    }
+    enum scsi_tmf_response response =
+        result->outcome == BACKEND_ANSWERED ? result->response : TMF_REJECTED;
     if (wait->step) {
-        response = wait->step(wait->unit, wait->function, request, response, lost);
+        response = wait->step(wait->mode, wait->function, request, response);
     }
     function_record(wait->function, response);
     release(wait->function);
@@ -84,12 +103,7 @@ void function_forward(struct function *function, struct path *path, const struct
                             .tmf = function->tmf};
     await(subject ? dispatch_manage(dispatcher, subject->request, function->tmf)
                   : dispatch_queue(dispatcher, &model),
-          (struct wait){function, path->unit, step});
-}
-
-static bool is_on_link(const struct task *task)
-{
-    return task->request && task->request->sent;
+          (struct wait){function, path->unit->mode, step});
 }
 
 static struct task *find_task(const struct path *path, const void *tag)
@@ -102,38 +116,56 @@ static struct task *find_task(const struct path *path, const void *tag)
     return NULL;
 }
 
-static void abort_task(struct function *function, struct task *task)
+static bool library_has(const struct task *task)
 {
-    struct unit *unit = task->path->unit;
-    if (is_on_link(task)) {
-        await(dispatch_manage(unit->dispatcher, task->request, TMF_ABORT_TASK),
-              (struct wait){function, unit, NULL});
-    }
-    task_abort(task);
+    return task->request && request_needs_abort(task->request);
 }
 
-void function_abort_tasks(struct function *function, struct path *path)
+/* With the link down, nothing can stop a command that the library may have. */
+static bool fail_if_adrift(struct function *function, struct task *task)
 {
+    bool adrift = task->adrift;
+    if (adrift) {
+        function_record(function, TMF_REJECTED);
+        task_fail(task, SENSE_LINK_FAILURE);
+    }
+    return adrift;
+}
+
+void function_stop_tasks(struct function *function, struct path *path, bool forwarded)
+{
+    struct dispatcher *dispatcher = path->unit->dispatcher;
+    function->stops[path->lun] = true;
     LIST_EACH (task, &path->tasks, struct task, node) {
-        abort_task(function, task);
+        if (!names(function, task) || fail_if_adrift(function, task)) {
+            continue;
+        }
+        task->stoppers++;
+        if (!library_has(task)) {
+            task->reached_link = task_reached_link(task);
+            if (task->request) {
+                dispatch_abandon(dispatcher, task->request);
+                task->request = NULL;
+            }
+            list_remove(&task->waiting);
+            task->stopped = true;
+        } else if (!forwarded) {
+            await(dispatch_manage(dispatcher, task->request, TMF_ABORT_TASK),
+                  (struct wait){.function = function});
+        }
     }
 }
 
-void function_clear_tasks(const struct function *function, struct path *victim, bool spare_sent)
+bool function_clear_tasks(struct function *function, struct path *victim)
 {
+    bool any = false;
     LIST_EACH (task, &victim->tasks, struct task, node) {
-        if (is_on_link(task)) {
-            if (spare_sent) {
-                continue;
-            }
-            task->request->covered = true;
-        }
-        if (victim->nexus == function->nexus) {
-            task_abort(task);
-        } else {
+        if (!library_has(task) && !fail_if_adrift(function, task)) {
             task_fail(task, SENSE_ABORTED_BY_ANOTHER_HOST);
+            any = true;
         }
     }
+    return any;
 }
 
 static void refuse_read_only_host(struct function *function, struct path *path)
@@ -144,7 +176,7 @@ static void refuse_read_only_host(struct function *function, struct path *path)
     function_record(function, TMF_REJECTED);
     /* Such a front end has already given up the host's own commands. */
     if (function->sender_is_told) {
-        function_abort_tasks(function, path);
+        function_stop_tasks(function, path, false);
     }
 }
 
@@ -154,8 +186,9 @@ static void perform(struct function *function, struct path *path, const void *su
     struct unit *unit = path->unit;
     if (tmf == TMF_ABORT_TASK || tmf == TMF_QUERY_TASK) {
         struct task *task = find_task(path, subject);
+        function->first = function->last = task ? task->serial : 0;
         if (task && tmf == TMF_ABORT_TASK) {
-            abort_task(function, task);
+            function_stop_tasks(function, path, false);
         } else if (task) {
             unit->mode->table->manage(unit->mode, function, path, task);
         }
@@ -165,7 +198,6 @@ static void perform(struct function *function, struct path *path, const void *su
         if (function_is_reset(function)) {
             log_info("library %s: %s from %s", site_name(unit->site), scsi_tmf_name(tmf),
                      nexus_label(path->nexus));
-            library_doubt(unit->library, DOUBT_EVERYTHING);
         }
         unit->mode->table->manage(unit->mode, function, path, NULL);
     }
@@ -186,6 +218,7 @@ void task_management_begin(struct nexus *nexus, const struct nexus_function *req
                                   .tmf = request->function,
                                   .sender_is_told = request->sender_is_told,
                                   .response = TMF_COMPLETE,
+                                  .last = hosts->last_serial,
                                   .awaited = 1,
                                   .deadline = owner_now(hosts->owner) + FUNCTION_TIME_LIMIT};
     nexus->function_count++;

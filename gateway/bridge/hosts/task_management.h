@@ -1,4 +1,7 @@
-/* Task management from hosts: what both modes share. */
+/* Task management from hosts: what both modes share.
+ *
+ * A host's own tasks end with no status only together with "function complete", and that is said
+ * only when none of them can begin any more. After any other answer each still gets a status. */
 #pragma once
 
 #include "gateway/bridge/hosts/task.h"
@@ -10,7 +13,10 @@ struct function {
     void *tag;
     enum scsi_tmf tmf;
     bool sender_is_told;
-    uint64_t queried_serial; /* of the task that QUERY TASK names; otherwise 0 */
+    /* The tasks that it names, by their serial numbers. */
+    uint64_t first;
+    uint64_t last;
+    bool stops[UINT8_MAX + 1]; /* by LUN: it is among the stoppers of those tasks */
     enum scsi_tmf_response response;
     size_t awaited;
     uint64_t deadline;
@@ -32,18 +38,19 @@ static inline bool function_is_reset(const struct function *function)
 /* One library's response. Any but TMF_COMPLETE becomes the function's. */
 void function_record(struct function *function, enum scsi_tmf_response response);
 
-/* Aborts the path's tasks, each by itself. */
-void function_abort_tasks(struct function *function, struct path *path);
+/* Stops the tasks that it names on its host's path. Those that the library has are aborted one by
+ * one, unless the function is `forwarded`, and will end them there. */
+void function_stop_tasks(struct function *function, struct path *path, bool forwarded);
 
-/* Ends the tasks of `victim`, trusting the function that follows to end them in the library.
- * Another host gets an error where SAM would leave it waiting for its own time-out. */
-void function_clear_tasks(const struct function *function, struct path *victim, bool spare_sent);
+/* Fails another host's tasks that the library does not have, where SAM would leave that host
+ * waiting for its own time-out. Returns whether there were any. */
+bool function_clear_tasks(struct function *function, struct path *victim);
 
-/* A mode's view of the library's answer to a function. Returns the response. */
-typedef enum scsi_tmf_response function_step(struct unit *unit, const struct function *function,
+/* A mode's view of the library's response, which it may change. */
+typedef enum scsi_tmf_response function_step(struct mode *mode, const struct function *function,
                                              const struct request *request,
-                                             enum scsi_tmf_response response, bool lost);
+                                             enum scsi_tmf_response response);
 
-/* Passes the function on to the library. `subject` is for QUERY TASK, and may be NULL. */
+/* Passes the function on to the library. `subject` is for QUERY TASK; it and `step` may be NULL. */
 void function_forward(struct function *function, struct path *path, const struct task *subject,
                       function_step *step);

@@ -1,21 +1,17 @@
 /* The library's last known INQUIRY data, in the page cache and on the disk. */
 #include "base/alloc.h"
+#include "base/log.h"
 #include "base/text.h"
 #include "gateway/bridge/library/library.h"
 #include "scsi/cdb.h"
+#include "scsi/mode_page.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 static const struct inquiry_request standard_data = {.vpd = false};
 static const struct inquiry_request page_list = {.vpd = true, .page = VPD_SUPPORTED_PAGES};
-
-static const struct inquiry_request refreshed_pages[] = {
-    {.vpd = false},
-    {.vpd = true, .page = VPD_SUPPORTED_PAGES},
-    {.vpd = true, .page = VPD_SERIAL_NUMBER},
-    {.vpd = true, .page = VPD_IDENTIFICATION},
-};
 
 const struct cached_page *identity_page(const struct library *library,
                                         struct inquiry_request request)
@@ -25,8 +21,7 @@ const struct cached_page *identity_page(const struct library *library,
     return page_cache_find(&library->pages, cdb);
 }
 
-/* Whether the library has that page, as far as we know. */
-static bool is_supported(const struct library *library, struct inquiry_request request)
+bool identity_has_page(const struct library *library, struct inquiry_request request)
 {
     if (!request.vpd || request.page == VPD_SUPPORTED_PAGES) {
         return request.page == 0;
@@ -57,36 +52,11 @@ void identity_store_page(struct library *library, const struct request *request,
     if (cdb[0] == OP_INQUIRY && differs) {
         /* It may be another library: its pages must not be mixed with those of the last one. */
         page_cache_purge_stale(&library->pages);
-        identity_refresh(library);
+        survey_restart(library, DOUBT_INQUIRY_DATA);
     }
-}
-
-static void on_page_read(struct request *request, const struct backend_result *result)
-{
-    struct library *library = request->context;
-    library->reading = false;
-    identity_store_page(library, request, result);
-}
-
-void identity_refresh(struct library *library)
-{
-    library->pages_to_read = ARRAY_LENGTH(refreshed_pages);
-    library->unsaved |= library->file->state == SAVED_WRITE_FAILED;
-}
-
-static void read_next_page(struct library *library)
-{
-    while (library->pages_to_read > 0 && !library->reading) {
-        struct inquiry_request next =
-            refreshed_pages[ARRAY_LENGTH(refreshed_pages) - library->pages_to_read--];
-        const struct cached_page *known = identity_page(library, next);
-        if (is_supported(library, next) && !(known && known->fresh)) {
-            uint8_t cdb[SCSI_CDB_SIZE];
-            inquiry_request_encode(next, cdb);
-            cdb_set_transfer_length(cdb, WHOLE_PAGE_ALLOCATION);
-            dispatch_ask(library->dispatcher, cdb, on_page_read, library);
-            library->reading = true;
-        }
+    if (cdb[0] != OP_INQUIRY && mode_request_decode(cdb).values == MODE_VALUES_CURRENT) {
+        library->has_layout |=
+            element_layout_parse(cdb[0], result->data_in, result->data_in_length, &library->layout);
     }
 }
 
@@ -108,12 +78,44 @@ static void save(struct library *library)
     saved_file_store(library->file, json_pack("{so}", "pages", pages));
 }
 
-void identity_settle(struct library *library, bool may_read)
+void identity_serial(const struct library *library, char serial[IDENTITY_TEXT_SIZE])
 {
-    if (library->pages_to_read > 0 && may_read && dispatch_is_up(library->dispatcher)) {
-        read_next_page(library);
+    const struct cached_page *page =
+        identity_page(library, (struct inquiry_request){true, VPD_SERIAL_NUMBER});
+    struct reader body = page ? vpd_page_body(page->data, page->length) : reader_of("", 0);
+    while (body.left > 0 && body.data[0] == ' ') {
+        read_skip(&body, 1);
     }
-    if (library->unsaved && !library->reading && !library->file->ticket) {
+    text_from_field(serial, IDENTITY_TEXT_SIZE, body.data, body.left);
+}
+
+/* A name with no serial number is the start of the same name with one. */
+static void write_name(struct library *library)
+{
+    const struct cached_page *page = identity_page(library, standard_data);
+    if (page) {
+        struct inquiry_names names = inquiry_names_decode(page->data, page->length);
+        char serial[IDENTITY_TEXT_SIZE];
+        identity_serial(library, serial);
+        snprintf(library->name, sizeof library->name, "'%s %s'%s%s%s", names.vendor, names.product,
+                 serial[0] ? " with serial number '" : "", serial, serial[0] ? "'" : "");
+    }
+}
+
+void identity_review(struct library *library)
+{
+    char old[sizeof library->name];
+    text_copy(old, sizeof old, library->name);
+    write_name(library);
+    bool replaced = library->may_be_replaced && strncmp(old, library->name, strlen(old)) != 0;
+    library->may_be_replaced = false;
+    if (replaced) {
+        log_warning("library %s: its port now leads to %s, and no longer to %s. Hosts are told; "
+                    "check the port and the cable if that was not meant",
+                    site_name(library->file->site), library->name, old);
+        library->events->replaced(library->context);
+    }
+    if (library->unsaved || library->file->state == SAVED_WRITE_FAILED) {
         library->unsaved = false;
         save(library);
     }
@@ -154,6 +156,9 @@ void identity_load(struct library *library)
     if (!good) {
         saved_file_reject(library->file, "its list of pages is not valid");
     }
+    if (!library->name[0]) {
+        write_name(library);
+    }
     json_decref(saved);
 }
 
@@ -168,7 +173,7 @@ struct scsi_outcome identity_answer_offline(const struct library *library, const
         write_bytes(out, page->data, page->length);
         return OUTCOME_GOOD;
     }
-    if (request.vpd && request.page != VPD_SUPPORTED_PAGES && is_supported(library, request)) {
+    if (request.vpd && request.page != VPD_SUPPORTED_PAGES && identity_has_page(library, request)) {
         return OUTCOME_CHECK(SENSE_OFFLINE);
     }
     return inquiry_answer(cdb, &unknown_library, out);

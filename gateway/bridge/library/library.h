@@ -1,11 +1,13 @@
 /* What the gateway knows of the library in either mode: the pages that it has given, which of them
- * are in doubt, and its identity. The identity is read after each login and kept across restarts,
- * so that hosts keep their device while the link is down. */
+ * are in doubt, its identity, its element addresses and its drives. A survey reads the last three
+ * after each login and notice. The identity is kept across restarts, so that hosts keep their
+ * device while the link is down. */
 #pragma once
 
 #include "gateway/bridge/dispatch/dispatch.h"
 #include "gateway/bridge/stores/page_cache.h"
 #include "gateway/bridge/stores/saved_file.h"
+#include "scsi/element_layout.h"
 #include "scsi/primary.h"
 
 enum {
@@ -20,17 +22,44 @@ enum doubt {
     DOUBT_EVERYTHING = DOUBT_MODE_PAGES | DOUBT_INQUIRY_DATA | DOUBT_ELEMENTS,
 };
 
+struct library_events {
+    void (*doubted)(void *context, unsigned doubts);
+    /* The link has come up to another library than before. */
+    void (*replaced)(void *context);
+    void (*drives_changed)(void *context);
+};
+
+struct survey {
+    unsigned steps;     /* a bit for each that is still to be taken */
+    unsigned postponed; /* those that the library could not answer at the time */
+    unsigned step;      /* under way */
+    bool reading;
+    bool is_done;
+    unsigned failures; /* in a row */
+    uint8_t drive_reads;
+    uint64_t ended_at; /* of the last read */
+    uint64_t resume_at;
+};
+
 struct library {
     struct dispatcher *dispatcher;
     struct saved_file *file;
-    void (*doubted)(void *context, unsigned doubts);
+    const struct library_events *events;
     void *context;
 
     struct page_cache pages;
-    uint64_t doubted_at;   /* the last request sent before pages were last put in doubt */
-    uint8_t pages_to_read; /* counts down through the pages of a refresh */
-    bool reading;
+    bool forbids_cache;
+    uint64_t doubted_at; /* the last request sent before pages were last put in doubt */
+    struct survey survey;
+
+    char name[4 * IDENTITY_TEXT_SIZE]; /* when the last survey ended; empty if none is known */
+    bool may_be_replaced;
     bool unsaved;
+
+    struct element_layout layout; /* the last known */
+    bool has_layout;              /* and it is not in doubt */
+    struct robot_drives drives;
+    int32_t bay_found; /* by our serial number; -1 if it is not */
 };
 
 /* ---- notice.c: signs that the library has changed ------------------------------------------ */
@@ -51,9 +80,14 @@ bool library_vouches_for(const struct library *library, const struct request *re
 
 void identity_load(struct library *library);
 
-/* Has the pages read by which hosts know the device. */
-void identity_refresh(struct library *library);
-void identity_settle(struct library *library, bool may_read);
+/* After a survey: notices another library, and saves what has changed. */
+void identity_review(struct library *library);
+
+/* Whether the library has that page, as far as we know. */
+bool identity_has_page(const struct library *library, struct inquiry_request request);
+
+/* Its serial number, as printable text; empty if none is known. */
+void identity_serial(const struct library *library, char serial[IDENTITY_TEXT_SIZE]);
 
 /* Puts the good answer to an INQUIRY or a MODE SENSE in the page cache, if it is still true. */
 void identity_store_page(struct library *library, const struct request *request,
@@ -66,3 +100,26 @@ const struct cached_page *identity_page(const struct library *library,
 /* The answer to an INQUIRY that the library cannot be asked. */
 struct scsi_outcome identity_answer_offline(const struct library *library, const uint8_t *cdb,
                                             struct writer *out);
+
+/* ---- survey.c ------------------------------------------------------------------------------ */
+
+/* Has whatever those doubts concern read again. */
+void survey_restart(struct library *library, unsigned doubts);
+void survey_settle(struct library *library);
+
+/* Whether enough is known for a motion to go. If not, the survey is under way. */
+bool survey_clears_motion(struct library *library);
+
+/* ---- drives.c ------------------------------------------------------------------------------ */
+
+/* Whether anything needs the drives' identifiers. */
+bool drives_are_wanted(const struct library *library);
+
+/* Takes the library's report, or NULL for a refusal. False if that is what was known already. */
+bool drives_learn(struct library *library, const uint8_t *report, size_t length);
+
+/* Follows the setting `bay`. */
+void drives_configure(struct library *library);
+
+/* Whether the command would send a tape to the gateway's own bay, which has no mechanism. */
+bool drives_bar(const struct library *library, const uint8_t *cdb);

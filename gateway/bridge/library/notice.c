@@ -9,7 +9,9 @@ static void announce(struct library *library, unsigned doubts)
     if (doubts != DOUBT_ELEMENTS) {
         library->doubted_at = library->dispatcher->last_serial;
     }
-    library->doubted(library->context, doubts);
+    library->has_layout &= !(doubts & DOUBT_MODE_PAGES);
+    survey_restart(library, doubts);
+    library->events->doubted(library->context, doubts);
 }
 
 void library_doubt(struct library *library, unsigned doubts)

@@ -18,9 +18,9 @@ static void note_refusal(struct path *path, const char *reason)
     path->refusal = reason;
 }
 
-static void fail_waiting_work(struct path *path)
+static void fail_waiting_work(struct path *path, enum scsi_sense sense)
 {
-    path_fail_tasks(path, SENSE_NOT_READY);
+    path_fail_tasks(path, sense);
     dispatch_forget_lane(path->unit->dispatcher, &path->lane);
 }
 
@@ -36,7 +36,7 @@ static void admit_waiting_paths(struct logins *logins)
 {
     LIST_EACH (path, &logins->unit->paths, struct path, in_unit) {
         if (path->awaits_id && !logins_open(logins, path)) {
-            fail_waiting_work(path);
+            fail_waiting_work(path, SENSE_NOT_READY);
         }
     }
 }
@@ -78,14 +78,17 @@ static void on_opened(struct request *request, const struct backend_result *resu
         return;
     }
     release_id(&logins->ids[id]);
-    if (result->outcome == BACKEND_LOST) {
-        return;
+    bool lost = result->outcome == BACKEND_LOST;
+    if (path && !lost) {
+        const char *obstacle = backend_nexus_obstacle(path->unit->dispatcher->backend);
+        note_refusal(path, obstacle ? obstacle : refused_by_library);
     }
     if (path) {
-        note_refusal(path, refused_by_library);
-        fail_waiting_work(path);
+        fail_waiting_work(path, lost ? SENSE_OFFLINE : SENSE_NOT_READY);
     }
-    admit_waiting_paths(logins);
+    if (!lost) {
+        admit_waiting_paths(logins);
+    }
 }
 
 bool logins_open(struct logins *logins, struct path *path)
@@ -121,8 +124,13 @@ bool logins_open(struct logins *logins, struct path *path)
     return one_is_ending;
 }
 
-static void forget_path(struct path *path)
+/* Whatever the library had yet to tell the host goes with its login. */
+static void forget_path(const struct logins *logins, struct path *path)
 {
+    if (logins->ids[path->lane.nexus].state == LOGIN_OPEN) {
+        unit_attention_raise(&path->attentions, SENSE_NEXUS_LOSS);
+        path_lose_holdings(path);
+    }
     path->lane.nexus = 0;
     path->lane.closed = false;
     path->awaits_id = false;
@@ -133,20 +141,27 @@ static void forget_path(struct path *path)
 void logins_close(struct logins *logins, struct path *path)
 {
     uint8_t id = path->lane.nexus;
-    forget_path(path);
+    forget_path(logins, path);
     logins->ids[id].path = NULL;
     if (logins->ids[id].state == LOGIN_OPEN) {
         start_logout(logins, id);
     }
 }
 
+void logins_lose(struct logins *logins, uint8_t id)
+{
+    struct path *path = logins->ids[id].path;
+    if (path) {
+        forget_path(logins, path);
+        release_id(&logins->ids[id]);
+        fail_waiting_work(path, SENSE_OFFLINE);
+    }
+}
+
 void logins_forget(struct logins *logins)
 {
     LIST_EACH (path, &logins->unit->paths, struct path, in_unit) {
-        if (path->lane.nexus != 0) {
-            path_lose_holdings(path);
-        }
-        forget_path(path);
+        forget_path(logins, path);
     }
     *logins = (struct logins){.unit = logins->unit};
 }

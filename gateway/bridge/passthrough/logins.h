@@ -20,5 +20,8 @@ struct logins {
 bool logins_open(struct logins *logins, struct path *path);
 void logins_close(struct logins *logins, struct path *path);
 
+/* The library has ended one login. */
+void logins_lose(struct logins *logins, uint8_t id);
+
 /* The link has gone, and every login with it. */
 void logins_forget(struct logins *logins);

@@ -3,6 +3,7 @@
 #include "gateway/bridge/hosts/command.h"
 #include "gateway/bridge/hosts/path.h"
 #include "gateway/bridge/hosts/task_management.h"
+#include "gateway/bridge/passthrough/release.h"
 #include "scsi/cdb.h"
 
 static struct logins *logins_of(struct mode *mode)
@@ -113,15 +114,14 @@ static bool answered(struct mode *mode, const struct request *request,
 /* ---- Task management ----------------------------------------------------------------------- */
 
 /* The library does not know a command that waits to be sent again. */
-static enum scsi_tmf_response on_queried(struct unit *unit, const struct function *function,
+static enum scsi_tmf_response on_queried(struct mode *mode, const struct function *function,
                                          const struct request *request,
-                                         enum scsi_tmf_response response, bool lost)
+                                         enum scsi_tmf_response response)
 {
-    (void)unit;
-    (void)lost;
+    (void)mode;
     if (response == TMF_COMPLETE && request->lane) {
         LIST_EACH (task, &path_of(request)->tasks, struct task, node) {
-            if (task->serial == function->queried_serial) {
+            if (task->serial == function->first) {
                 return TMF_SUCCEEDED;
             }
         }
@@ -129,20 +129,22 @@ static enum scsi_tmf_response on_queried(struct unit *unit, const struct functio
     return response;
 }
 
-/* With the link gone there are no tasks left to end, but only the library can be reset. */
-static enum scsi_tmf_response on_reset(struct unit *unit, const struct function *function,
+static enum scsi_tmf_response on_reset(struct mode *mode, const struct function *function,
                                        const struct request *request,
-                                       enum scsi_tmf_response response, bool lost)
+                                       enum scsi_tmf_response response)
 {
-    if (lost || response != TMF_COMPLETE) {
-        return lost ? TMF_REJECTED : response;
+    if (response != TMF_COMPLETE) {
+        return response;
     }
-    library_doubt(unit->library, DOUBT_EVERYTHING);
-    LIST_EACH (path, &unit->paths, struct path, in_unit) {
-        path_reset(path);
+    library_doubt(mode->unit->library, DOUBT_EVERYTHING);
+    reservations_reset(&mode->reservations);
+    LIST_EACH (path, &mode->unit->paths, struct path, in_unit) {
+        if (path->lane.nexus != 0) {
+            path_reset(path);
+        }
     }
     if (request->lane && function->sender_is_told) {
-        reset_expect_echo(&path_of(request)->reset, unit);
+        reset_expect_echo(&path_of(request)->reset, mode->unit);
     }
     return response;
 }
@@ -152,8 +154,7 @@ static void manage(struct mode *mode, struct function *function, struct path *se
 {
     struct unit *unit = mode->unit;
     if (subject) {
-        function->queried_serial = subject->serial;
-        if (task_reached_link(subject)) {
+        if (subject->request && subject->request->sent) {
             function_forward(function, sender, subject, on_queried);
         } else {
             function_record(function, TMF_SUCCEEDED);
@@ -162,18 +163,19 @@ static void manage(struct mode *mode, struct function *function, struct path *se
     }
     bool resets = function_is_reset(function);
     LIST_EACH (path, &unit->paths, struct path, in_unit) {
-        if (function->tmf != TMF_CLEAR_ACA &&
-            (path == sender || function->tmf != TMF_ABORT_TASK_SET)) {
-            function_clear_tasks(function, path, path != sender);
+        if (path == sender && function->tmf != TMF_CLEAR_ACA) {
+            function_stop_tasks(function, path, true);
+        } else if (resets || function->tmf == TMF_CLEAR_TASK_SET) {
+            function_clear_tasks(function, path);
         }
     }
+    /* With the link down there are no tasks left to end, but only the library can be reset. */
     if (!dispatch_is_up(unit->dispatcher)) {
         function_record(function, resets ? TMF_REJECTED : TMF_COMPLETE);
     } else if (logins_open(logins_of(mode), sender)) {
         function_forward(function, sender, NULL, resets ? on_reset : NULL);
     } else {
         function_record(function, TMF_REJECTED);
-        dispatch_abort_uncovered(unit->dispatcher);
     }
 }
 
@@ -190,12 +192,9 @@ static void link_changed(struct mode *mode, bool up)
     logins_forget(logins_of(mode));
 }
 
-/* No host's INQUIRY keeps the identity up to date here. */
-static void doubted(struct mode *mode, unsigned doubts)
+static void nexus_lost(struct mode *mode, uint8_t nexus)
 {
-    if (mode_is_on(mode) && (doubts & DOUBT_INQUIRY_DATA)) {
-        identity_refresh(mode->unit->library);
-    }
+    logins_lose(logins_of(mode), nexus);
 }
 
 void passthrough_init(struct passthrough *passthrough, struct unit *unit)
@@ -203,9 +202,10 @@ void passthrough_init(struct passthrough *passthrough, struct unit *unit)
     static const struct mode_table table = {.name = MODE_PASSTHROUGH,
                                             .serve = serve,
                                             .manage = manage,
+                                            .release = passthrough_release,
                                             .losing_path = losing_path,
                                             .link_changed = link_changed,
-                                            .doubted = doubted,
+                                            .nexus_lost = nexus_lost,
                                             .answered = answered};
     passthrough->mode = (struct mode){.table = &table, .unit = unit};
     passthrough->logins.unit = unit;

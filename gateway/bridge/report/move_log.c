@@ -61,8 +61,8 @@ void move_log_record(struct move_log *log, const struct picture *picture, const 
     text_copy(record->initiator, sizeof record->initiator, task->nexus->name.initiator);
     text_copy(record->host, sizeof record->host, task->nexus->host);
     judge(record, task, completion);
-    /* The picture has already followed a move that got GOOD. */
-    bool followed = completion && completion->status == STATUS_GOOD;
+    /* The picture has already followed a move that succeeded. */
+    bool followed = record->result == MOVE_GOOD;
     picture_barcode(picture, followed ? record->move.destination : record->move.source,
                     record->barcode);
     log->by_result[record->result]++;

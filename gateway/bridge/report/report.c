@@ -14,7 +14,7 @@ void report_task(struct report *report, const struct task *task,
     } else if (completion->status != STATUS_GOOD) {
         report->failed++;
         report->timeouts += now >= task->deadline;
-    } else if (task->cdb[0] == OP_READ_ELEMENT_STATUS) {
+    } else if (task->cdb[0] == OP_READ_ELEMENT_STATUS && !task_reached_link(task)) {
         picture_observe(&report->picture, completion->data_in, completion->data_in_length, now);
     }
     if (cdb_has_flag(task->cdb, CDB_MOVES_MEDIA)) {
@@ -22,13 +22,36 @@ void report_task(struct report *report, const struct task *task,
     }
 }
 
-void report_answer(struct report *report, const struct request *request,
+static void follow_readiness(struct report *report, const uint8_t *cdb,
+                             const struct backend_result *result)
+{
+    enum scsi_sense sense = backend_result_sense(result);
+    if (sense_key(sense) == KEY_NOT_READY) {
+        report->not_ready = sense;
+        report->not_ready_for = cdb[0];
+    } else if (backend_result_is_good(result) &&
+               (cdb[0] == OP_TEST_UNIT_READY || cdb[0] == report->not_ready_for ||
+                cdb_has_flag(cdb, CDB_MOVES_MEDIA))) {
+        report->not_ready = SENSE_NONE;
+    }
+}
+
+void report_answer(struct report *report, uint64_t now, const struct request *request,
                    const struct backend_result *result)
 {
     const uint8_t *cdb = request->command.cdb;
-    if (backend_result_is_good(result) && cdb_has_flag(cdb, CDB_MOVES_MEDIA)) {
-        picture_move(&report->picture, medium_move_decode(cdb));
-    } else if (!cdb_has_flag(cdb, CDB_KEEPS_ELEMENTS) && backend_result_is_unknown(result)) {
+    follow_readiness(report, cdb, result);
+    if (backend_result_is_success(result)) {
+        if (cdb_has_flag(cdb, CDB_MOVES_MEDIA)) {
+            picture_move(&report->picture, medium_move_decode(cdb));
+        } else if (cdb[0] == OP_READ_ELEMENT_STATUS) {
+            picture_observe(&report->picture, result->data_in, result->data_in_length, now);
+        }
+    } else if (!cdb_has_flag(cdb, CDB_KEEPS_ELEMENTS) && !backend_result_is_busy(result) &&
+               (result->outcome != BACKEND_ANSWERED ||
+                (result->status != STATUS_RESERVATION_CONFLICT &&
+                 sense_key(backend_result_sense(result)) != KEY_ILLEGAL_REQUEST))) {
+        /* A move that failed on its way may have left its tape anywhere. */
         picture_doubt(&report->picture);
     }
 }

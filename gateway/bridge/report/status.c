@@ -1,70 +1,59 @@
 /* A bridge's state as JSON, for `adtgw status`, the status page and the metrics. */
-#include "base/text.h"
+#include "gateway/bridge/report/json.h"
 #include "gateway/bridge/report/report.h"
 #include "scsi/cdb.h"
 
 #include <inttypes.h>
-#include <string.h>
 
-static json_t *text(const char *value)
+/* NULL if nobody holds a persistent reservation, or if a holder is logged in. */
+static const char *absent_holder(const struct unit *unit)
 {
-    char printable[4 * sizeof(struct error)];
-    text_escape(printable, sizeof printable, value, strlen(value));
-    return json_string(printable);
-}
-
-static json_t *text_or_null(const char *value)
-{
-    return value[0] ? text(value) : json_null();
-}
-
-static json_t *number(uint64_t value)
-{
-    return json_integer((json_int_t)value);
-}
-
-static json_t *seconds(uint64_t duration)
-{
-    uint64_t milliseconds = duration / MILLISECOND;
-    return json_real((double)milliseconds / 1000);
-}
-
-static json_t *age(const struct site *site, uint64_t since)
-{
-    return seconds(site_now(site) - since);
-}
-
-/* An object from a list of {name, new value} pairs. */
-struct field {
-    const char *name;
-    json_t *value;
-};
-
-#define OBJECT(...) object_of((struct field[]){__VA_ARGS__, {NULL, NULL}})
-
-static json_t *object_of(const struct field *fields)
-{
-    json_t *object = json_object();
-    for (; fields->name; fields++) {
-        json_object_set_new(object, fields->name, fields->value);
+    const struct reservations *state = &unit->mode->reservations;
+    const char *absent = NULL;
+    for (size_t i = 0; i < state->registration_count; i++) {
+        const struct registration *entry = &state->registrations[i];
+        if (!reservations_is_holder(state, entry)) {
+            continue;
+        }
+        LIST_EACH (path, &unit->paths, struct path, in_unit) {
+            if (nexus_name_equal(&path->nexus->name, &entry->nexus)) {
+                return NULL;
+            }
+        }
+        absent = entry->nexus.initiator;
     }
-    return object;
+    return absent;
 }
 
-static json_t *problems(const struct unit *unit, const struct saved_file *files)
+static json_t *problems(const struct report *report, const struct unit *unit,
+                        const struct saved_file *files)
 {
     json_t *list = json_array();
+    struct error problem;
+    if (report->not_ready != SENSE_NONE && dispatch_is_up(unit->dispatcher)) {
+        char reason[SENSE_TEXT_SIZE];
+        error_set(&problem, "the library last answered %s; see its own panel",
+                  sense_describe(report->not_ready, reason));
+        json_array_append_new(list, json_text(problem.text));
+    }
+    const char *holder = absent_holder(unit);
+    if (holder) {
+        error_set(&problem,
+                  "%s holds a persistent reservation, but is not logged in; if it will not return, "
+                  "`adtgw release` clears it",
+                  holder);
+        json_array_append_new(list, json_text(problem.text));
+    }
     for (enum saved_kind kind = 0; kind < SAVED_KIND_COUNT; kind++) {
         if (files[kind].state == SAVED_DAMAGED || files[kind].state == SAVED_WRITE_FAILED) {
-            json_array_append_new(list, text(files[kind].problem.text));
+            json_array_append_new(list, json_text(files[kind].problem.text));
         }
     }
     LIST_EACH (path, &unit->paths, struct path, in_unit) {
         if (path->refusal) {
-            struct error problem;
             error_set(&problem, "host %s is told \"not ready\": %s", nexus_label(path->nexus),
                       path->refusal);
-            json_array_append_new(list, text(problem.text));
+            json_array_append_new(list, json_text(problem.text));
         }
     }
     return list;
@@ -77,15 +66,10 @@ static json_t *identity(const struct unit *unit)
         return json_null();
     }
     struct inquiry_names names = inquiry_names_decode(page->data, page->length);
-    char serial[IDENTITY_TEXT_SIZE] = "";
-    page = identity_page(unit->library, (struct inquiry_request){true, VPD_SERIAL_NUMBER});
-    if (page) {
-        struct reader body = vpd_page_body(page->data, page->length);
-        text_from_field(serial, sizeof serial, body.data, body.left);
-    }
-    return OBJECT({"vendor", text(names.vendor)}, {"product", text(names.product)},
-                  {"revision", text(names.revision)},
-                  {"serial", text(serial + strspn(serial, " "))});
+    char serial[IDENTITY_TEXT_SIZE];
+    identity_serial(unit->library, serial);
+    return OBJECT({"vendor", json_text(names.vendor)}, {"product", json_text(names.product)},
+                  {"revision", json_text(names.revision)}, {"serial", json_text(serial)});
 }
 
 static json_t *nexuses(const struct unit *unit)
@@ -98,13 +82,15 @@ static json_t *nexuses(const struct unit *unit)
             commands++;
         }
         json_array_append_new(
-            list, OBJECT({"initiator", text(nexus->name.initiator)},
-                         {"host", text_or_null(nexus->host)}, {"target", text(nexus->name.target)},
-                         {"access", text(path->read_only ? "read-only" : "read-write")},
-                         {"bridging_id", path->lane.nexus ? number(path->lane.nexus) : json_null()},
-                         {"prevents_removal", json_boolean(path->prevents_removal)},
-                         {"unit_attentions", number(path->attentions.count)},
-                         {"commands", number(commands)}));
+            list,
+            OBJECT({"initiator", json_text(nexus->name.initiator)},
+                   {"host", json_text_or_null(nexus->host)},
+                   {"target", json_text(nexus->name.target)},
+                   {"access", json_text(path->read_only ? "read-only" : "read-write")},
+                   {"bridging_id", path->lane.nexus ? json_count(path->lane.nexus) : json_null()},
+                   {"prevents_removal", json_boolean(path->prevents_removal)},
+                   {"unit_attentions", json_count(path->attentions.count)},
+                   {"commands", json_count(commands)}));
     }
     return list;
 }
@@ -116,17 +102,17 @@ static json_t *reservation(const struct reservations *state)
     }
     json_t *holders = json_array();
     if (state->reserved) {
-        json_array_append_new(holders, text(state->reserver.initiator));
-        return OBJECT({"kind", text("reserve")}, {"type", text("whole library")},
+        json_array_append_new(holders, json_text(state->reserver.initiator));
+        return OBJECT({"kind", json_text("reserve")}, {"type", json_text("whole library")},
                       {"holders", holders});
     }
     for (size_t i = 0; i < state->registration_count; i++) {
         if (reservations_is_holder(state, &state->registrations[i])) {
-            json_array_append_new(holders, text(state->registrations[i].nexus.initiator));
+            json_array_append_new(holders, json_text(state->registrations[i].nexus.initiator));
         }
     }
-    return OBJECT({"kind", text("persistent")}, {"type", text(reservation_type_name(state->type))},
-                  {"holders", holders});
+    return OBJECT({"kind", json_text("persistent")},
+                  {"type", json_text(reservation_type_name(state->type))}, {"holders", holders});
 }
 
 static json_t *registrations(const struct reservations *state)
@@ -134,8 +120,8 @@ static json_t *registrations(const struct reservations *state)
     json_t *list = json_array();
     for (size_t i = 0; i < state->registration_count; i++) {
         const struct registration *entry = &state->registrations[i];
-        json_array_append_new(list, OBJECT({"initiator", text(entry->nexus.initiator)},
-                                           {"target", text(entry->nexus.target)},
+        json_array_append_new(list, OBJECT({"initiator", json_text(entry->nexus.initiator)},
+                                           {"target", json_text(entry->nexus.target)},
                                            {"key", json_sprintf("0x%016" PRIx64, entry->key)}));
     }
     return list;
@@ -147,10 +133,11 @@ static json_t *in_flight(const struct unit *unit)
     LIST_EACH (path, &unit->paths, struct path, in_unit) {
         LIST_EACH (task, &path->tasks, struct task, node) {
             bool sent = task->request && task->request->sent;
-            json_array_append_new(list, OBJECT({"initiator", text(path->nexus->name.initiator)},
-                                               {"command", text(cdb_name(task->cdb))},
-                                               {"state", text(sent ? "sent" : "queued")},
-                                               {"age_seconds", age(unit->site, task->arrived)}));
+            json_array_append_new(list,
+                                  OBJECT({"initiator", json_text(path->nexus->name.initiator)},
+                                         {"command", json_text(cdb_name(task->cdb))},
+                                         {"state", json_text(sent ? "sent" : "queued")},
+                                         {"age_seconds", json_age(unit->site, task->arrived)}));
         }
     }
     return list;
@@ -161,32 +148,34 @@ static json_t *recent_moves(const struct move_log *log, const struct site *site)
     json_t *list = json_array();
     for (uint64_t back = 1; back <= MIN(log->total, MOVE_LOG_LIMIT); back++) {
         const struct move_record *record = &log->recent[(log->total - back) % MOVE_LOG_LIMIT];
-        json_array_append_new(
-            list,
-            OBJECT({"initiator", text(record->initiator)}, {"host", text_or_null(record->host)},
-                   {"command", text(record->command)}, {"source", number(record->move.source)},
-                   {"destination", number(record->move.destination)},
-                   {"barcode", text_or_null(record->barcode)},
-                   {"result", text(move_result_name(record->result))},
-                   {"detail", text(record->detail)}, {"age_seconds", age(site, record->ended_at)},
-                   {"duration_seconds", seconds(record->duration)}));
+        json_array_append_new(list, OBJECT({"initiator", json_text(record->initiator)},
+                                           {"host", json_text_or_null(record->host)},
+                                           {"command", json_text(record->command)},
+                                           {"source", json_count(record->move.source)},
+                                           {"destination", json_count(record->move.destination)},
+                                           {"barcode", json_text_or_null(record->barcode)},
+                                           {"result", json_text(move_result_name(record->result))},
+                                           {"detail", json_text(record->detail)},
+                                           {"age_seconds", json_age(site, record->ended_at)},
+                                           {"duration_seconds", json_seconds(record->duration)}));
     }
     return list;
 }
 
 static json_t *command_counts(const struct report *count, const struct unit *unit)
 {
-    return OBJECT({"total", number(count->ended + unit->task_count)},
-                  {"forwarded", number(count->forwarded)}, {"failed", number(count->failed)},
-                  {"conflicts", number(count->conflicts)}, {"timeouts", number(count->timeouts)},
-                  {"aborted", number(count->aborted)});
+    return OBJECT(
+        {"total", json_count(count->ended + unit->task_count)},
+        {"forwarded", json_count(count->forwarded)}, {"failed", json_count(count->failed)},
+        {"conflicts", json_count(count->conflicts)}, {"timeouts", json_count(count->timeouts)},
+        {"aborted", json_count(count->aborted)});
 }
 
 static json_t *move_counts(const struct move_log *log)
 {
     json_t *counts = json_object();
     for (enum move_result result = 0; result < MOVE_RESULT_COUNT; result++) {
-        json_object_set_new(counts, move_result_name(result), number(log->by_result[result]));
+        json_object_set_new(counts, move_result_name(result), json_count(log->by_result[result]));
     }
     return counts;
 }
@@ -195,18 +184,23 @@ json_t *report_status(const struct report *report, const struct status_sources *
 {
     const struct unit *unit = sources->unit;
     const struct reservations *held = &unit->mode->reservations;
+    int32_t bay = unit->library->drives.bay;
     const struct page_cache *pages = &unit->library->pages;
     const struct inventory_cache *inventory = sources->inventory;
-    json_t *page_counts = OBJECT({"hits", number(pages->hits)}, {"misses", number(pages->misses)},
-                                 {"invalidations", number(pages->invalidations)});
+    json_t *page_counts =
+        OBJECT({"hits", json_count(pages->hits)}, {"misses", json_count(pages->misses)},
+               {"invalidations", json_count(pages->invalidations)});
     json_t *inventory_counts =
         OBJECT({"enabled", json_boolean(unit->site->settings->inventory_cache)},
-               {"state", text(inventory_state_name(inventory))}, {"hits", number(inventory->hits)},
-               {"misses", number(inventory->misses)}, {"drops", number(inventory->drops)});
-    return OBJECT({"name", text(site_name(unit->site))},
-                  {"mode", text(config_mode_name(unit->mode->table->name))},
+               {"state", json_text(inventory_state_name(inventory))},
+               {"hits", json_count(inventory->hits)}, {"misses", json_count(inventory->misses)},
+               {"drops", json_count(inventory->drops)});
+    return OBJECT({"name", json_text(site_name(unit->site))},
+                  {"mode", json_text(config_mode_name(unit->mode->table->name))},
                   {"enabled", json_boolean(unit->enabled)},
-                  {"problems", problems(unit, sources->files)},
+                  {"verify_moves", json_boolean(sources->verifies_moves)},
+                  {"bay", bay < 0 ? json_null() : json_integer(bay)},
+                  {"problems", problems(report, unit, sources->files)},
                   {"link", backend_status(unit->dispatcher->backend)}, {"identity", identity(unit)},
                   {"nexuses", nexuses(unit)}, {"reservation", reservation(held)},
                   {"registrations", registrations(held)}, {"cache", page_counts},
@@ -215,23 +209,17 @@ json_t *report_status(const struct report *report, const struct status_sources *
                   {"recent_moves", recent_moves(&report->moves, unit->site)});
 }
 
-json_t *report_picture(const struct report *report, const struct site *site)
+json_t *report_holdings(const struct unit *unit, const char *refusal)
 {
-    const struct picture *picture = &report->picture;
-    json_t *elements = json_array();
-    uint64_t oldest = TIME_NEVER;
-    bool stale = false;
-    for (size_t i = 0; i < picture->count; i++) {
-        const struct picture_element *element = &picture->elements[i];
-        char barcode[BARCODE_TEXT_SIZE];
-        picture_barcode(picture, element->address, barcode);
-        oldest = MIN(oldest, element->seen_at);
-        stale |= element->doubted;
-        json_array_append_new(elements, OBJECT({"type", text(element_type_name(element->type))},
-                                               {"address", number(element->address)},
-                                               {"full", json_boolean(element->content.full)},
-                                               {"barcode", text_or_null(barcode)}));
+    json_t *prevents = json_array();
+    LIST_EACH (path, &unit->paths, struct path, in_unit) {
+        if (path->prevents_removal) {
+            json_array_append_new(prevents, json_text(path->nexus->name.initiator));
+        }
     }
-    return OBJECT({"age_seconds", picture->count > 0 ? age(site, oldest) : json_null()},
-                  {"stale", json_boolean(stale)}, {"elements", elements});
+    const struct mode *mode = unit->mode;
+    return OBJECT({"reservation", reservation(&mode->reservations)},
+                  {"registrations", registrations(&mode->reservations)}, {"prevents", prevents},
+                  {"in_library", json_boolean(!mode->table->keeps_reservations)},
+                  {"refusal", json_text_or_null(refusal)});
 }

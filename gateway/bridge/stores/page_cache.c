@@ -8,6 +8,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum {
+    CHECK_LIMIT = 3
+};
+
 void page_cache_init(struct page_cache *cache)
 {
     list_init(&cache->pages);
@@ -61,6 +65,11 @@ struct cached_page *page_cache_store(struct page_cache *cache, const uint8_t *cd
                                      const uint8_t *data, size_t length)
 {
     struct cached_page *old = page_cache_find(cache, cdb);
+    uint8_t checks_left = CHECK_LIMIT;
+    if (old && old->fresh) {
+        bool same = old->length == length && memcmp(old->data, data, length) == 0;
+        checks_left = same ? 0 : old->checks_left;
+    }
     if (!old && cache->count == PAGE_CACHE_LIMIT) {
         old = least_needed(cache);
     }
@@ -71,6 +80,8 @@ struct cached_page *page_cache_store(struct page_cache *cache, const uint8_t *cd
     make_key(cdb, page->key);
     page->fresh = true;
     page->whole = length < cdb_transfer_length(cdb);
+    page->allocation = cdb_transfer_length(cdb);
+    page->checks_left = checks_left;
     page->length = length;
     memcpy(page->data, data, length);
     list_append(&cache->pages, &page->node);

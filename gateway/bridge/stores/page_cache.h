@@ -16,6 +16,8 @@ struct cached_page {
     uint8_t key[SCSI_CDB_SIZE];
     bool fresh;
     bool whole; /* it ended before the allocation length did */
+    uint32_t allocation;
+    uint8_t checks_left; /* reads that may yet be spent to find one that agrees with it */
     size_t length;
     uint8_t data[];
 };
@@ -34,7 +36,7 @@ void page_cache_free(struct page_cache *cache);
 /* Fresh or not; NULL if there is none. */
 struct cached_page *page_cache_find(const struct page_cache *cache, const uint8_t *cdb);
 
-/* Stores the answer to `cdb` as fresh. */
+/* Stores the answer to `cdb` as fresh. One that repeats the fresh page confirms it. */
 struct cached_page *page_cache_store(struct page_cache *cache, const uint8_t *cdb,
                                      const uint8_t *data, size_t length);
 

@@ -76,6 +76,9 @@ bool picture_observe(struct picture *picture, const uint8_t *answer, size_t leng
             memcpy(content->barcode, seen.barcode, BARCODE_LENGTH);
         }
         element->type = (uint8_t)seen.type;
+        element->out_of_reach = !(seen.flags & ELEMENT_ACCESSIBLE);
+        seen.flags |= ELEMENT_ACCESSIBLE;
+        element->condition = element_condition(&seen);
         element->seen_at = now;
         element->doubted = false;
     }
@@ -90,6 +93,7 @@ static struct element_content take(struct picture *picture, uint16_t address)
     if (element) {
         cartridge = element->content;
         element->content = (struct element_content){0};
+        element->condition = NULL;
     }
     cartridge.full = true;
     return cartridge;
@@ -124,6 +128,7 @@ void picture_barcode(const struct picture *picture, uint16_t address, char text[
     const struct picture_element *element = find(picture, address);
     text[0] = '\0';
     if (element && element->content.has_barcode) {
-        text_from_field(text, BARCODE_TEXT_SIZE, element->content.barcode, BARCODE_LENGTH);
+        const uint8_t *barcode = element->content.barcode;
+        text_from_field(text, BARCODE_TEXT_SIZE, barcode, element_barcode_length(barcode));
     }
 }

@@ -15,6 +15,8 @@ struct picture_element {
     uint16_t address;
     uint8_t type;
     bool doubted;
+    bool out_of_reach;
+    const char *condition; /* apart from that; NULL if there is none */
     struct element_content content;
 };
 

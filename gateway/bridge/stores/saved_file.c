@@ -25,6 +25,8 @@ static const struct {
                         "the library's identity is not kept across a restart"},
     [SAVED_MOTION] = {"motion", "after each start the inventory cache waits for a move",
                       "a crash during a move could leave the inventory cache stale"},
+    [SAVED_HOSTS] = {"hosts", "every host gets a unit attention at its first login after a start",
+                     "a host that returns after a restart may not be told of it"},
 };
 
 const char *saved_kind_name(enum saved_kind kind)

@@ -21,7 +21,7 @@ void slot_store_clear(struct slot_store *store)
 {
     for (size_t i = 0; i < SLOT_FORMAT_COUNT; i++) {
         free(store->formats[i].descriptors);
-        free(store->formats[i].known);
+        free(store->formats[i].reads);
     }
     *store = (struct slot_store){0};
 }
@@ -34,8 +34,8 @@ static bool is_slot(const struct slot_store *store, uint16_t address)
 void slot_store_forget(struct slot_store *store, uint16_t address)
 {
     for (size_t i = 0; i < SLOT_FORMAT_COUNT && is_slot(store, address); i++) {
-        if (store->formats[i].known) {
-            store->formats[i].known[address - store->range.first] = false;
+        if (store->formats[i].reads) {
+            store->formats[i].reads[address - store->range.first] = 0;
         }
     }
 }
@@ -98,14 +98,20 @@ static void write_headers(const struct slot_store *store, const struct slot_form
                                                             format->descriptor_length, bytes});
 }
 
+static bool has_headers(const struct slot_store *store, const struct slot_format *format,
+                        struct span span, const uint8_t *answer)
+{
+    uint8_t headers[HEADERS_SIZE];
+    write_headers(store, format, span, headers);
+    return memcmp(answer, headers, sizeof headers) == 0;
+}
+
 /* Whether the answer is, byte for byte, our own headers and then each slot of the span in order. */
 static bool is_as_expected(const struct slot_store *store, const struct slot_format *format,
                            struct span span, const uint8_t *answer, size_t length)
 {
-    uint8_t headers[HEADERS_SIZE];
-    write_headers(store, format, span, headers);
     if (format->descriptor_length < ELEMENT_FIXED_SIZE || length != answer_length(format, span) ||
-        memcmp(answer, headers, sizeof headers) != 0) {
+        !has_headers(store, format, span, answer)) {
         return false;
     }
     struct reader in = reader_of(answer + HEADERS_SIZE, length - HEADERS_SIZE);
@@ -123,11 +129,11 @@ static enum slot_lesson keep(struct slot_format *format, struct span span, const
     size_t size = format->descriptor_length;
     for (size_t i = span.index; i < span.index + span.count; i++, from += size) {
         uint8_t *kept = format->descriptors + i * size;
-        if (format->known[i] && memcmp(kept, from, size) != 0) {
+        if (format->reads[i] && memcmp(kept, from, size) != 0) {
             return SLOTS_CHANGED;
         }
         memcpy(kept, from, size);
-        format->known[i] = true;
+        format->reads[i] = format->reads[i] ? 2 : 1;
     }
     return SLOTS_LEARNED;
 }
@@ -140,12 +146,17 @@ enum slot_lesson slot_store_learn(struct slot_store *store, const struct element
     struct reader in = reader_of(answer, length);
     struct element_report_header report = element_report_header_read(&in);
     struct element_page_header page = element_page_header_read(&in);
+    if (span.count > 0 && format->reads && request->allocation == HEADERS_SIZE &&
+        length == HEADERS_SIZE && has_headers(store, format, span, answer)) {
+        format->proofs.slots_at_once = MAX(format->proofs.slots_at_once, span.count);
+        return SLOTS_LEARNED;
+    }
     if (span.count == 0 || request->allocation < HEADERS_SIZE ||
         request->allocation < ELEMENT_HEADER_SIZE + report.byte_count) {
         return SLOTS_IGNORED;
     }
     struct slot_format shape = *format;
-    if (!format->known) {
+    if (!format->reads) {
         shape.page_flags = page.flags;
         shape.descriptor_length = page.descriptor_length;
     }
@@ -155,7 +166,7 @@ enum slot_lesson slot_store_learn(struct slot_store *store, const struct element
                      request->allocation >= answer_length(&shape, span);
         return plain ? SLOTS_UNPARSABLE : SLOTS_IGNORED;
     }
-    if (!format->known) {
+    if (!format->reads) {
         size_t bytes = (size_t)store->range.count * shape.descriptor_length;
         if (store->bytes + bytes > SLOT_STORE_BYTE_LIMIT) {
             return SLOTS_IGNORED;
@@ -163,7 +174,7 @@ enum slot_lesson slot_store_learn(struct slot_store *store, const struct element
         store->bytes += bytes;
         *format = shape;
         format->descriptors = alloc_zeroed(bytes, 1);
-        format->known = alloc_zeroed(store->range.count, sizeof *format->known);
+        format->reads = alloc_zeroed(store->range.count, sizeof *format->reads);
     }
     add_proofs(&format->proofs, shown);
     return keep(format, span, answer + HEADERS_SIZE);
@@ -174,10 +185,10 @@ static size_t find_gaps(const struct slot_format *format, struct span span, stru
 {
     size_t gaps = 0;
     for (uint32_t i = span.index; i < span.index + span.count; i++) {
-        if (format->known[i]) {
+        if (format->reads[i]) {
             continue;
         }
-        if ((i == span.index || format->known[i - 1]) && ++gaps == 1) {
+        if ((i == span.index || format->reads[i - 1]) && ++gaps == 1) {
             *first = (struct span){i, 0};
         }
         first->count += gaps == 1;
@@ -193,8 +204,7 @@ enum slot_plan slot_store_plan(const struct slot_store *store, const struct elem
     const struct slot_proofs *have = &format->proofs;
     struct slot_proofs need = proofs_needed(store, wanted, span);
     /* Where a short allocation cuts the answer, libraries differ in where they cut. */
-    if (span.count == 0 || !format->known || wanted->allocation < answer_length(format, span) ||
-        need.slots_at_once > have->slots_at_once) {
+    if (span.count == 0 || !format->reads || wanted->allocation < answer_length(format, span)) {
         return PLAN_FORWARD;
     }
     struct span gap = {0};
@@ -206,6 +216,9 @@ enum slot_plan slot_store_plan(const struct slot_store *store, const struct elem
     if (gaps > 0) {
         read->start = (uint16_t)(store->range.first + gap.index);
         read->count = (uint16_t)gap.count;
+    } else if (need.slots_at_once > have->slots_at_once) {
+        /* The headers count the whole report, however little of it is asked for. */
+        read->allocation = HEADERS_SIZE;
     } else if (need.excess_count > have->excess_count) {
         read->start = (uint16_t)(store->range.first + store->range.count - 1);
     } else if (need.start_at_zero > have->start_at_zero || need.start_inside > have->start_inside ||
@@ -215,6 +228,23 @@ enum slot_plan slot_store_plan(const struct slot_store *store, const struct elem
         return PLAN_ANSWER;
     }
     return PLAN_READ;
+}
+
+bool slot_store_find(const struct slot_store *store, uint8_t reads, uint16_t limit,
+                     struct element_request *read)
+{
+    const uint8_t *had = store->formats[format_index(read)].reads;
+    struct span run = {0};
+    for (uint32_t i = 0; i < store->range.count && run.count < limit; i++) {
+        if ((had ? had[i] : 0) == reads) {
+            run.index = i - run.count++;
+        } else if (run.count > 0) {
+            break;
+        }
+    }
+    read->start = (uint16_t)(store->range.first + run.index);
+    read->count = (uint16_t)run.count;
+    return run.count > 0;
 }
 
 void slot_store_answer(const struct slot_store *store, const struct element_request *wanted,

@@ -27,7 +27,7 @@ struct slot_format {
     uint8_t page_flags;
     uint16_t descriptor_length; /* 0 until the first answer */
     uint8_t *descriptors;
-    bool *known;
+    uint8_t *reads; /* of each slot: 0 if it is unknown, and 2 once a second has agreed */
     struct slot_proofs proofs;
 };
 
@@ -60,6 +60,11 @@ enum slot_plan {
 
 enum slot_plan slot_store_plan(const struct slot_store *store, const struct element_request *wanted,
                                struct element_request *read);
+
+/* The first run of at most `limit` slots, in the format of `read`, that have had exactly `reads`
+ * reads. Makes `read` ask for them; false if there is none. */
+bool slot_store_find(const struct slot_store *store, uint8_t reads, uint16_t limit,
+                     struct element_request *read);
 
 /* Appends the answer, after PLAN_ANSWER. */
 void slot_store_answer(const struct slot_store *store, const struct element_request *wanted,

@@ -1,0 +1,110 @@
+#include "gateway/bridge/hosted/attention.h"
+
+#include "gateway/bridge/hosts/path.h"
+
+#define IDLE_INTERVAL (2 * SECOND)
+/* For a library that is busy with its robot. FreeBSD gives MODE SENSE 6 s. */
+#define DRAIN_LIMIT (5 * SECOND)
+
+static bool is_active(const struct attention *attention)
+{
+    const struct unit *unit = attention->mode->unit;
+    return mode_is_on(attention->mode) && unit->enabled && dispatch_is_up(unit->dispatcher);
+}
+
+/* The probe that is under way may have passed the library before now. */
+static uint64_t next_round(struct attention *attention)
+{
+    attention->wanted = attention->rounds + 1 + attention->probing;
+    return attention->wanted;
+}
+
+static void drain(struct attention *attention, uint64_t round)
+{
+    if (attention->drain_round == 0) {
+        attention->drain_deadline = site_now(attention->mode->unit->site) + DRAIN_LIMIT;
+    }
+    attention->drain_round = MAX(attention->drain_round, round);
+}
+
+bool attention_is_draining(const struct attention *attention)
+{
+    return attention->drain_round != 0;
+}
+
+bool attention_has_probed_for(struct attention *attention, struct task *task)
+{
+    if (task->probe == 0) {
+        task->probe = next_round(attention);
+        attention_settle(attention);
+    }
+    return attention->rounds >= task->probe;
+}
+
+static void on_probed(struct request *request, const struct backend_result *result)
+{
+    (void)result;
+    struct attention *attention = request->context;
+    attention->probing = false;
+    attention->rounds++;
+}
+
+bool attention_observe(struct attention *attention, const struct request *request,
+                       const struct backend_result *result)
+{
+    struct unit *unit = attention->mode->unit;
+    enum scsi_sense sense = backend_result_sense(result);
+    bool met_one = sense_key(sense) == KEY_UNIT_ATTENTION;
+    if (request_takes_attention(request)) {
+        attention->heard_at = site_now(unit->site);
+    }
+    if (reset_is_echoed(&attention->mode->reset, request, result) || !mode_is_on(attention->mode)) {
+        return met_one;
+    }
+    if (met_one) {
+        paths_pass_on(unit, sense);
+        attention->may_have_missed &=
+            sense != SENSE_MEDIUM_MAY_HAVE_CHANGED && !unit_attention_is_reset(sense);
+        bool is_probe = request->done == on_probed;
+        drain(attention, is_probe ? attention->rounds + 1 : next_round(attention));
+    } else if (request_takes_attention(request) && result->status == STATUS_GOOD &&
+               (result->outcome == BACKEND_ABORTED || result->outcome == BACKEND_FAILED)) {
+        /* The answer that never came may have been one, and a move may have run. */
+        paths_raise(unit, SENSE_MEDIUM_MAY_HAVE_CHANGED, NULL);
+    }
+    return met_one;
+}
+
+void attention_link_changed(struct attention *attention, bool up)
+{
+    attention->mode->reset = (struct reported_reset){0};
+    if (up) {
+        attention->may_have_missed = attention->was_up;
+        attention->was_up = true;
+        drain(attention, next_round(attention));
+    }
+}
+
+void attention_settle(struct attention *attention)
+{
+    struct unit *unit = attention->mode->unit;
+    if (!is_active(attention)) {
+        attention->drain_round = 0;
+        return;
+    }
+    if (attention->rounds >= attention->drain_round ||
+        site_is_due(unit->site, attention->drain_deadline)) {
+        attention->drain_round = 0;
+        if (attention->may_have_missed) {
+            attention->may_have_missed = false;
+            paths_raise(unit, SENSE_MEDIUM_MAY_HAVE_CHANGED, NULL);
+        }
+    }
+    if (!attention->probing && (attention->wanted > attention->rounds ||
+                                (!dispatch_has_sent(unit->dispatcher, request_takes_attention) &&
+                                 site_is_due(unit->site, attention->heard_at + IDLE_INTERVAL)))) {
+        static const uint8_t test_unit_ready[SCSI_CDB_SIZE] = {OP_TEST_UNIT_READY};
+        attention->probing = true;
+        dispatch_ask(unit->dispatcher, test_unit_ready, on_probed, attention);
+    }
+}
