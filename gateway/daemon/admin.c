@@ -49,6 +49,7 @@ static bool is_allowed(const struct admin *admin, uint8_t opcode)
     case OP_INQUIRY:
     case OP_MODE_SENSE_6:
     case OP_MODE_SENSE_10:
+    case OP_PERSISTENT_RESERVE_IN:
     case OP_READ_ELEMENT_STATUS:
         return true;
     default:

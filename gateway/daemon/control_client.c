@@ -157,6 +157,13 @@ enum control_outcome control_trace(const char *socket_path, const char *library,
     return outcome;
 }
 
+enum control_outcome control_release(const char *socket_path, const char *library, bool apply,
+                                     json_t **held, struct error *error)
+{
+    return call_for(socket_path, apply ? CONTROL_RELEASE : CONTROL_HOLDINGS, library, held, NULL,
+                    error);
+}
+
 enum control_outcome control_open_dialogue(const char *socket_path, const char *library,
                                            bool to_move, int *connection, struct error *error)
 {

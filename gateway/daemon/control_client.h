@@ -15,6 +15,11 @@ enum control_outcome control_reload(const char *socket_path, struct error *error
 enum control_outcome control_trace(const char *socket_path, const char *library, int *stream,
                                    struct error *error);
 
+/* On CONTROL_DONE, `*held` is a new object as bridge_release() gives it, with the `library` and
+ * the initiators that are `logged_in`. `library` is as for control_trace(). */
+enum control_outcome control_release(const char *socket_path, const char *library, bool apply,
+                                     json_t **held, struct error *error);
+
 /* On CONTROL_DONE, `*connection` is a descriptor, for the caller to close, that is one I_T nexus
  * to the library. `library` is as for control_trace(). */
 enum control_outcome control_open_dialogue(const char *socket_path, const char *library,

@@ -8,14 +8,16 @@
 #include <string.h>
 
 static const char *const verbs[] = {
-    [CONTROL_STATUS] = "status",       [CONTROL_RELOAD] = "reload", [CONTROL_TRACE] = "trace",
-    [CONTROL_INVENTORY] = "inventory", [CONTROL_MOVE] = "move",     [CONTROL_COMMAND] = "command",
+    [CONTROL_STATUS] = "status",       [CONTROL_RELOAD] = "reload",   [CONTROL_TRACE] = "trace",
+    [CONTROL_INVENTORY] = "inventory", [CONTROL_MOVE] = "move",       [CONTROL_COMMAND] = "command",
+    [CONTROL_HOLDINGS] = "holdings",   [CONTROL_RELEASE] = "release",
 };
 
 /* What the requests do that change something. */
 static const char *const changes[ARRAY_LENGTH(verbs)] = {
     [CONTROL_RELOAD] = "reload the gateway",
     [CONTROL_MOVE] = "move tapes",
+    [CONTROL_RELEASE] = "release what hosts hold",
 };
 
 static const char *const outcomes[] = {

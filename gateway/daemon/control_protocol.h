@@ -1,6 +1,6 @@
 /* The control socket's messages, with no I/O. A client sends one line of JSON and gets one back:
  *
- *   {"version":1,"request":"status" or "reload" or "trace","library":NAME}
+ *   {"version":1,"request":a word for an enum control_verb,"library":NAME}
  *   {"version":1,"outcome":"done","result":{...}}
  *   {"version":1,"outcome":"denied" or "bad-config" or "failed","error":SENTENCE}
  *
@@ -44,6 +44,8 @@ enum control_verb {
     CONTROL_INVENTORY, /* a dialogue that may only look */
     CONTROL_MOVE,      /* a dialogue that may also move */
     CONTROL_COMMAND,   /* within a dialogue */
+    CONTROL_HOLDINGS,  /* what CONTROL_RELEASE would clear */
+    CONTROL_RELEASE,
 };
 
 struct control_request {

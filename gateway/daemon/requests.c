@@ -55,6 +55,23 @@ static const char *find_library(const struct daemon *daemon, struct control_call
     return NULL;
 }
 
+static void answer_release(struct daemon *daemon, struct control_call *call, const char *library,
+                           bool apply)
+{
+    struct bridge *bridge = gateway_find(daemon->gateway, library);
+    json_t *status = bridge_status(bridge);
+    const json_t *nexuses = json_object_get(status, "nexuses");
+    json_t *logged_in = json_array();
+    for (size_t i = 0; i < json_array_size(nexuses); i++) {
+        json_array_append(logged_in, json_object_get(json_array_get(nexuses, i), "initiator"));
+    }
+    json_decref(status);
+    json_t *held = bridge_release(bridge, apply);
+    json_object_set_new(held, "library", control_text(library));
+    json_object_set_new(held, "logged_in", logged_in);
+    control_call_finish(call, held);
+}
+
 static void answer_for_library(struct daemon *daemon, struct control_call *call,
                                const struct control_request *request)
 {
@@ -64,6 +81,8 @@ static void answer_for_library(struct daemon *daemon, struct control_call *call,
     }
     if (request->verb == CONTROL_TRACE) {
         tracers_add(link_find(&daemon->links, library), call);
+    } else if (request->verb == CONTROL_HOLDINGS || request->verb == CONTROL_RELEASE) {
+        answer_release(daemon, call, library, request->verb == CONTROL_RELEASE);
     } else {
         admin_open(daemon->gateway, library, request->verb == CONTROL_MOVE, call);
     }
@@ -82,6 +101,8 @@ void daemon_answer(void *context, struct control_call *call, const struct contro
     case CONTROL_TRACE:
     case CONTROL_INVENTORY:
     case CONTROL_MOVE:
+    case CONTROL_HOLDINGS:
+    case CONTROL_RELEASE:
         answer_for_library(daemon, call, request);
         break;
     case CONTROL_COMMAND:

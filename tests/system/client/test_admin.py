@@ -132,6 +132,8 @@ class Admin(rig.Case):
         for group in (NOBODY, ours):
             self.assertRegex(self.assert_fails(1, "use sudo", as_nobody(group, *move)).log,
                              "only root.* may move tapes")
+        self.assertIn("nothing in library main", self.run_ok(*as_nobody(ours, "release")))
+        self.assert_fails(1, "may release what hosts hold", as_nobody(ours, "release", "--yes"))
         self.assertEqual(bench.library.count("moved"), 0)
 
 
