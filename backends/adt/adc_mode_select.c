@@ -146,7 +146,8 @@ static void apply(struct adc_drive *drive, const struct adc_values *values, bool
         log_info("library %s: it knows our bay by the serial number %s", drive->settings->name,
                  adc_drive_current_serial(drive));
     }
-    if (chose) {
+    /* A choice also has our user look for its bay again. */
+    if (chose || renamed) {
         const struct backend_choice choice = {.enabled = adc_flags_enable(values->flags),
                                               .mode = values->mode,
                                               .forbids_cache = values->forbids_cache};

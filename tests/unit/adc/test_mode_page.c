@@ -93,6 +93,7 @@ static void a_serial_number_from_the_library_replaces_ours(void **state)
     start(ADT_DIALECT_RATIFIED, "");
     assert_answer(select_pages("4e 04 0010 03000000 2020 46303031333936303433"), "");
     assert_string_equal(adc_drive_serial(&fixture.server), "F001396043");
+    assert_choice(true, MODE_HOSTED, false);
     assert_answer(ask(1, "12 01 80 00ff", ""), "01 80 000a 46303031333936303433");
 
     /* One that could be found within another drive's, and one that is not text. */

@@ -1,6 +1,10 @@
 /* The gateway's own device server, against literal bytes. */
 #include "tests/unit/bridge/fixture.h"
 
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
 static void assert_descriptor(uint8_t control, uint8_t lun, uint8_t flags)
 {
     struct reply *reply =
@@ -83,6 +87,31 @@ static void notify_raises_a_unit_attention_for_every_host(void **state)
     assert_true(link_is_quiet());
 }
 
+static void a_library_cannot_fill_the_log_with_refusals(void **state)
+{
+    (void)state;
+    start("");
+    FILE *log = tmpfile();
+    int saved = dup(STDERR_FILENO);
+    assert_int_equal(dup2(fileno(log), STDERR_FILENO), STDERR_FILENO);
+    for (uint8_t i = 0; i < 70; i++) {
+        library_sends(CDB(0xC0, i), NULL, 0);
+    }
+    dup2(saved, STDERR_FILENO);
+    close(saved);
+
+    size_t refusals = 0;
+    size_t last_words = 0;
+    assert_int_equal(fseek(log, 0, SEEK_SET), 0);
+    for (char line[512]; fgets(line, sizeof line, log);) {
+        refusals += strstr(line, "refused its command c0") != NULL;
+        last_words += strstr(line, "no more of its refused commands") != NULL;
+    }
+    fclose(log);
+    assert_int_equal(refusals, 64);
+    assert_int_equal(last_words, 1);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -91,6 +120,7 @@ int main(void)
         cmocka_unit_test_teardown(both_modes_at_once_or_a_locked_change_is_refused, finish),
         cmocka_unit_test_teardown(clearing_both_modes_disables_bridging, finish),
         cmocka_unit_test_teardown(notify_raises_a_unit_attention_for_every_host, finish),
+        cmocka_unit_test_teardown(a_library_cannot_fill_the_log_with_refusals, finish),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
