@@ -97,6 +97,11 @@ class Doctor(rig.Case):
         self.expect_problem(self.begin(bench.config_path), "changer", ".*set dialect = auto")
         bench.configure(mode="passthrough")
         self.expect_problem(self.begin(bench.config_path), "bridging", ".*no passthrough")
+        bench.configure()
+        bench.start_gateway()
+        bench.wait_for_link()
+        self.assertIn("main dialect: ratified\n",
+                      self.run_ok("adtgw", "doctor", "-c", bench.config_path))
 
     def test_a_running_gateways_link_is_left_alone(self):
         bench = self.start_rig()
