@@ -23,6 +23,7 @@ static const struct command {
     {"lio", cli_lio, "Export libraries through the kernel's target"},
     {"inventory", cli_inventory, "List a library's slots, drives and tapes"},
     {"move", cli_move, "Move a tape"},
+    {"release", cli_release, "Clear a reservation or lock that a dead host left"},
 };
 
 static void print_help(FILE *out)
