@@ -1,8 +1,24 @@
 /* Tape drives. The daemon only passes on what each robot says of them, and keeps what `adtgw lio`
  * has made of that for the status. */
+#include "gateway/bridge/gateway.h"
 #include "handlers/tcmu/hub_internal.h"
 
 #include <string.h>
+
+static void add_report(struct buffer *out, uint8_t library, const struct robot_drives *drives)
+{
+    static const enum robot_answer answers[] = {[DRIVES_UNREAD] = ROBOT_NOT_ASKED,
+                                                [DRIVES_REFUSED] = ROBOT_REFUSED,
+                                                [DRIVES_KNOWN] = ROBOT_REPORTED};
+    handler_encode(out, &(struct handler_message){
+                            .type = HANDLER_REPORT,
+                            .library = library,
+                            .answer = answers[drives->state],
+                            .bay = drives->bay < 0 ? HANDLER_NO_BAY : (uint32_t)drives->bay,
+                            .data = drives->report.data,
+                            .length = drives->report.length,
+                        });
+}
 
 bool hub_collect_reports(struct hub *hub)
 {
@@ -10,8 +26,8 @@ bool hub_collect_reports(struct hub *hub)
     for (size_t i = 0; i < hub->config->library_count; i++) {
         const struct config_library *library = &hub->config->libraries[i];
         if (config_exports_drives(library)) {
-            struct handler_message message = {.type = HANDLER_REPORT, .library = (uint8_t)i};
-            handler_encode(&reports, &message);
+            add_report(&reports, (uint8_t)i,
+                       bridge_drives(gateway_find(hub->gateway, library->name)));
         }
     }
     bool changed =

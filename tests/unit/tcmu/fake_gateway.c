@@ -69,3 +69,14 @@ void fake_complete(struct nexus *nexus, size_t index, const struct nexus_complet
         nexus->events->completed(nexus->context, take_tag(nexus, index), completion);
     }
 }
+
+struct bridge *gateway_find(const struct gateway *gateway, const char *library)
+{
+    (void)library;
+    return (struct bridge *)&gateway->bridge;
+}
+
+const struct robot_drives *bridge_drives(const struct bridge *bridge)
+{
+    return &bridge->drives;
+}

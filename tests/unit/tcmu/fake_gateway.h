@@ -4,6 +4,7 @@
 #include "base/buffer.h"
 #include "config/config.h"
 #include "gateway/bridge/frontend.h"
+#include "gateway/bridge/gateway.h"
 
 /* The devices that FAKE_CONFIG calls for. Their names are stored in configfs, so they must never
  * change. */
@@ -13,8 +14,13 @@
 #define FAKE_ISCSI_DEVICE "adtgw-main-38a9b21bfc3410e1"
 #define FAKE_LOOPBACK_DEVICE "adtgw-main-8e3b1dffdcc19b88"
 
+struct bridge {
+    struct robot_drives drives;
+};
+
 struct gateway {
-    struct buffer calls; /* such as "open main ...;submit a5 in=0 out=0;" */
+    struct bridge bridge; /* of every library */
+    struct buffer calls;  /* such as "open main ...;submit a5 in=0 out=0;" */
     struct nexus *newest;
 };
 

@@ -52,6 +52,9 @@ static bool note(void *context, const struct handler_message *message)
         buffer_format(&client->heard, "%u: %02x %06x %.*s;", (unsigned)message->tag,
                       message->status, sense_parse(message->sense, message->sense_length), length,
                       data);
+    } else if (message->type == HANDLER_REPORT) {
+        buffer_format(&client->heard, "report %d bay=%d %.*s;", message->answer, (int)message->bay,
+                      length, data);
     } else if (message->type == HANDLER_CONFIG) {
         buffer_format(&client->heard, "config %u %.14s;", (unsigned)message->enabled, data);
     } else {
@@ -344,6 +347,42 @@ static void test_a_reload_waits_for_adtgw_lio_if_it_is_there(void **state)
     await(&bench.waits, "`adtgw lio` stopped before it had finished");
 }
 
+static void expect_drives(const char *part)
+{
+    json_t *drives = tcmu_server_drives(bench.server, "main");
+    char *text = json_dumps(drives, 0);
+    assert_non_null(strstr(text, part));
+    free(text);
+    json_decref(drives);
+}
+
+static void test_the_robots_report_goes_out_and_the_drives_status_comes_back(void **state)
+{
+    (void)state;
+    follow();
+    bench.gateway.bridge.drives.bay = -1;
+    configure("[library main]\nport = /dev/ttyS0\nfrontend = lio\ndrives = auto\n"
+              "[host one]\ninitiator = iqn.2026-12.a.b:one\n",
+              1);
+    expect(&bench.follower.heard, "report 0 bay=-1 ;config 1 [library main];");
+    expect_drives("has yet to report");
+    uint8_t report[] = "bytes";
+    bench.gateway.bridge.drives = (struct robot_drives){DRIVES_KNOWN, {report, 5, 0}, 500};
+    tcmu_server_set_enabled(bench.server, 1);
+    tcmu_server_set_enabled(bench.server, 1);
+    expect(&bench.follower.heard, "report 2 bay=500 bytes;config 1 [library main];");
+
+    const char word[] = "{\"library\": \"main\", \"drives\": [{\"lun\": 1}]}";
+    say(&bench.follower,
+        (struct handler_message){HANDLER_DRIVES, .data = word, .length = strlen(word)});
+    expect_drives("[{\"lun\": 1}]");
+    channel_close(&bench.follower.channel);
+    say(&bench.follower, (struct handler_message){HANDLER_FOLLOW, .version = 1});
+    expect(&bench.follower.heard, "config 1 [library main];");
+    configure(FAKE_CONFIG, 1);
+    expect_drives("[]");
+}
+
 static void test_a_peer_that_stops_reading_is_dropped(void **state)
 {
     (void)state;
@@ -396,6 +435,7 @@ int main(void)
         TEST(test_a_reload_ends_only_the_devices_that_it_removes),
         TEST(test_strangers_are_told_why_and_nothing_is_run),
         TEST(test_a_reload_waits_for_adtgw_lio_if_it_is_there),
+        TEST(test_the_robots_report_goes_out_and_the_drives_status_comes_back),
         TEST(test_a_peer_that_stops_reading_is_dropped),
         TEST(test_only_an_abandoned_socket_is_replaced),
     };

@@ -1,3 +1,0 @@
-#pragma once
-
-#include "backends/local/tape_devices.h"
