@@ -75,7 +75,8 @@ static void on_exports_changed(void *context)
 static bool on_is_ready(void *context, const struct request *request)
 {
     struct bridge *bridge = context;
-    bool ready = !request_is_motion(request) || survey_clears_motion(&bridge->library);
+    bool ready = !request_is_motion(request) ||
+                 survey_clears_motion(&bridge->library, task_of(request)->serial);
     EACH_MODE (bridge, is_ready) {
         ready = ready && mode->table->is_ready(mode, request);
     }

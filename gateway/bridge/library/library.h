@@ -37,7 +37,8 @@ struct survey {
     bool is_done;
     unsigned failures; /* in a row */
     uint8_t drive_reads;
-    uint64_t ended_at; /* of the last read */
+    uint64_t done_at;
+    uint64_t resumed_for; /* the last motion for whose sake the postponed steps were taken */
     uint64_t resume_at;
 };
 
@@ -107,8 +108,9 @@ struct scsi_outcome identity_answer_offline(const struct library *library, const
 void survey_restart(struct library *library, unsigned doubts);
 void survey_settle(struct library *library);
 
-/* Whether enough is known for a motion to go. If not, the survey is under way. */
-bool survey_clears_motion(struct library *library);
+/* Whether enough is known for a motion to go. If not, the survey is under way. A library that
+ * is ready for the motion must first be given the questions that it could not answer before. */
+bool survey_clears_motion(struct library *library, uint64_t task_serial);
 
 /* ---- drives.c ------------------------------------------------------------------------------ */
 

@@ -61,14 +61,13 @@ static void on_read(struct request *request, const struct backend_result *result
     struct library *library = request->context;
     struct survey *survey = &library->survey;
     survey->reading = false;
-    survey->ended_at = site_now(library->file->site);
     survey->failures = result->outcome == BACKEND_ANSWERED ? 0 : survey->failures + 1;
     /* No motion goes to a library that has not said which one it is. */
     bool must_repeat =
         survey->failures > FAILURE_LIMIT ? survey->step & IDENTITY_STEPS : survey->failures > 0;
     if (must_repeat || backend_result_is_busy(result)) {
         survey->steps |= survey->step;
-        survey->resume_at = survey->failures == 1 ? 0 : survey->ended_at + BUSY_DELAY;
+        survey->resume_at = survey->failures == 1 ? 0 : site_now(library->file->site) + BUSY_DELAY;
     } else if (!backend_result_is_good(result)) {
         take_refusal(library, backend_result_sense(result));
     } else if (request->command.cdb[0] != OP_READ_ELEMENT_STATUS) {
@@ -183,7 +182,7 @@ void survey_settle(struct library *library)
         !site_is_due(site, survey->resume_at)) {
         return;
     }
-    if (survey->postponed && site_is_due(site, survey->ended_at + POSTPONEMENT)) {
+    if (survey->is_done && survey->postponed && site_is_due(site, survey->done_at + POSTPONEMENT)) {
         resume_postponed(survey);
     }
     uint8_t cdb[SCSI_CDB_SIZE];
@@ -191,16 +190,19 @@ void survey_settle(struct library *library)
         survey->reading = true;
         dispatch_ask(library->dispatcher, cdb, on_read, library);
     } else if (!survey->is_done || library->unsaved) {
+        survey->done_at = survey->is_done ? survey->done_at : site_now(site);
         survey->is_done = true;
         identity_review(library);
     }
 }
 
-bool survey_clears_motion(struct library *library)
+bool survey_clears_motion(struct library *library, uint64_t task_serial)
 {
     struct survey *survey = &library->survey;
     if (survey->is_done && survey->postponed &&
-        site_now(library->file->site) > survey->ended_at + SECOND) {
+        (task_serial > survey->resumed_for ||
+         site_now(library->file->site) > survey->done_at + SECOND)) {
+        survey->resumed_for = MAX(survey->resumed_for, task_serial);
         resume_postponed(survey);
         survey_settle(library);
     }
