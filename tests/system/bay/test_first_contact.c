@@ -21,13 +21,17 @@ static struct host *ready_host(struct rig *rig)
     return host;
 }
 
-static void check_mtx_loads_a_tape(struct rig *rig)
+static void check_mtx_loads_only_a_real_drive(struct rig *rig)
 {
     struct sg_device *device = sg_attach(rig->url, "mtx");
     sg_mtx(device, "load 3 0");
     assert_contains(sg_mtx(device, "status"),
                     "Element 0:Full (Storage Element 3 Loaded):VolumeTag = ABC003L8");
     assert_int_equal(library_count(rig->library, "moved from=1002 to=500"), 1);
+
+    /* The library has put the tape unit's identity in its second drive's descriptor. */
+    assert_int_not_equal(process_finish(sg_start("mtx -f %s load 4 1", device->path)), 0);
+    assert_int_equal(library_count(rig->library, "command * cdb=a5"), 1);
 }
 
 static void test_a_ratified_library_is_served_from_login_to_a_move_and_an_abort(void)
@@ -35,7 +39,7 @@ static void test_a_ratified_library_is_served_from_login_to_a_move_and_an_abort(
     struct rig *rig = start("--dialect ratified --bay 1", NULL, "ADTGW0E208");
     struct host *host = ready_host(rig);
     assert_string_equal(json_text_at(rig_library_status(rig), "link.dialect"), "ratified");
-    check_mtx_loads_a_tape(rig);
+    check_mtx_loads_only_a_real_drive(rig);
 
     library_do(rig->library, "robot hold");
     struct reply *move = host_start(host, CDB(0xA5, 0, 0, 0, 0x03, 0xE8, 0x03, 0xFC), NULL, 0);
@@ -56,7 +60,7 @@ static void test_the_2003_dialect_has_the_same_start_up_with_a_drives_identity(v
               "bay_tape_lun = 0\nbay_adc_lun = 2",
               "HU12345678");
     ready_host(rig);
-    check_mtx_loads_a_tape(rig);
+    check_mtx_loads_only_a_real_drive(rig);
 }
 
 int main(void)
