@@ -59,7 +59,13 @@ void doctor_examine(struct findings *findings, const struct config *config,
             /* A second login would end the commands of a gateway that we merely cannot ask. */
             findings_add(findings, VERDICT_SKIPPED, "link", "a gateway may be using it");
         } else {
+            unsigned problems = findings->counts[VERDICT_PROBLEM];
             doctor_try_library(findings, library);
+            /* Asking could take a unit attention that another user of the library must get. */
+            if (findings->counts[VERDICT_PROBLEM] == problems) {
+                findings_add(findings, VERDICT_SKIPPED, "readiness",
+                             "only a running gateway asks whether the library is ready");
+            }
         }
     }
     findings->library = NULL;

@@ -195,10 +195,12 @@ function showElements(view) {
       .map(type => [type, matches.filter(element => element.type === type)])
       .filter(([, elements]) => elements.length > 0)
       .map(([type, elements]) => group(view, type, elements));
-  const nothing = query ? 'Nothing matches.' :
-      'No host has read the inventory yet, and this page never asks the library.';
-  fill(view.parts.elements,
-       groups.length ? make('div.groups', ...groups) : make('p.soft', nothing));
+  // The gateway reads the drives for its own ends, so those alone are no inventory.
+  const unread = !view.picture.elements.some(({type}) => type === 'slot');
+  fill(view.parts.elements, make('div.groups', ...groups),
+       unread ? make('p.soft', 'No host has read the inventory yet, and this page never asks the ' +
+                               'library.') :
+                groups.length === 0 && make('p.soft', 'Nothing matches.'));
 }
 
 function showAge({parts, picture, fetchedAt}) {

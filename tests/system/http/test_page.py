@@ -69,6 +69,43 @@ class Page(rig.Case):
         self.assertEqual(page.texts("img, b"), [])
         self.assertEqual(page.complaints, [])
 
+    def test_conditions_doubt_drives_and_a_library_that_is_not_ready(self):
+        page = self.open_page("--quirk", "cleaning-exception", "--quirk", "no-magazine=1020-1023",
+                              library="bay = 501")
+        library, config = self.bench.library, self.bench.config_path
+        library.do("insert 10 CLN001L1")
+        self.run_ok("adtgw", "inventory", self.bench.url)
+        page.wait_for(".mailslot .cell", "CLN001L1 cleaning tape")
+        page.wait_for(".slot .cell", "1021 empty no magazine")
+        page.wait_for(".drive .cell", "501 gateway")
+        self.assertEqual(page.texts(".doubted"), [])
+
+        library.do("quirk jams=1")
+        self.run_to_end("adtgw", "move", self.bench.url, "slot:3", "drive:0")
+        page.wait_for(".slot .doubted", "1002")
+
+        library.do("quirk fail-all=020403")
+        page.wait_for(".problem", "02/04/03")
+        self.assertRegex(self.run_ok("adtgw", "status", "-c", config), "PROBLEM .*02/04/03")
+        self.assertRegex(self.run_to_end("adtgw", "doctor", "-c", config).output,
+                         "problem +main gateway: .*02/04/03")
+
+        # Only a guest has drives, so they are added to the status on its way to the page.
+        page.evaluate("""{
+            const real = fetchJson;
+            fetchJson = async path => {
+                const answer = await real(path);
+                answer.libraries?.[0].drives.push(
+                    {index: 0, element: 500, serial: 'S1', device: '/dev/nst1', lun: 1,
+                     exported: true},
+                    {index: 1, element: 501, serial: 'S2', device: null, lun: 2, exported: false});
+                return answer;
+            };
+        }""")
+        page.wait_for("[data-part=drives] tr", "0 500 S1 /dev/nst1 1 exported")
+        page.wait_for("[data-part=drives] tr", "1 501 S2 - 2 not exported")
+        self.assertEqual(page.complaints, [])
+
     def test_thousands_of_slots_come_in_pages_and_can_be_searched(self):
         page = self.open_page("--slots", "5000", mode="passthrough")
         self.bench.library.do("insert 10 NEEDLE")

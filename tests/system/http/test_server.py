@@ -70,7 +70,7 @@ class Server(rig.Case):
             name = f'adtgw_moves_total{{library="main",result="{result}"}}'
             self.assertEqual(series[name], count)
         manual = Path(os.environ["ADTGW_SOURCE_DIR"], "docs/monitoring.md").read_text()
-        self.assertEqual({name.split("{")[0] for name in series},
+        self.assertEqual(set(re.findall(r"^# TYPE (\w+)", text, re.MULTILINE)),
                          set(re.findall(r"`(adtgw_\w+)`", manual)))
 
     def test_idle_and_malformed_connections_lock_nobody_out(self):
