@@ -102,8 +102,9 @@ static void print_command(const json_t *command)
 static void print_move(const json_t *move)
 {
     print_span(field_number(move, "age_seconds"));
-    printf(" ago: %s%s%lld to %lld by ", field_text(move, "barcode"), field_text(move, "barcode")[0] ? " " : "",
-           field_number(move, "source"), field_number(move, "destination"));
+    printf(" ago: %s%s%lld to %lld by ", field_text(move, "barcode"),
+           field_text(move, "barcode")[0] ? " " : "", field_number(move, "source"),
+           field_number(move, "destination"));
     print_who(move);
     printf(": %s", field_text(move, "result"));
     if (field_text(move, "detail")[0]) {
@@ -168,7 +169,8 @@ static void print_link(const json_t *library)
             indirect ? device : "", field_number(json_object_get(link, "counters"), "logins"));
     }
     if (json_is_integer(json_object_get(library, "bay"))) {
-        row("Bay", "element %lld is the gateway, and takes no tape\n", field_number(library, "bay"));
+        row("Bay", "element %lld is the gateway, and takes no tape\n",
+            field_number(library, "bay"));
     }
 }
 
@@ -196,18 +198,21 @@ static void print_counts(const json_t *library)
         field_number(cache, "misses"), field_number(cache, "invalidations"));
     const json_t *inventory = json_object_get(library, "inventory_cache");
     if (field_is_true(inventory, "enabled")) {
-        row("Inventory", "cache %s: %lld hits, %lld misses, %lld drops\n", field_text(inventory, "state"),
-            field_number(inventory, "hits"), field_number(inventory, "misses"), field_number(inventory, "drops"));
+        row("Inventory", "cache %s: %lld hits, %lld misses, %lld drops\n",
+            field_text(inventory, "state"), field_number(inventory, "hits"),
+            field_number(inventory, "misses"), field_number(inventory, "drops"));
     }
     const json_t *commands = json_object_get(library, "commands");
     row("Commands",
         "%lld in all, %lld forwarded, %lld failed, %lld conflicts, %lld timed out, "
         "%lld aborted\n",
-        field_number(commands, "total"), field_number(commands, "forwarded"), field_number(commands, "failed"),
-        field_number(commands, "conflicts"), field_number(commands, "timeouts"), field_number(commands, "aborted"));
+        field_number(commands, "total"), field_number(commands, "forwarded"),
+        field_number(commands, "failed"), field_number(commands, "conflicts"),
+        field_number(commands, "timeouts"), field_number(commands, "aborted"));
     const json_t *moves = json_object_get(library, "moves");
     row("Moves", "%lld good, %lld failed, %lld of unknown outcome%s\n", field_number(moves, "good"),
-        field_number(moves, "failed"), field_number(moves, "unknown"), field_is_true(library, "verify_moves") ? "; each is checked" : "");
+        field_number(moves, "failed"), field_number(moves, "unknown"),
+        field_is_true(library, "verify_moves") ? "; each is checked" : "");
 }
 
 static void print_library(const json_t *library)
@@ -217,9 +222,9 @@ static void print_library(const json_t *library)
     print_list("PROBLEM", json_object_get(library, "problems"), SIZE_MAX, NULL, print_string);
     const json_t *identity = json_object_get(library, "identity");
     if (json_is_object(identity)) {
-        row("Device", "%s %s %s%s%s\n", field_text(identity, "vendor"), field_text(identity, "product"),
-            field_text(identity, "revision"), field_text(identity, "serial")[0] ? ", serial " : "",
-            field_text(identity, "serial"));
+        row("Device", "%s %s %s%s%s\n", field_text(identity, "vendor"),
+            field_text(identity, "product"), field_text(identity, "revision"),
+            field_text(identity, "serial")[0] ? ", serial " : "", field_text(identity, "serial"));
     }
     print_link(library);
     row("Export", "LUN %lld of ", field_number(library, "lun"));
@@ -238,7 +243,8 @@ static void print_library(const json_t *library)
 
 void status_print(const json_t *status)
 {
-    printf("adtgw %s, process %lld, running for ", field_text(status, "version"), field_number(status, "pid"));
+    printf("adtgw %s, process %lld, running for ", field_text(status, "version"),
+           field_number(status, "pid"));
     print_span(field_number(status, "uptime_seconds"));
     putchar('\n');
     print_list("PROBLEM", json_object_get(status, "problems"), SIZE_MAX, NULL, print_string);

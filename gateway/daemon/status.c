@@ -62,7 +62,8 @@ static void add_drives(json_t *status, json_t *drives)
         const char *reason = field_text(drive, "reason");
         struct error problem;
         if (json_is_integer(json_object_get(drive, "index"))) {
-            error_set(&problem, "drive:%lld is not exported: %s", field_number(drive, "index"), reason);
+            error_set(&problem, "drive:%lld is not exported: %s", field_number(drive, "index"),
+                      reason);
         } else {
             error_set(&problem, "a drive is not exported: %s", reason);
         }

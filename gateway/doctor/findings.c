@@ -20,8 +20,8 @@ static const char *const verdict_names[] = {
 void findings_print(FILE *out, const json_t *finding)
 {
     const char *library = field_text(finding, "library");
-    fprintf(out, "%-8s %s%s%s: %s\n", field_text(finding, "verdict"), library, library[0] ? " " : "",
-            field_text(finding, "check"), field_text(finding, "text"));
+    fprintf(out, "%-8s %s%s%s: %s\n", field_text(finding, "verdict"), library,
+            library[0] ? " " : "", field_text(finding, "check"), field_text(finding, "text"));
 }
 
 void findings_add(struct findings *findings, enum verdict verdict, const char *check,

@@ -1,10 +1,10 @@
 #include "gateway/setup/survey.h"
 
+#include "backends/local/tape_devices.h"
 #include "base/alloc.h"
 #include "base/json.h"
 #include "base/text.h"
 #include "gateway/doctor/doctor.h"
-#include "backends/local/tape_devices.h"
 #include "scsi/element_status.h"
 
 #include <glob.h>
