@@ -6,10 +6,18 @@ import unittest
 import peer
 import rig
 
+PROBE = b"\x12" + bytes(15)
+
+
+def requests(library):
+    return [payload for kind, payload, _ in library.heard if kind == peer.REQUEST]
+
 
 class IndependentPeer(rig.Case):
-    def serve(self, library, mode):
-        gateway = self.start("adtgw", "serve", "-c", peer.configure(library, mode))
+    def serve(self, library, mode, settings=""):
+        config = peer.configure(library, mode)
+        config.write_text(config.read_text() + settings)
+        gateway = self.start("adtgw", "serve", "-c", config)
         url = f"iscsi://{gateway.wait_for('iSCSI: listening on ')}/{rig.TARGET}/0"
         rig.wait_until(lambda: peer.REQUEST in library.kinds(), "the gateway's first command")
         return gateway, url
@@ -29,7 +37,9 @@ class IndependentPeer(rig.Case):
                          {termios.B19200})
         gateway.stop()
         rig.wait_until(lambda: peer.LOGOUT in library.kinds(), "Port Logout")
-        self.assertFalse(library.kinds() & {peer.BRIDGE_IN, peer.BRIDGE_OUT})
+        self.assertFalse(library.kinds() & {peer.BRIDGE_IN, peer.BRIDGE_OUT, peer.MANAGE})
+        self.assertEqual({len(request) for request in requests(library)}, {26})
+        self.assertNotIn(PROBE, [request[4:20] for request in requests(library)])
 
     def test_passthrough_logs_each_host_in_and_out(self):
         library = peer.Library(self, "library")
@@ -67,6 +77,29 @@ class IndependentPeer(rig.Case):
         _, url = self.serve(library, "hosted")
         self.move_and_look(library, url)
         self.assertIn(peer.RECOVERY, library.kinds())
+
+    def serve_ratified(self, library, settings=""):
+        _, url = self.serve(library, "hosted", settings)
+        rig.wait_until(lambda: any(len(each) == 24 and each[4:20] != PROBE
+                                   for each in requests(library)), "a command of 24 bytes")
+        return url
+
+    def test_a_library_that_takes_only_24_bytes_is_found_however_it_refuses_26(self):
+        for kind in peer.Ratified, peer.RatifiedWithNaks, peer.RatifiedAndSilent:
+            with self.subTest(kind.__name__):
+                library = kind(self, kind.__name__)
+                self.move_and_look(library, self.serve_ratified(library))
+                self.assertEqual({each[4] for each in requests(library) if len(each) == 26} - {0},
+                                 {0x12})
+
+    def test_the_ratified_setting_sends_no_probe_and_aborts_by_tag(self):
+        library = peer.Ratified(self, "library")
+        library.hold_moves = True
+        url = self.serve_ratified(library, "dialect = ratified\nopcode_timeouts = A5:2s\n")
+        self.assertNotEqual(self.run_to_end("adtgw", "move", url, "PEER01L8", "101").status, 0)
+        rig.wait_until(lambda: peer.MANAGE in library.kinds() and not library.held, "the abort")
+        self.assertEqual({len(request) for request in requests(library)}, {24})
+        self.assertNotIn(PROBE, [request[4:20] for request in requests(library)])
 
 
 if __name__ == "__main__":
