@@ -188,7 +188,8 @@ struct step_down {
 
     /* Since the last login. */
     bool answered;
-    unsigned nexuses; /* bridging logins */
+    uint64_t proof_from; /* an earlier answer does not count */
+    unsigned nexuses;    /* bridging logins */
     uint64_t damage_seen;
     uint64_t busy_at;   /* when a request of ours was last open */
     uint64_t worked_at; /* the same, of commands other than TEST UNIT READY */

@@ -12,6 +12,8 @@
  * is longer, but leaves out TEST UNIT READY, since polls may never stop. */
 #define QUIET_FOR_LOWER (2 * SECOND)
 #define QUIET_FOR_HIGHER (60 * SECOND)
+/* Over TCP we do not wait for a change of rate, so the first answers may be at the old one. */
+#define TCP_PROOF_DELAY SECOND
 
 enum {
     BARREN_LOGINS = 2, /* the second has a slower change of rate; see link_wire.c */
@@ -84,6 +86,7 @@ static uint64_t damage_of(const struct adt_port *port)
 void step_down_link_up(struct adt_port *port)
 {
     port->step_down.answered = false;
+    port->step_down.proof_from = port->now + (port->line.serial ? 0 : TCP_PROOF_DELAY);
     port->step_down.damage_seen = damage_of(port);
     port->step_down.busy_at = port->now;
     port->step_down.nexuses = 0;
@@ -96,7 +99,7 @@ void step_down_hear_frame(struct adt_port *port, const struct adt_frame *frame)
     if (port->state != LINK_UP || port->role != ADT_ROLE_GATEWAY) {
         return;
     }
-    if (frame->kind == ADT_ACK || frame->kind == ADT_NAK) {
+    if (frame->kind == ADT_ACK && port->now >= self->proof_from) {
         self->answered = true;
         self->barren_logins = 0;
     }
@@ -123,7 +126,8 @@ void step_down_link_down(struct adt_port *port)
 {
     struct step_down *self = &port->step_down;
     bool barren = port->role == ADT_ROLE_GATEWAY && !self->answered && !port->restart_due &&
-                  port->sender.count > 0 && port->agreed.baud > ADT_DEFAULT_BAUD;
+                  (port->sender.count > 0 || exchanges_are_awaited(port)) &&
+                  port->agreed.baud > ADT_DEFAULT_BAUD;
     if (self->answered) {
         self->retreat = (struct offer){0};
     }

@@ -21,10 +21,11 @@ static const struct {
     const char *advice;
 } diagnoses[] = {
     [ADT_DIAGNOSIS_NONE] = {"none", NULL},
-    [ADT_DIAGNOSIS_SILENCE] = {"silence",
-                               "nothing answers Port Login; check that the other end is on, that "
-                               "its ADT port is enabled, and that each transmit pair of the cable "
-                               "goes to a receive pair; adtgw doctor, with the gateway stopped, also tries HP's ACI"},
+    [ADT_DIAGNOSIS_SILENCE] =
+        {"silence",
+         "nothing answers Port Login; check that the other end is on, that "
+         "its ADT port is enabled, and that each transmit pair of the cable "
+         "goes to a receive pair; adtgw doctor, with the gateway stopped, also tries HP's ACI"},
     [ADT_DIAGNOSIS_NOISE] = {"noise",
                              "only noise answers Port Login; check that the adapter is set to "
                              "RS-422, that + and - of a pair are not swapped, and that the other "

@@ -2,24 +2,20 @@
 #include "tests/support/rig.h"
 #include "tests/support/sg_device.h"
 
-#include <string.h>
-
 static void check_dialect(struct rig *rig)
 {
     assert_string_equal(json_text_at(rig_library_status(rig), "link.dialect"), "ratified");
 }
 
-static void move_and_abort(struct rig *rig, uint16_t lun)
+static void move_and_abort(struct rig *rig)
 {
-    int stem = (int)strlen(rig->url) - 1;
-    struct sg_device *device = sg_attach(test_format("%.*s%u", stem, rig->url, lun), "mtx");
+    struct sg_device *device = sg_attach(rig->url, "mtx");
     assert_contains(sg_mtx(device, "status"), "ABC001L8");
     sg_mtx(device, "load 1 0");
     assert_int_equal(library_count(rig->library, "moved from=1000 to=500"), 1);
     check_dialect(rig);
 
     struct host *host = rig_host(rig, "a");
-    host_set_lun(host, lun);
     library_do(rig->library, "robot hold");
     library_mark(rig->library);
     struct reply *move = host_start(host, CDB(0xA5, 0, 0, 1, 0x03, 0xE9, 0x03, 0xFC), NULL, 0);
@@ -39,13 +35,13 @@ static void a_library_that_questions_its_drive_is_served(void)
 {
     struct rig *rig = rig_start(&(struct rig_options){.simulator = "--dialect ratified --bay 1"});
     library_wait_for(rig->library, "startup done", 1);
-    move_and_abort(rig, 1);
+    move_and_abort(rig);
 }
 
 /* Its start-up would give the dialect away, so here only a probe can find it. */
 static void a_library_that_asks_nothing_is_served(void)
 {
-    move_and_abort(rig_start(&(struct rig_options){.simulator = "--dialect ratified"}), 0);
+    move_and_abort(rig_start(&(struct rig_options){.simulator = "--dialect ratified"}));
 }
 
 static void passthrough_says_why_it_cannot_work(void)

@@ -17,10 +17,11 @@ class Line(rig.Case):
         bench = rig.Rig(self, ["--rate-noise"])
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]
+        device = os.path.realpath(bench.library.port)
         config = self.folder / "ser2net.yaml"
         config.write_text(
             f"connection: &adt\n  accepter: {accepter},127.0.0.1,{port}\n"
-            f"  connector: serialdev,{os.path.realpath(bench.library.port)},9600n81,local,nouucplock\n")
+            f"  connector: serialdev(nouucplock),{device},9600n81,local\n")
         server = self.start("ser2net", "-n", "-d", "-c", config)
         self.addCleanup(server.kill)
         bench.library.port = f"tcp://127.0.0.1:{port}"
@@ -28,23 +29,25 @@ class Line(rig.Case):
         bench.start_gateway()
         return bench
 
-    def move_a_tape(self, bench):
-        rig.wait_until(lambda: bench.library.count("command"), "a command to get through")
+    def move_a_tape(self, bench, baud):
+        def is_up_at_that_rate():
+            link = library_status(bench)["link"]
+            return link["up"] and link["baud"] == baud
+
+        rig.wait_until(is_up_at_that_rate, f"a link at {baud} baud")
         self.run_ok("adtgw", "move", bench.url, "1001", "1020")
         self.assertEqual(bench.library.count("moved"), 1)
 
     def test_a_raw_device_server_works_at_max_baud(self):
         bench = self.behind_ser2net("tcp", "max_baud = 9600")
-        self.move_a_tape(bench)
-        link = library_status(bench)["link"]
-        self.assertEqual((link["baud"], link["stepped_down"]), (9600, None))
+        self.move_a_tape(bench, 9600)
+        self.assertIsNone(library_status(bench)["link"]["stepped_down"])
 
     def test_without_max_baud_the_link_finds_9600_and_names_the_setting(self):
         bench = self.behind_ser2net("tcp")
-        self.move_a_tape(bench)
-        link = library_status(bench)["link"]
-        self.assertEqual(link["baud"], 9600)
-        self.assertRegex(link["stepped_down"], "device server.*max_baud = 9600")
+        self.move_a_tape(bench, 9600)
+        self.assertRegex(library_status(bench)["link"]["stepped_down"],
+                         "device server.*max_baud = 9600")
 
     def test_an_rfc_2217_port_is_named_as_the_cause(self):
         bench = self.behind_ser2net("telnet(rfc2217),tcp", "max_baud = 9600")
@@ -52,8 +55,7 @@ class Line(rig.Case):
 
     def test_a_slow_cable_is_used_at_its_best_rate_and_status_says_so(self):
         bench = self.start_rig(["--rate-noise", "--line-faults", "top-baud=76800"])
-        self.move_a_tape(bench)
-        self.assertEqual(library_status(bench)["link"]["baud"], 76800)
+        self.move_a_tape(bench, 76800)
         self.assertIn("held to 76800 baud", bench.gateway.log)
         self.assertIn("held to 76800 baud",
                       self.run_to_end("adtgw", "status", "-c", bench.config_path).output)

@@ -98,6 +98,24 @@ static void over_tcp_the_highest_rate_still_holds(void **state)
     hear("02 00 00 20 00 83 0400 0060");
 }
 
+static void over_tcp_two_logins_that_carry_nothing_bring_the_default_rate(void **state)
+{
+    (void)state;
+    script_open(ADT_ROLE_GATEWAY, (struct adt_parameters){0}, (struct adt_line){0});
+    hear("02 80" OFFER);
+    for (int i = 0; i < 2; i++) {
+        say("02 80" ACCEPT);
+        hear("02 80" ACCEPT);
+        send_test("a");
+        hear("10 9x" TEST_UNIT_READY); /* before the far end has changed its rate */
+        await("05 A2");
+        await("06 82");
+        await("06 82");
+        await(i == 0 ? "02 80" OFFER : "02 80 00 20 00 83 0400 0060");
+        put("00 80");
+    }
+}
+
 static void the_librarys_exchange_wins_when_both_open(void **state)
 {
     (void)state;
@@ -363,6 +381,7 @@ int main(void)
         TEST(higher_values_are_lowered_to_what_the_device_takes),
         TEST(over_tcp_the_rate_is_carried_but_ignored),
         TEST(over_tcp_the_highest_rate_still_holds),
+        TEST(over_tcp_two_logins_that_carry_nothing_bring_the_default_rate),
         TEST(the_librarys_exchange_wins_when_both_open),
         TEST(a_library_that_was_not_heard_opens_again_soon),
         TEST(an_opening_that_waited_in_a_pty_is_not_repeated),
