@@ -72,7 +72,7 @@ static void abort_move(struct site *site)
 static void desert_move(struct site *site)
 {
     begin_move(site);
-    world_log_out(&site->world, MOVER);
+    world_log_out(&site->world, MOVER, false);
     site->errands[MOVER].open = false;
     site_await_link(site);
 }

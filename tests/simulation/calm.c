@@ -7,12 +7,14 @@
 /* For the link to come back and stay: at 9600 baud, with the largest payload, two ack time-outs
  * alone take 17 s. */
 #define LINK_GRACE (45 * SECOND)
-/* The gateway gives an abort a minute, and then restarts the link. */
-#define DEAFNESS_GRACE (60 * SECOND)
+/* The gateway gives its own command two minutes and the abort another, and then restarts the link.
+ */
+#define DEAFNESS_GRACE (190 * SECOND)
 #define STALL_LIMIT (30 * SECOND)
 
 enum {
-    IDLE_LINE_BYTES = 1000, /* of NOPs, and of retries every two seconds, in STALL_LIMIT */
+    IDLE_LINE_BYTES =
+        3000, /* of NOPs, and of probes and retries every two seconds, in STALL_LIMIT */
     COMMAND_EXCHANGES = 6,
     HEAP_BLOCK_LIMIT = 200, /* an idle world holds about 100 */
 };
@@ -61,7 +63,9 @@ static void await_idleness(struct run *run)
         run_wait(run, STALL_LIMIT);
         was_busy |= has_work(run) || run->world.line.counters.bytes - bytes > IDLE_LINE_BYTES;
         if (run->world.now > give_up) {
-            BREAK(model, CHECK_SERVICE, "the link or the library never falls idle");
+            BREAK(model, CHECK_SERVICE,
+                  "the link or the library, with %zu commands, never falls idle",
+                  changer_state(run->world.changer).open_commands);
         }
     }
     LIST_EACH (command, &model->open_commands, struct command, node) {
@@ -98,6 +102,9 @@ static void demand(struct run *run, size_t host, enum command_kind kind)
 static void check_every_exchange_is_free(struct run *run)
 {
     struct command *last = NULL;
+    for (int i = 0; i < 1000 && run->model.commands_on_link > 0; i++) {
+        run_wait(run, 10 * MILLISECOND);
+    }
     for (int i = 0; i < COMMAND_EXCHANGES; i++) {
         last = hosts_submit(run, 0, LOG_SENSE);
     }
@@ -122,8 +129,10 @@ static void check_leftovers(struct run *run)
         BREAK(model, CHECK_EXCHANGES, "the library is left with %zu bridging logins",
               library.bridging_logins);
     }
-    /* A reservation that was made in passthrough mode shuts out the gateway's own PREVENT. */
+    /* A reservation that was made in passthrough mode shuts out the gateway's own PREVENT, and a
+     * PREVENT that the library has kept from then is not the gateway's to end. */
     if (model->hosted && model->library_ledger.type == 0 &&
+        !(model->has_bridged && changer_quirks(run->world.changer)->keep_prevent) &&
         library.removal_prevented != prevented) {
         BREAK(model, CHECK_PREVENT, "the library %s removal, but its hosts do not",
               library.removal_prevented ? "prevents" : "allows");
@@ -160,6 +169,7 @@ void calm_follow_storm(struct run *run)
         demand(run, host, TEST_UNIT_READY);
     }
     demand(run, 0, MOVE);
+    run_wait(run, STALL_LIMIT);
     demand(run, 0, LOG_SENSE);
     check_every_exchange_is_free(run);
 }

@@ -13,6 +13,8 @@ enum trouble {
     TROUBLE_TASK_SET_FULL,
     TROUBLE_FAILED_MOVE,
     TROUBLE_REFUSED_LOGINS,
+    TROUBLE_RECOVERED_MOVE,
+    TROUBLE_JAM,
 };
 
 static const struct reply no_reply;
@@ -38,10 +40,9 @@ static void manage(struct run *run, int tmf)
     hosts_manage(run, random_below(&run->world.random, HOST_COUNT), (enum scsi_tmf)tmf);
 }
 
-static void log_out(struct run *run, int unused)
+static void log_out(struct run *run, int clean)
 {
-    (void)unused;
-    hosts_log_out(run, random_below(&run->world.random, HOST_COUNT));
+    (clean ? hosts_log_out : hosts_reconnect)(run, random_below(&run->world.random, HOST_COUNT));
 }
 
 void hazards_reload(struct run *run, bool restarts_link)
@@ -86,6 +87,9 @@ static void select_bridging(struct run *run, int unused)
 {
     (void)unused;
     struct random *random = &run->world.random;
+    if (run->world.library_dialect == ADT_DIALECT_RATIFIED) {
+        return;
+    }
     bool hosted = run->keeps_mode ? run->model.hosted : random_one_in(random, 2);
     uint32_t bits = BRIDGING_ENABLED | (hosted ? BRIDGING_HOSTED : BRIDGING_PASSTHROUGH);
     if (random_one_in(random, 6)) {
@@ -135,6 +139,7 @@ static void change_page(struct run *run, int page)
     } else if (code == MODE_PAGE_GEOMETRY) {
         changer_set_rotate(changer, run->changes % 2);
     } else {
+        run->model.may_be_replaced = true;
         changer_set_serial(changer, text, &refusal);
         changer_set_revision(changer, text, &refusal);
         aer = (struct adt_aer){.vpd = {identity_pages, sizeof identity_pages}};
@@ -142,11 +147,34 @@ static void change_page(struct run *run, int page)
     announce(run, &aer);
 }
 
+void hazards_swap_tape(struct run *run, uint16_t address)
+{
+    library_swap_tape(&run->world, address);
+    if (changer_quirks(run->world.changer)->no_attentions) {
+        beliefs_excuse(&run->model, address);
+    }
+}
+
 static void use_mail_slot(struct run *run, int unused)
 {
     (void)unused;
     STORY(run->world.now, "operator: tries the mail slot");
-    library_swap_tape(&run->world, run->world.inventory.layout.first[ELEMENT_MAIL_SLOT]);
+    hazards_swap_tape(run, run->world.inventory.layout.first[ELEMENT_MAIL_SLOT]);
+}
+
+/* The operator also clears any jam. */
+static void swap_through_door(struct run *run, int unused)
+{
+    (void)unused;
+    struct world *world = &run->world;
+    struct error refusal;
+    if (!changer_state(world->changer).door_open && changer_open_door(world->changer, &refusal)) {
+        STORY(world->now, "operator: opens the door, and closes it again");
+        hazards_swap_tape(run, library_pick_element(world, true));
+        changer_remove_tape(world->changer, world->inventory.layout.first[ELEMENT_PICKER],
+                            &refusal);
+        changer_close_door(world->changer, &refusal);
+    }
 }
 
 static void reset_library(struct run *run, int unused)
@@ -164,6 +192,8 @@ static void make_trouble(struct run *run, int trouble)
     quirks->busy += trouble == TROUBLE_BUSY ? count : 0;
     quirks->task_set_full += trouble == TROUBLE_TASK_SET_FULL ? count : 0;
     quirks->failed_moves += trouble == TROUBLE_FAILED_MOVE;
+    quirks->recovered_moves += trouble == TROUBLE_RECOVERED_MOVE;
+    quirks->jams += trouble == TROUBLE_JAM;
     quirks->refuse_passthrough = trouble == TROUBLE_REFUSED_LOGINS && count == 1;
 }
 
@@ -180,7 +210,8 @@ static const struct {
     {manage, TMF_CLEAR_ACA, 2, false},
     {manage, TMF_LOGICAL_UNIT_RESET, 5, false},
     {manage, TMF_TARGET_RESET, 2, false},
-    {log_out, 0, 12, false},
+    {log_out, true, 8, false},
+    {log_out, false, 10, false},
     {reload_mode, 0, 4, false},
     {reload_link, 0, 1, false},
     {select_bridging, 0, 4, true},
@@ -188,7 +219,10 @@ static const struct {
     {change_page, MODE_PAGE_GEOMETRY, 4, true},
     {change_page, VPD_SERIAL_NUMBER, 8, true},
     {use_mail_slot, 0, 6, true},
+    {swap_through_door, 0, 6, true},
     {reset_library, 0, 2, true},
+    {make_trouble, TROUBLE_RECOVERED_MOVE, 3, true},
+    {make_trouble, TROUBLE_JAM, 1, true},
     {make_trouble, TROUBLE_BUSY, 3, true},
     {make_trouble, TROUBLE_TASK_SET_FULL, 2, true},
     {make_trouble, TROUBLE_FAILED_MOVE, 3, true},

@@ -2,6 +2,8 @@
 #include "tests/simulation/run.h"
 #include "tests/simulation/workload.h"
 
+#include <string.h>
+
 enum {
     RECENT_COMMANDS = 16
 };
@@ -21,9 +23,19 @@ static void on_function_done(void *context, void *tag, enum scsi_tmf_response re
     functions_done(context, tag, response);
 }
 
+static void end_session(struct run *run, size_t host, bool clean)
+{
+    STORY(run->world.now, "host %zu: %s", host, clean ? "logs out" : "loses its connection");
+    model_logged_out(&run->model, host, clean);
+    world_log_out(&run->world, host, clean);
+}
+
 static struct nexus *session_of(struct run *run, size_t host)
 {
     static const struct nexus_events events = {on_completed, on_aborted, on_function_done};
+    if (run->world.nexuses[host] && run->model.hosts[host].beliefs.deaf) {
+        end_session(run, host, false);
+    }
     if (!run->world.nexuses[host]) {
         STORY(run->world.now, "host %zu: logs in", host);
         model_logged_in(&run->model, host);
@@ -32,24 +44,33 @@ static struct nexus *session_of(struct run *run, size_t host)
     return run->world.nexuses[host];
 }
 
+/* LIO never tells a logout from a loss. */
 void hosts_log_out(struct run *run, size_t host)
 {
     if (run->world.nexuses[host]) {
-        STORY(run->world.now, "host %zu: logs out", host);
-        model_logged_out(&run->model, host);
-        world_log_out(&run->world, host);
+        end_session(run, host, !run->world.settings.lio && !run->model.hosts[host].beliefs.deaf);
     }
 }
 
-struct command *hosts_submit(struct run *run, size_t host, enum command_kind kind)
+/* `repeated` is NULL for a new command. */
+static struct command *submit(struct run *run, size_t host, enum command_kind kind,
+                              const struct command *repeated)
 {
     struct model *model = &run->model;
     struct nexus *nexus = session_of(run, host);
     struct command *command = &model->commands[++model->command_count];
     *command = (struct command){.serial = model->command_count, .kind = kind, .host = host};
     workload_compose(model, command, &run->data_out);
+    if (repeated) {
+        memcpy(command->cdb, repeated->cdb, sizeof command->cdb);
+        command_stamp(command);
+    } else if (!random_one_in(&run->world.random, 4)) {
+        beliefs_aim(model, command);
+    }
 
     struct nexus_command submission = {.tag = command,
+                                       .attribute = run->world.settings.lio ? TASK_ATTRIBUTE_UNKNOWN
+                                                                            : TASK_SIMPLE,
                                        .data_in_size = command->buffer_size,
                                        .data_out = run->data_out.data,
                                        .data_out_length = command->data_out_length};
@@ -58,6 +79,25 @@ struct command *hosts_submit(struct run *run, size_t host, enum command_kind kin
     endings_submit(model, command);
     nexus_submit(nexus, &submission);
     return command;
+}
+
+struct command *hosts_submit(struct run *run, size_t host, enum command_kind kind)
+{
+    return submit(run, host, kind, NULL);
+}
+
+void hosts_reconnect(struct run *run, size_t host)
+{
+    const struct command *move = NULL;
+    LIST_EACH (command, &run->model.open_commands, struct command, node) {
+        move = command->host == host && command->kind == MOVE ? command : move;
+    }
+    if (run->world.nexuses[host]) {
+        end_session(run, host, false);
+    }
+    if (move && run->model.command_count < run->command_limit) {
+        submit(run, host, MOVE, move);
+    }
 }
 
 /* Most often an open command, and otherwise a recent one that may have ended. */
@@ -94,5 +134,4 @@ void hosts_manage(struct run *run, size_t host, enum scsi_tmf tmf)
                                                  .function = tmf,
                                                  .subject = subject,
                                                  .sender_is_told = run->world.settings.lio});
-    functions_end(&run->model);
 }

@@ -22,7 +22,8 @@ static const char usage[] =
     "  --commands N      host commands for each seed (default 2000)\n"
     "  --trace           print every event\n"
     "  --frames          print every frame too\n"
-    "  --deliver-unseen  deliver the corruption that the checksum cannot see, and count the harm\n"
+    "  --deliver-unseen  deliver the damage that the checksum cannot see, aim more at moves,\n"
+    "                    and count the harm\n"
     "  --until CHECK     stop at the first seed that breaks that check\n";
 
 struct options {
@@ -37,7 +38,7 @@ struct totals {
     struct line_counters line;
     uint64_t broken[CHECK_COUNT];
     uint64_t broken_seeds;
-    uint64_t unexcused; /* by corruption that the checksum cannot see */
+    uint64_t harmed[CHECK_COUNT]; /* seeds, by the first check that unseen damage broke */
 };
 
 static bool take_option(int option, struct options *options)
@@ -104,6 +105,11 @@ static void print_totals(const struct totals *totals, uint64_t seeds)
         {"  timed out", tally->timeouts},
         {"  aborted", tally->aborted},
         {"tapes moved", tally->moves},
+        {"GOOD moves of a tape that its host named", tally->believed_moves},
+        {"GOOD moves that outlasted their link", tally->ridden_moves},
+        {"false successes caught", tally->caught_moves},
+        {"false successes that could not be seen", tally->hidden_phantoms},
+        {"false alarms", tally->false_alarms},
         {"task management functions", tally->functions},
         {"durable reservation changes", tally->durable_changes},
         {"mode changes, disables and enables", tally->switches},
@@ -117,16 +123,23 @@ static void print_totals(const struct totals *totals, uint64_t seeds)
         {"  heard at the wrong rate", line->wrong_rate},
         {"  corrupted", line->corrupted},
         {"  corrupted, with a good checksum", line->unseen},
+        {"    aimed at a move", line->aimed},
         {"calms", tally->calms},
         {"  slowest return of the link, in ms", tally->slowest_return / MILLISECOND},
         {"seeds that broke a check", totals->broken_seeds},
     };
     for (size_t i = 0; i < ARRAY_LENGTH(rows); i++) {
-        printf("%-38s %12" PRIu64 "\n", rows[i].name, rows[i].value);
+        printf("%-42s %12" PRIu64 "\n", rows[i].name, rows[i].value);
     }
     for (enum check check = 0; check < CHECK_COUNT; check++) {
         if (totals->broken[check] > 0) {
-            printf("  %-36s %12" PRIu64 "\n", check_name(check), totals->broken[check]);
+            printf("  %-40s %12" PRIu64 "\n", check_name(check), totals->broken[check]);
+        }
+    }
+    for (enum check check = 0; check < CHECK_COUNT; check++) {
+        if (totals->harmed[check] > 0) {
+            printf("seeds first harmed in %-20s %12" PRIu64 "\n", check_name(check),
+                   totals->harmed[check]);
         }
     }
 }
@@ -141,8 +154,8 @@ int main(int argc, char **argv)
     setvbuf(stdout, NULL, _IOLBF, 0);
     struct totals totals = {0};
     for (uint64_t seed = options.seed; seed < options.seed + options.seeds; seed++) {
-        uint64_t unseen_before = totals.line.unseen;
         struct verdict verdict = run_seed(seed, &options.run, &totals.tally, &totals.line);
+        totals.harmed[verdict.harm] += verdict.harmed;
         if (!verdict.broken) {
             continue;
         }
@@ -154,12 +167,11 @@ int main(int argc, char **argv)
         }
         totals.broken[verdict.check]++;
         totals.broken_seeds++;
-        totals.unexcused += !options.run.deliver_unseen || totals.line.unseen == unseen_before;
     }
     print_totals(&totals, options.seeds);
-    if (totals.unexcused > 0) {
+    if (totals.broken_seeds > 0) {
         printf("FAILED: to replay one, run simulate --seed SEED --commands %u --trace\n",
                options.run.commands);
     }
-    return totals.unexcused > 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+    return totals.broken_seeds > 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }

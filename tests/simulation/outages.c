@@ -86,7 +86,7 @@ static bool open_door(struct run *run)
         return false;
     }
     bool full = random_one_in(&world->random, 2);
-    library_swap_tape(world, library_pick_element(world, full));
+    hazards_swap_tape(run, library_pick_element(world, full));
     return true;
 }
 

@@ -12,6 +12,7 @@
 
 enum {
     LONGEST_STORM = 1000, /* commands */
+    AIMED_RARITY = 16,    /* moves */
     TURNS_A_COMMAND = 20, /* a storm in which hosts can hardly send ends early */
 };
 
@@ -49,6 +50,8 @@ static void choose_settings(struct run *run)
         settings->motion_seconds = random_between(random, 20, 120);
         settings->inventory_seconds = random_between(random, 120, 240);
     }
+    settings->unchecked_moves = random_one_in(random, 8);
+    settings->patience_seconds = random_one_in(random, 4) ? random_below(random, 3) : 30;
     run->keeps_mode = random_one_in(random, 2);
 }
 
@@ -61,10 +64,8 @@ static void build_world(struct run *run)
     world->library_offer = hazards_choose_offer(random);
     world->line.tcp = random_one_in(random, 10);
     world->line.latency = random_one_in(random, 2) ? 0 : random_below(random, 16 * MILLISECOND);
-    struct quirks *quirks = &world->library_options.quirks;
-    quirks->descriptor_sense = random_one_in(random, 8);
-    quirks->whole_descriptors = random_one_in(random, 8);
-    quirks->padding = random_one_in(random, 8) ? 4 : 0;
+    habits_choose(world);
+    run->keeps_mode |= world->library_dialect == ADT_DIALECT_RATIFIED;
     run->model.enabled = true;
     run->model.hosted = world->settings.mode == MODE_HOSTED;
     STORY(world->now, "world: %s, inventory cache %s, %s front end, %s line, %u slots",
@@ -175,6 +176,7 @@ static void add_counters(struct line_counters *sum, const struct line_counters *
     sum->corrupted += more->corrupted;
     sum->wrong_rate += more->wrong_rate;
     sum->unseen += more->unseen;
+    sum->aimed += more->aimed;
 }
 
 struct verdict run_seed(uint64_t seed, const struct run_options *options, struct tally *tally,
@@ -185,6 +187,10 @@ struct verdict run_seed(uint64_t seed, const struct run_options *options, struct
     world_init(&run.world, seed);
     run.world.line.deliver_unseen = options->deliver_unseen;
     model_init(&run.model, &run.world, tally, options->commands + CALM_COMMAND_LIMIT);
+    if (options->deliver_unseen) {
+        run.world.line.aim = AIMED_RARITY;
+        run.model.verdict.unseen = &run.world.line.counters.unseen;
+    }
     tap_attach(&run.model);
     build_world(&run);
 
@@ -206,5 +212,6 @@ struct verdict run_seed(uint64_t seed, const struct run_options *options, struct
         BREAK(&run.model, CHECK_MEMORY, "%ld blocks were never freed",
               tap_heap_blocks() - run.heap_blocks_before);
     }
+    run.model.verdict.unseen = NULL;
     return run.model.verdict;
 }

@@ -53,10 +53,18 @@ struct command *hosts_submit(struct run *run, size_t host, enum command_kind kin
 void hosts_manage(struct run *run, size_t host, enum scsi_tmf tmf);
 void hosts_log_out(struct run *run, size_t host);
 
+/* As open-iscsi does: under the same ISID, and sending again the move that had no status. */
+void hosts_reconnect(struct run *run, size_t host);
+
+/* ---- habits.c ------------------------------------------------------------------------------ */
+
+/* Gives the library its ways for a whole seed: none, a named model's, or a mix. */
+void habits_choose(struct world *world);
+
 /* ---- hazards.c ----------------------------------------------------------------------------- */
 
 enum {
-    HAZARD_LIMIT = 32
+    HAZARD_LIMIT = 40
 };
 
 struct adt_parameters hazards_choose_offer(struct random *random);
@@ -64,6 +72,8 @@ struct adt_parameters hazards_choose_offer(struct random *random);
 /* Gives most hazards a weight of 0. Returns the sum. */
 uint32_t hazards_choose_mix(struct random *random, uint32_t weights[HAZARD_LIMIT]);
 void hazards_strike(struct run *run, const uint32_t weights[HAZARD_LIMIT]);
+
+void hazards_swap_tape(struct run *run, uint16_t address);
 
 /* Puts the world's settings in force, and tells the model. */
 void hazards_reload(struct run *run, bool restarts_link);

@@ -1,10 +1,12 @@
 #include "tests/simulation/tap.h"
 
 #include "base/log.h"
+#include "scsi/reservation.h"
 
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* Declares NAME's stand-in as tapped_NAME, and the original as real_NAME. */
 #define WRAP(name)                                                                                 \
@@ -13,6 +15,10 @@
 
 WRAP(adt_port_set_events);
 WRAP(adt_send_command);
+WRAP(adt_send_unit_function);
+WRAP(adt_task_function_done);
+WRAP(adt_port_restart);
+WRAP(reservations_execute);
 WRAP(log_line);
 WRAP(malloc);
 WRAP(calloc);
@@ -27,13 +33,23 @@ static struct tap {
     /* The gateway's open commands, by exchange id. */
     struct {
         void *tag;
+        uint64_t order;
         struct adt_command command;
     } sent[ADT_EXCHANGE_COUNT];
+    struct {
+        void *tag;
+        enum scsi_tmf tmf;
+        uint8_t nexus_id;
+    } functions[ADT_EXCHANGE_COUNT]; /* in any place */
     /* The library's. */
     struct {
         struct adt_task *task;
         struct adt_command command;
     } served[ADT_EXCHANGE_COUNT];
+    struct {
+        struct adt_task *task;
+        struct adt_function function;
+    } served_functions[ADT_EXCHANGE_COUNT];
 } tap;
 
 static long heap_blocks;
@@ -58,17 +74,46 @@ uint8_t tapped_adt_send_command(struct adt_port *port, const struct adt_command 
     if (exchange != 0 && role_of(port) == ADT_ROLE_GATEWAY && tap.model->world->gateway) {
         tap.sent[exchange].tag = tag;
         tap.sent[exchange].command = *command;
-        model_sent(tap.model, command);
+        tap.sent[exchange].order = model_sent(tap.model, command);
     }
     return exchange;
+}
+
+bool tapped_adt_send_unit_function(struct adt_port *port, uint16_t lun, uint8_t nexus_id,
+                                   enum scsi_tmf function, void *tag)
+{
+    bool taken = real_adt_send_unit_function(port, lun, nexus_id, function, tag);
+    size_t place = 0;
+    while (taken && tap.functions[place].tag) {
+        place++;
+    }
+    if (taken) {
+        tap.functions[place].tag = tag;
+        tap.functions[place].tmf = function;
+        tap.functions[place].nexus_id = nexus_id;
+    }
+    return taken;
+}
+
+void tapped_adt_port_restart(struct adt_port *port, const char *reason)
+{
+    if (role_of(port) == ADT_ROLE_GATEWAY && tap.model->world->gateway) {
+        model_link_given_up(tap.model);
+    }
+    real_adt_port_restart(port, reason);
 }
 
 static void on_done(void *context, void *tag, const struct adt_result *result)
 {
     for (size_t id = 0; id < ADT_EXCHANGE_COUNT; id++) {
+        if (tap.functions[id].tag == tag) {
+            tap.functions[id].tag = NULL;
+            functions_port_done(tap.model, tap.functions[id].tmf, tap.functions[id].nexus_id,
+                                result);
+        }
         if (tap.sent[id].tag == tag) {
             tap.sent[id].tag = NULL;
-            model_port_done(tap.model, &tap.sent[id].command, result);
+            model_port_done(tap.model, &tap.sent[id].command, tap.sent[id].order, result);
         }
     }
     tap.of_user[ADT_ROLE_GATEWAY]->done(context, tag, result);
@@ -129,12 +174,37 @@ static void on_library_data(void *context, struct adt_task *task, const uint8_t 
     tap.of_user[ADT_ROLE_LIBRARY]->data_out(context, task, data, length);
 }
 
+static void on_library_function(void *context, struct adt_task *task,
+                                const struct adt_function *function)
+{
+    size_t place = 0;
+    while (tap.served_functions[place].task && tap.served_functions[place].task != task) {
+        place++;
+    }
+    tap.served_functions[place].task = task;
+    tap.served_functions[place].function = *function;
+    tap.of_user[ADT_ROLE_LIBRARY]->function(context, task, function);
+}
+
+/* A library may act on a function long after it came, or not at all. */
+void tapped_adt_task_function_done(struct adt_task *task, enum scsi_tmf_response response)
+{
+    for (size_t place = 0; place < ADT_EXCHANGE_COUNT && response == TMF_COMPLETE; place++) {
+        if (tap.served_functions[place].task == task) {
+            arrivals_function_done(tap.model, &tap.served_functions[place].function);
+        }
+    }
+    real_adt_task_function_done(task, response);
+}
+
 static void forget_exchanges(enum adt_role role)
 {
     for (size_t id = 0; id < ADT_EXCHANGE_COUNT; id++) {
         if (role == ADT_ROLE_GATEWAY) {
             tap.sent[id].tag = NULL;
+            tap.functions[id].tag = NULL;
         } else {
+            tap.served_functions[id].task = NULL;
             tap.served[id].task = NULL;
         }
     }
@@ -162,14 +232,34 @@ void tapped_adt_port_set_events(struct adt_port *port, const struct adt_events *
     } else {
         tapped->command = on_library_command;
         tapped->data_out = on_library_data;
+        tapped->function = on_library_function;
     }
     real_adt_port_set_events(port, tapped, context);
+}
+
+/* ---- Reservations -------------------------------------------------------------------------- */
+
+/* Only the moment is taken from here: the model works out the effect by itself. A command that
+ * has crossed the link is the library's. */
+struct scsi_outcome tapped_reservations_execute(struct reservations *state,
+                                                const struct reservation_command *command,
+                                                const struct reservation_effects *effects,
+                                                struct writer *data_in)
+{
+    const struct command *known = model_command_of(tap.model, command->cdb);
+    if (known && known->sent_order == 0) {
+        reserving_executed(tap.model, command->cdb, !effects);
+    }
+    return real_reservations_execute(state, command, effects, data_in);
 }
 
 /* ---- The log ------------------------------------------------------------------------------- */
 
 PRINTF_LIKE(2) void tapped_log_line(enum log_level level, const char *format, ...)
 {
+    if (strstr(format, "its port now leads to")) {
+        model_library_replaced(tap.model);
+    }
     if (story_detail == STORY_SILENT || level == LOG_LEVEL_DEBUG) {
         return;
     }

@@ -1,7 +1,9 @@
 #include "gateway/bridge/hosted/attention.h"
 
+#include "gateway/bridge/hosts/command.h"
 #include "gateway/bridge/hosts/path.h"
 
+#define PROBE_LIMIT (500 * MILLISECOND)
 #define IDLE_INTERVAL (2 * SECOND)
 /* For a library that is busy with its robot. FreeBSD gives MODE SENSE 6 s. */
 #define DRAIN_LIMIT (5 * SECOND)
@@ -41,10 +43,26 @@ bool attention_has_probed_for(struct attention *attention, struct task *task)
     return attention->rounds >= task->probe;
 }
 
+bool attention_has_tried_for(struct attention *attention, struct task *task)
+{
+    return attention_has_probed_for(attention, task) ||
+           site_is_due(attention->mode->unit->site, task->arrived + PROBE_LIMIT);
+}
+
+void attention_serve_request_sense(struct attention *attention, struct task *task)
+{
+    if (attention_has_tried_for(attention, task)) {
+        command_answer_request_sense(task, attention->not_ready);
+    } else {
+        task_park(task);
+    }
+}
+
 static void on_probed(struct request *request, const struct backend_result *result)
 {
-    (void)result;
     struct attention *attention = request->context;
+    enum scsi_sense sense = backend_result_sense(result);
+    attention->not_ready = sense_key(sense) == KEY_NOT_READY ? sense : SENSE_NONE;
     attention->probing = false;
     attention->rounds++;
 }
@@ -90,6 +108,7 @@ void attention_settle(struct attention *attention)
     struct unit *unit = attention->mode->unit;
     if (!is_active(attention)) {
         attention->drain_round = 0;
+        attention->may_have_missed = false;
         return;
     }
     if (attention->rounds >= attention->drain_round ||

@@ -11,7 +11,8 @@ struct attention {
     uint64_t rounds;
     uint64_t wanted; /* the last round that anything waits for */
     bool probing;
-    uint64_t heard_at; /* the last end of a command that could have fetched one */
+    enum scsi_sense not_ready; /* as the last round ended; SENSE_NONE if it is ready */
+    uint64_t heard_at;         /* the last end of a command that could have fetched one */
 
     uint64_t drain_round; /* hosts wait for this round, so that they hear of all at once */
     uint64_t drain_deadline;
@@ -24,6 +25,14 @@ bool attention_is_draining(const struct attention *attention);
 
 /* Whether a round that began after the task's first call has ended. If not, one is on its way. */
 bool attention_has_probed_for(struct attention *attention, struct task *task);
+
+/* The same, but true anyway half a second after the task came: a library that does one thing at a
+ * time answers nothing while its robot moves. */
+bool attention_has_tried_for(struct attention *attention, struct task *task);
+
+/* For a host with nothing in its own queue. mtx asks until it hears "none", and then trusts that.
+ */
+void attention_serve_request_sense(struct attention *attention, struct task *task);
 
 /* Sees the result of each command under the gateway's own nexus. True if it was a unit attention,
  * which the command's host will get, like every other, from its own queue. */

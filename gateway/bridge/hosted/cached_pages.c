@@ -5,9 +5,6 @@
 
 #include <string.h>
 
-/* A library that does one thing at a time answers nothing while its robot moves. */
-#define PROBE_LIMIT (500 * MILLISECOND)
-
 enum {
     WHOLE_LONG_PAGE_ALLOCATION = 4096
 };
@@ -34,8 +31,7 @@ void cached_pages_serve(struct attention *attention, struct task *task)
     const struct cached_page *page = page_cache_find(cache, task->cdb);
     if (page && page->fresh && (page->whole || allocation <= page->length)) {
         /* A unit attention that waits in the library would have ended a MODE SENSE. */
-        if (task->cdb[0] != OP_INQUIRY && !attention_has_probed_for(attention, task) &&
-            !site_is_due(unit->site, task->arrived + PROBE_LIMIT)) {
+        if (task->cdb[0] != OP_INQUIRY && !attention_has_tried_for(attention, task)) {
             task_park(task);
             return;
         }

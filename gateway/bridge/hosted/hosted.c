@@ -26,21 +26,20 @@ static bool admit(struct mode *mode, struct task *task)
 
 static bool serve_locally(struct mode *mode, struct task *task)
 {
-    uint8_t opcode = task->cdb[0];
-    if (opcode == OP_REQUEST_SENSE) {
-        command_answer_request_sense(task);
-    } else if (reservations_serve(opcode)) {
+    bool is_local = reservations_serve(task->cdb[0]);
+    if (is_local) {
         reserve_serve(&hosted_of(mode)->reserve, task);
-    } else {
-        return false;
     }
-    return true;
+    return is_local;
 }
 
 static void serve(struct mode *mode, struct task *task)
 {
     inventory_fill_yield(&hosted_of(mode)->fill);
     switch (task->cdb[0]) {
+    case OP_REQUEST_SENSE:
+        attention_serve_request_sense(&hosted_of(mode)->attention, task);
+        break;
     case OP_INQUIRY:
     case OP_MODE_SENSE_6:
     case OP_MODE_SENSE_10:

@@ -46,7 +46,7 @@ static void on_read(struct request *request, const struct backend_result *result
     fill->reading = false;
     bool refused = sense_key(backend_result_sense(result)) == KEY_ILLEGAL_REQUEST;
     if ((!backend_result_is_good(result) && !refused) || !inventory_may_learn(cache) ||
-        request->serial <= cache->changed_at) {
+        request->serial <= cache->changed_at || request->attempts > 1) {
         fill->resume_at = now + (backend_result_is_good(result) ? YIELD_TIME : RETRY_DELAY);
     } else if (cache->taught_by != request->serial) {
         fill->refused.proof |= fill->proving;

@@ -37,11 +37,11 @@ static bool is_online(const struct unit *unit)
     return dispatch_is_up(unit->dispatcher) && !unit->site->owner->shutting_down;
 }
 
-void command_answer_request_sense(struct task *task)
+void command_answer_request_sense(struct task *task, enum scsi_sense state)
 {
     enum scsi_sense sense = unit_attention_take(&task->path->attentions);
-    if (sense == SENSE_NONE && !is_online(task->path->unit)) {
-        sense = SENSE_OFFLINE;
+    if (sense == SENSE_NONE) {
+        sense = is_online(task->path->unit) ? state : SENSE_OFFLINE;
     }
     struct writer out = task_writer(task);
     task_answer(task, request_sense_answer(task->cdb, sense, &out), &out);
@@ -124,7 +124,7 @@ void command_execute(struct task *task)
         task_fail(task, refusal);
     } else if (task->cdb[0] == OP_REQUEST_SENSE &&
                (!is_online(unit) || task->path->attentions.count > 0)) {
-        command_answer_request_sense(task);
+        command_answer_request_sense(task, SENSE_NONE);
     } else if (unit->site->owner->shutting_down || !unit->mode->table->serve_locally ||
                !unit->mode->table->serve_locally(unit->mode, task)) {
         serve(unit, task);

@@ -10,8 +10,9 @@ void command_execute(struct task *task);
  * ended. */
 bool command_admit(struct task *task);
 
-/* Both transports deliver sense with the status, so none is ever left over to report. */
-void command_answer_request_sense(struct task *task);
+/* Both transports deliver sense with the status, so none is ever left over to report: only a unit
+ * attention, a link that is down, or else `state`. */
+void command_answer_request_sense(struct task *task, enum scsi_sense state);
 
 /* The library has accepted the task's MODE SELECT. False if that held no page. */
 bool command_follow_mode_select(const struct task *task);

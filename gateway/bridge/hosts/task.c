@@ -94,7 +94,7 @@ static void on_request_done(struct request *request, const struct backend_result
         list_remove(&task->waiting);
         task->stopped = true;
     } else {
-        task_fail(task, request->abort_asked ? SENSE_TERMINATED : SENSE_ABORTED_BY_ANOTHER_HOST);
+        task_fail(task, task->was_named ? SENSE_TERMINATED : SENSE_ABORTED_BY_ANOTHER_HOST);
     }
 }
 

@@ -39,6 +39,7 @@ struct task {
     bool adrift;    /* its link went, and the library may yet begin it */
 
     uint8_t stoppers; /* its host's functions that name it, and have not been answered */
+    bool was_named;   /* by any, answered or not */
     bool stopped;     /* it will never run, and awaits their answer */
 };
 

@@ -141,6 +141,7 @@ void function_stop_tasks(struct function *function, struct path *path, bool forw
             continue;
         }
         task->stoppers++;
+        task->was_named = true;
         if (!library_has(task)) {
             task->reached_link = task_reached_link(task);
             if (task->request) {

@@ -88,7 +88,7 @@ void rig_log_out(struct rig *rig, size_t host)
         rig->commands[i].open &= rig->commands[i].host != host;
     }
     if (rig->world.nexuses[host]) {
-        world_log_out(&rig->world, host);
+        world_log_out(&rig->world, host, false);
     }
 }
 

@@ -2,6 +2,7 @@
  * the robot does only what a host can still expect of it. */
 #include "tests/simulation/model/model.h"
 
+#include "base/text.h"
 #include "simulator/changer/requests.h"
 
 #include <string.h>
@@ -42,6 +43,7 @@ static void on_login(void *context, uint8_t nexus_id, const char *initiator, boo
         BREAK(model, CHECK_ACCESS, "bridging id %u was given out twice", nexus_id);
     }
     model->login_refused |= !accepted;
+    model->has_bridged |= accepted;
     for (size_t host = 0; host < HOST_COUNT && accepted; host++) {
         if (strcmp(initiator, world_port_name(host)) == 0) {
             model->bridged[nexus_id] = HOST_BIT(host);
@@ -87,7 +89,9 @@ static void on_command(void *context, uint64_t number, const struct adt_command 
         model_blame(model, CHECK_ACCESS, command, "reached the library, though it is read-only");
     }
     command->answered = false;
-    command->barred = request->nexus_id != 0 && ledger_bars(&model->library_ledger, command);
+    /* A library that reads a command only at its turn checks it only then. */
+    command->barred = request->nexus_id != 0 && ledger_bars(&model->library_ledger, command) &&
+                      !changer_quirks(model->world->changer)->one_at_a_time;
 }
 
 void arrivals_data_out(struct model *model, const uint8_t *cdb, const uint8_t *data, size_t length)
@@ -99,25 +103,17 @@ void arrivals_data_out(struct model *model, const uint8_t *cdb, const uint8_t *d
     }
 }
 
-static void on_function(void *context, const struct adt_function *function)
+void arrivals_function_done(struct model *model, const struct adt_function *function)
 {
-    struct model *model = context;
     enum scsi_tmf tmf = function->function;
-    STORY(model->world->now, "library: gets %s from id %u", scsi_tmf_name(tmf), function->nexus_id);
+    STORY(model->world->now, "library: does %s for id %u", scsi_tmf_name(tmf), function->nexus_id);
     bool is_reset = tmf == TMF_LOGICAL_UNIT_RESET || tmf == TMF_TARGET_RESET;
-    if (changer_quirks(model->world->changer)->ignore_functions) {
-        return;
-    }
     if (is_reset || tmf == TMF_CLEAR_TASK_SET) {
         model->tasks_cleared_at = ++model->order;
     }
     if (is_reset) {
         model->library_ledger.reserver = 0;
         reserving_doubt(model, function->nexus_id != 0 ? ALL_HOSTS : 0);
-        attentions_library_was_reset(model, tmf);
-        if (function->nexus_id != 0 || !world_link_is_up(model->world)) {
-            model->untold_resets |= model->unreported_resets;
-        }
     }
 }
 
@@ -173,12 +169,15 @@ static void on_motion_begun(void *context, uint64_t number)
         return;
     }
     STORY(model->world->now, "library: the robot sets off for #%u", command->serial);
+    model->robot_serves = command;
     if (++command->motions > 1) {
         model_blame(model, CHECK_ONCE, command, "ran twice");
     } else if (command->declared_not_run) {
         model_blame(model, CHECK_OUTCOME, command, "ran after it had been refused with %06x",
                     outcome_code(command->ending));
-    } else if (command->aborted_by && command->aborted_by->confirmed) {
+    } else if ((command->named_by && command->named_by->confirmed) ||
+               (command->preempted_by && !command->preempted_by->open &&
+                command->preempted_by->got_good)) {
         model_blame(model, CHECK_ABORT, command, "began after its abort had been confirmed");
     }
 }
@@ -190,9 +189,19 @@ static void on_moved(void *context, const struct tape_move *move)
     STORY(model->world->now, "library: moved %s from %u to %u", move->label, move->source,
           move->destination);
     model->tally->moves++;
-    if (command) {
-        command->tapes_moved++;
+    if (command && command->tapes_moved++ == 0) {
+        text_copy(command->carried, sizeof command->carried, move->label);
     }
+    moves_record(model, move);
+    beliefs_tape_moved(model, command, move);
+}
+
+static void on_carried(void *context, const struct tape_move *move)
+{
+    struct model *model = context;
+    STORY(model->world->now, "library: silently moved %s from %u to %u", move->label, move->source,
+          move->destination);
+    beliefs_tape_moved(model, NULL, move);
 }
 
 struct observer arrivals_observer(struct model *model)
@@ -201,9 +210,9 @@ struct observer arrivals_observer(struct model *model)
                              .login = on_login,
                              .logout = on_logout,
                              .command = on_command,
-                             .function = on_function,
                              .answer = on_answer,
                              .motion_begun = on_motion_begun,
                              .moved = on_moved,
+                             .carried = on_carried,
                              .context = model};
 }

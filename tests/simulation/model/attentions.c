@@ -13,7 +13,7 @@ static const enum scsi_sense kinds[ATTENTION_KIND_COUNT] = {
     SENSE_MODE_PARAMETERS_CHANGED, SENSE_RESERVATIONS_PREEMPTED,
     SENSE_RESERVATIONS_RELEASED,   SENSE_REGISTRATIONS_PREEMPTED,
     SENSE_COMMANDS_CLEARED,        SENSE_MICROCODE_CHANGED,
-    SENSE_INQUIRY_DATA_CHANGED,
+    SENSE_INQUIRY_DATA_CHANGED,    (enum scsi_sense)0x063B13,
 };
 
 static size_t kind_of(struct model *model, enum scsi_sense sense)
@@ -32,9 +32,9 @@ static void raise_for(struct model *model, host_set hosts, enum scsi_sense sense
     size_t kind = kind_of(model, sense);
     for (size_t index = 0; index < HOST_COUNT; index++) {
         struct host *host = &model->hosts[index];
-        if (hosts & HOST_BIT(index) && host->logged_in_at) {
+        if (hosts & HOST_BIT(index) && host->first_login_time) {
             host->allowed[kind] = MAX(host->allowed[kind], 1);
-            host->owed |= (unsigned)owed << kind;
+            host->owed |= (unsigned)(owed && !host->awaits_return) << kind;
         }
     }
 }
@@ -49,18 +49,36 @@ void attentions_allow(struct model *model, host_set hosts, enum scsi_sense sense
     raise_for(model, hosts, sense, false);
 }
 
+void attentions_allow_later(struct model *model, enum scsi_sense sense)
+{
+    for (size_t host = 0; host < HOST_COUNT; host++) {
+        model->hosts[host].due_later |= 1U << kind_of(model, sense);
+    }
+}
+
+static void end_holdings(struct model *model)
+{
+    model->gateway_ledger.reserver = 0;
+    for (size_t host = 0; host < HOST_COUNT; host++) {
+        model->hosts[host].prevents = false;
+    }
+    reserving_doubt(model, ALL_HOSTS);
+}
+
+void attentions_pass_on(struct model *model, enum scsi_sense sense)
+{
+    model->obstacle_at = ++model->order;
+    attentions_owe(model, ALL_HOSTS, sense);
+    if (sense_asc(sense) == sense_asc(SENSE_POWER_ON_OR_RESET)) {
+        end_holdings(model);
+    }
+}
+
 void attentions_waive(struct model *model)
 {
     for (size_t host = 0; host < HOST_COUNT; host++) {
         model->hosts[host].owed = 0;
     }
-}
-
-void attentions_library_was_reset(struct model *model, enum scsi_tmf function)
-{
-    bool whole_target = function == TMF_TARGET_RESET;
-    model->unreported_resets |=
-        1U << kind_of(model, whole_target ? SENSE_TARGET_RESET : SENSE_LOGICAL_UNIT_RESET);
 }
 
 static bool is_reset(enum scsi_sense sense)
@@ -72,15 +90,9 @@ static bool is_reset(enum scsi_sense sense)
 /* Every host has heard of a host's reset from the gateway, and must not hear again. */
 static void from_library_to_all(struct model *model, enum scsi_sense sense)
 {
-    unsigned bit = 1U << kind_of(model, sense);
-    bool is_echo = model->unreported_resets & ~model->untold_resets & bit;
-    model->unreported_resets &= ~bit;
-    model->untold_resets &= ~bit;
-    if (!model->hosted || is_echo) {
-        return;
+    if (model->hosted && !(is_reset(sense) && model->echo_due_since)) {
+        attentions_pass_on(model, sense);
     }
-    raise_for(model, ALL_HOSTS, sense,
-              model->enabled && !(is_reset(sense) && model->host_has_reset));
 }
 
 void attentions_from_library(struct model *model, const struct adt_command *request,
@@ -89,7 +101,8 @@ void attentions_from_library(struct model *model, const struct adt_command *requ
     const struct command *command = model_command_of(model, request->cdb);
     if (request->nexus_id == 0) {
         from_library_to_all(model, sense);
-    } else if (command && command->order > model->hosts[command->host].logged_in_at &&
+    } else if (command && model->hosts[command->host].logged_in_at &&
+               command->order > model->hosts[command->host].logged_in_at &&
                command->order > model->switched_at) {
         /* The library keeps this host's queue, so nothing need be merged here. */
         model->hosts[command->host].allowed[kind_of(model, sense)]++;
@@ -103,6 +116,10 @@ void attentions_reported(struct model *model, const struct command *command, enu
     struct host *host = &model->hosts[command->host];
     size_t kind = kind_of(model, sense);
     model->tally->attentions++;
+    if (host->allowed[kind] == 0 && host->due_later & 1U << kind) {
+        host->due_later &= ~(1U << kind);
+        host->allowed[kind]++;
+    }
     if (host->allowed[kind] == 0) {
         model_blame(model, CHECK_ATTENTION_INVENTED, command, "got %06x with no cause", sense);
         return;

@@ -82,6 +82,11 @@ struct scsi_outcome outcome_of(uint8_t status, const uint8_t *sense, size_t sens
         status, status == STATUS_CHECK_CONDITION ? sense_parse(sense, sense_length) : SENSE_NONE};
 }
 
+bool outcome_is_success(struct scsi_outcome outcome)
+{
+    return outcome.status == STATUS_GOOD || sense_key(outcome.sense) == KEY_RECOVERED_ERROR;
+}
+
 bool outcomes_equal(struct scsi_outcome a, struct scsi_outcome b)
 {
     return a.status == b.status && a.sense == b.sense;

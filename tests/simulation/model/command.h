@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/list.h"
+#include "scsi/element_status.h"
 #include "scsi/outcome.h"
 
 enum command_kind {
@@ -92,7 +93,14 @@ struct command {
     uint64_t deadline;
     bool open;
     struct scsi_outcome ending;
-    const struct function *aborted_by;
+    uint64_t sent_order;                /* when it was last given to the port */
+    const struct function *named_by;    /* one that covered it while it was open */
+    const struct command *preempted_by; /* likewise, a PREEMPT AND ABORT */
+    bool on_link;
+    bool cut_off;                      /* the port could not tell how it ended */
+    char believed[BARCODE_LENGTH + 1]; /* the tape that its host took to be at the source */
+    char carried[BARCODE_LENGTH + 1];  /* the tape that the robot found there */
+    bool got_good;
     bool declared_not_run;
 
     /* In the library. */
@@ -106,6 +114,7 @@ struct command {
 
     /* A PERSISTENT RESERVE OUT whose write to the disk has ended. */
     bool written;
+    bool applied; /* or one that needed none, and has taken effect */
     struct scsi_outcome after_write;
 
     /* READ ELEMENT STATUS: what the library would have said at moments since it was submitted. */
@@ -130,6 +139,7 @@ struct answer answer_to(const struct command *command, struct scsi_outcome outco
 bool answers_equal(const struct answer *a, const struct answer *b);
 
 struct scsi_outcome outcome_of(uint8_t status, const uint8_t *sense, size_t sense_length);
+bool outcome_is_success(struct scsi_outcome outcome);
 bool outcomes_equal(struct scsi_outcome a, struct scsi_outcome b);
 
 /* For messages: the sense as 0xKKAAQQ, or else the status. */

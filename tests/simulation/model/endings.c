@@ -31,6 +31,7 @@ void endings_submit(struct model *model, struct command *command)
     if (command->kind == RELEASE) {
         reserving_doubt(model, HOST_BIT(command->host));
     }
+    beliefs_submit(model, command);
     model->tally->commands++;
     STORY(model->world->now, "host %zu: #%u %s %s", command->host, command->serial,
           command_name(command), story_bytes(command->cdb, SCSI_CDB_SIZE));
@@ -63,30 +64,6 @@ void endings_check_deadlines(struct model *model)
     }
 }
 
-/* A host may repeat a move after any answer but these, so any other must be the whole truth. */
-static bool leaves_outcome_open(struct scsi_outcome outcome)
-{
-    return outcome.status == STATUS_TASK_ABORTED ||
-           sense_key(outcome.sense) == KEY_ABORTED_COMMAND ||
-           sense_key(outcome.sense) == KEY_HARDWARE_ERROR;
-}
-
-static void check_move(struct model *model, struct command *command, struct scsi_outcome outcome)
-{
-    if (outcome.status == STATUS_GOOD) {
-        if (command->tapes_moved != (command->kind == EXCHANGE ? 2 : 1)) {
-            model_blame(model, CHECK_OUTCOME, command, "got GOOD, but moved %u tapes",
-                        command->tapes_moved);
-        }
-    } else if (!leaves_outcome_open(outcome)) {
-        command->declared_not_run = true;
-        if (command->motions > 0) {
-            model_blame(model, CHECK_OUTCOME, command, "ran, but was refused with %06x",
-                        outcome_code(outcome));
-        }
-    }
-}
-
 static bool is_offline(const struct model *model)
 {
     return model->dropping_link || !world_link_is_up(model->world);
@@ -106,12 +83,18 @@ static bool preempt_is_open(const struct model *model)
 static bool cannot_bridge(const struct model *model)
 {
     const struct adt_port *port = model->world->line.ends[ADT_ROLE_GATEWAY].port;
-    return model->login_refused || adt_port_parameters(port).payload_limit < ADT_BRIDGING_PAYLOAD;
+    return model->login_refused || adt_port_dialect(port) == ADT_DIALECT_RATIFIED ||
+           adt_port_parameters(port).payload_limit < ADT_BRIDGING_PAYLOAD;
 }
 
 static bool error_has_cause(struct model *model, const struct command *command,
                             struct scsi_outcome outcome)
 {
+    bool is_move = command->kind == MOVE || command->kind == EXCHANGE;
+    if (is_move && command->order < model->busy_at &&
+        (outcome.status == STATUS_BUSY || outcome.status == STATUS_TASK_SET_FULL)) {
+        return true;
+    }
     if (outcome.status == STATUS_TASK_SET_FULL) {
         return model->hosts[command->host].open_commands >= NEXUS_TASK_LIMIT;
     }
@@ -119,7 +102,11 @@ static bool error_has_cause(struct model *model, const struct command *command,
     case SENSE_OFFLINE:
     case SENSE_LINK_FAILURE:
         model->tally->link_errors++;
-        return is_offline(model);
+        return is_offline(model) || (outcome.sense == SENSE_LINK_FAILURE && command->cut_off);
+    case SENSE_LINK_DAMAGE:
+        return is_move;
+    case SENSE_TERMINATED:
+        return command->named_by;
     case SENSE_LINK_TIMEOUT:
         model->tally->timeouts++;
         return model->world->now >= command->deadline;
@@ -128,6 +115,9 @@ static bool error_has_cause(struct model *model, const struct command *command,
     case SENSE_ABORTED_BY_NEXUS_LOSS:
         return command->order < model->switched_at;
     case SENSE_ABORTED_BY_ANOTHER_HOST:
+        if (model->hosted) {
+            attentions_allow(model, HOST_BIT(command->host), SENSE_COMMANDS_CLEARED);
+        }
         return command->order < model->tasks_cleared_at || preempt_is_open(model);
     case SENSE_LUN_NOT_SUPPORTED:
         return !model->enabled;
@@ -146,7 +136,8 @@ static void check_own_sense_data(struct model *model, const struct command *comm
     enum scsi_sense sense = sense_parse(completion->data_in, completion->data_in_length);
     if (sense_key(sense) == KEY_UNIT_ATTENTION) {
         attentions_reported(model, command, sense);
-    } else if (sense != SENSE_NONE && !error_has_cause(model, command, OUTCOME_CHECK(sense))) {
+    } else if (sense != SENSE_NONE && sense != model->not_ready &&
+               !error_has_cause(model, command, OUTCOME_CHECK(sense))) {
         model_blame(model, CHECK_ERROR, command, "reported %06x with no cause", sense);
     } else if (model->enabled) {
         attentions_passed(model, command);
@@ -191,7 +182,10 @@ static void check_own_success(struct model *model, const struct command *command
         caches_check_inventory(model, command, answer);
         break;
     default:
-        model_blame(model, CHECK_OUTCOME, command, "got a GOOD that the library never gave");
+        if (!command->cut_off || (command->kind != MOVE && command->kind != EXCHANGE)) {
+            model_blame(model, CHECK_OUTCOME, command, "got a GOOD that the library never gave");
+        }
+        return;
     }
     attentions_passed(model, command);
     if (ledger_bars(&model->gateway_ledger, command)) {
@@ -242,13 +236,14 @@ void endings_complete(struct model *model, struct command *command,
         return;
     }
     command->ending = outcome;
+    command->got_good = outcome.status == STATUS_GOOD;
     model->tally->good += outcome.status == STATUS_GOOD;
     model->tally->conflicts += outcome.status == STATUS_RESERVATION_CONFLICT;
     if (model->world->now > command->deadline) {
         model_blame(model, CHECK_ENDING, command, "ended after its time limit");
     }
     if (command->kind == MOVE || command->kind == EXCHANGE) {
-        check_move(model, command, outcome);
+        moves_check(model, command, outcome);
     }
     if (outcome.status == STATUS_CHECK_CONDITION &&
         (completion->sense_length < SENSE_FIXED_SIZE || completion->sense[0] != FIXED_SENSE)) {
@@ -277,4 +272,5 @@ void endings_complete(struct model *model, struct command *command,
                            SENSE_MODE_PARAMETERS_CHANGED);
         }
     }
+    beliefs_complete(model, command, completion);
 }

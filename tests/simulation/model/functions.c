@@ -35,33 +35,36 @@ static bool aborts(const struct model *model, const struct function *function,
                : function->tmf == TMF_ABORT_TASK_SET || affects_others(function);
 }
 
-static void reset_hosted_unit(struct model *model, const struct function *function)
+static void reset_hosted_unit(struct model *model, host_set told_by_lio)
 {
-    host_set told_by_lio = model->world->settings.lio ? HOST_BIT(function->host) : 0;
     attentions_owe(model, ALL_HOSTS & ~told_by_lio, SENSE_LOGICAL_UNIT_RESET);
-    caches_notice(model, true, true);
     model->gateway_ledger.reserver = 0;
     for (size_t host = 0; host < HOST_COUNT; host++) {
         model->hosts[host].prevents = false;
     }
+    reserving_doubt(model, ALL_HOSTS);
 }
 
-static void take_effect(struct model *model, const struct function *function)
+static void reach_others(struct model *model, const struct function *function)
 {
     model->tasks_cleared_at = ++model->order;
-    if (is_reset(function)) {
-        model->host_has_reset = true;
-        reserving_doubt(model, ALL_HOSTS);
-        if (model->hosted) {
-            reset_hosted_unit(model, function);
-        }
+    if (!is_reset(function)) {
         return;
     }
-    for (size_t host = 0; host < HOST_COUNT && model->hosted; host++) {
-        if (host != function->host && model->hosts[host].open_commands > 0) {
-            attentions_owe(model, HOST_BIT(host), SENSE_COMMANDS_CLEARED);
-        }
+    if (!model->hosted) {
+        model->host_has_reset = true;
+        reserving_doubt(model, ALL_HOSTS);
+    } else if (model->world->settings.lio) {
+        reset_hosted_unit(model, HOST_BIT(function->host));
     }
+}
+
+static bool covers(const struct model *model, const struct function *function,
+                   const struct command *command)
+{
+    return command->order < function->order &&
+           (aborts(model, function, command) ||
+            (affects_others(function) && !is_forbidden(function)));
 }
 
 void functions_begin(struct model *model, struct function *function)
@@ -69,27 +72,42 @@ void functions_begin(struct model *model, struct function *function)
     STORY(model->world->now, "host %zu: %s #%u", function->host, scsi_tmf_name(function->tmf),
           function->subject ? function->subject->serial : 0);
     model->tally->functions++;
-    model->managing = function;
     function->order = ++model->order;
     function->deadline = model->world->now + FUNCTION_LIMIT;
     function->subject_was_open = function->subject && function->subject->open;
+    function->met_no_link = !world_link_is_up(model->world);
     function->open = true;
     list_append(&model->open_functions, &function->node);
+    if (function->tmf != TMF_QUERY_TASK && function->tmf != TMF_CLEAR_ACA) {
+        beliefs_forget(model, function->host);
+    }
+    LIST_EACH (command, &model->open_commands, struct command, node) {
+        if (covers(model, function, command)) {
+            command->named_by = function;
+        }
+    }
     if (model->enabled && affects_others(function) && !is_forbidden(function)) {
-        take_effect(model, function);
+        reach_others(model, function);
     }
 }
 
-void functions_end(struct model *model)
+void functions_port_done(struct model *model, enum scsi_tmf tmf, uint8_t nexus_id,
+                         const struct adt_result *result)
 {
-    const struct function *function = model->managing;
-    bool ends_all = model->hosted && affects_others(function) && !is_forbidden(function);
-    LIST_EACH (command, &model->open_commands, struct command, node) {
-        if (ends_all || aborts(model, function, command)) {
-            model_blame(model, CHECK_ABORT, command, "outlived %s", scsi_tmf_name(function->tmf));
+    if (result->outcome != ADT_ANSWERED || result->response != TMF_COMPLETE ||
+        (tmf != TMF_LOGICAL_UNIT_RESET && tmf != TMF_TARGET_RESET)) {
+        return;
+    }
+    caches_notice(model, true, true);
+    model->host_has_reset = true;
+    if (nexus_id != 0) {
+        reserving_doubt(model, ALL_HOSTS);
+    } else if (model->hosted) {
+        model->echo_due_since = ++model->order;
+        if (!model->world->settings.lio) {
+            reset_hosted_unit(model, 0);
         }
     }
-    model->managing = NULL;
 }
 
 void functions_aborted(struct model *model, struct command *command)
@@ -97,11 +115,14 @@ void functions_aborted(struct model *model, struct command *command)
     STORY(model->world->now, "host %zu: #%u is aborted", command->host, command->serial);
     model->tally->aborted++;
     endings_close(model, command);
-    command->aborted_by = model->managing;
-    if (!model->managing || !aborts(model, model->managing, command)) {
-        model_blame(model, CHECK_ENDING, command,
-                    "got no status, though its host did not abort it");
+    model->silenced = command;
+    beliefs_forget(model, command->host);
+    LIST_EACH (function, &model->open_functions, struct function, node) {
+        if (command->order < function->order && aborts(model, function, command)) {
+            return;
+        }
     }
+    model_blame(model, CHECK_ENDING, command, "got no status, though its host did not abort it");
 }
 
 static void check_query(struct model *model, const struct function *function,
@@ -127,15 +148,23 @@ void functions_done(struct model *model, struct function *function, enum scsi_tm
         function->order > model->switched_at) {
         check_query(model, function, response);
     }
+    if (model->silenced && response != TMF_COMPLETE) {
+        model_blame(model, CHECK_ENDING, model->silenced, "got no status, though its abort failed");
+    }
+    model->silenced = NULL;
     if (response != TMF_COMPLETE || !model->enabled) {
         return;
     }
     if (is_forbidden(function)) {
         BREAK(model, CHECK_ACCESS, "%s of the read-only host was done", name);
     }
-    function->confirmed = world_link_is_up(model->world) && !model->dropping_link &&
-                          function->order > model->link_changed_at;
-    if (function->confirmed && is_reset(function)) {
-        caches_notice(model, true, true);
+    function->confirmed = true;
+    LIST_EACH (command, &model->open_commands, struct command, node) {
+        if (command->order < function->order && aborts(model, function, command)) {
+            model_blame(model, CHECK_ABORT, command, "outlived %s", name);
+        }
+    }
+    if (is_reset(function) && function->met_no_link && !model->world->settings.lio) {
+        reset_hosted_unit(model, 0);
     }
 }

@@ -48,11 +48,35 @@ struct command *model_command_of(struct model *model, const uint8_t *cdb)
 
 void model_logged_in(struct model *model, size_t host)
 {
-    model->hosts[host] = (struct host){.logged_in_at = ++model->order};
+    struct host *record = &model->hosts[host];
+    record->logged_in_at = ++model->order;
+    record->awaits_return = false;
+    if (record->first_login_time == 0) {
+        record->first_login_time = model->world->now;
+        if (model->may_be_blind) {
+            attentions_allow(model, HOST_BIT(host), SENSE_NEXUS_LOSS);
+        }
+    }
 }
 
-void model_logged_out(struct model *model, size_t host)
+void model_hosts_written(struct model *model, bool begun)
 {
+    for (size_t host = 0; host < HOST_COUNT; host++) {
+        if (begun && model->hosts[host].first_login_time) {
+            model->being_remembered |= HOST_BIT(host);
+        }
+        model->hosts[host].remembered |= !begun && model->being_remembered & HOST_BIT(host);
+    }
+}
+
+void model_logged_out(struct model *model, size_t host, bool clean)
+{
+    struct host *record = &model->hosts[host];
+    if (!clean || record->open_commands > 0 || record->sure_of_reserve || record->prevents) {
+        attentions_owe(model, HOST_BIT(host), SENSE_NEXUS_LOSS);
+    } else if (!model->hosted || record->asked_to_hold) {
+        attentions_allow(model, HOST_BIT(host), SENSE_NEXUS_LOSS);
+    }
     LIST_EACH (command, &model->open_commands, struct command, node) {
         if (command->host == host) {
             endings_close(model, command);
@@ -65,7 +89,11 @@ void model_logged_out(struct model *model, size_t host)
         }
     }
     model->gateway_ledger.reserver &= ~HOST_BIT(host);
-    model->hosts[host] = (struct host){0};
+    record->logged_in_at = 0;
+    record->prevents = false;
+    record->asked_to_hold = false;
+    record->beliefs.deaf = false;
+    reserving_doubt(model, HOST_BIT(host));
 }
 
 void model_switch(struct model *model, bool enabled, bool hosted)
@@ -77,21 +105,35 @@ void model_switch(struct model *model, bool enabled, bool hosted)
           hosted ? "hosted" : "passthrough");
     model->tally->switches++;
     model->switched_at = ++model->order;
-    model->untold_resets |= model->unreported_resets;
     if (model->enabled) {
         attentions_waive(model);
         reserving_lose_all(model);
     }
     model->enabled = enabled;
     model->hosted = hosted;
+    attentions_owe(model, ALL_HOSTS, SENSE_NEXUS_LOSS);
 }
 
 void model_gateway_stopped(struct model *model)
 {
     model->tally->gateway_stops++;
+    attentions_waive(model);
     for (size_t host = 0; host < HOST_COUNT; host++) {
-        model_logged_out(model, host);
+        struct host *record = &model->hosts[host];
+        if (!record->remembered) {
+            /* The gateway waits two seconds for its disk, and then serves the host anyway. */
+            if (model->world->now >= record->first_login_time + 2 * SECOND) {
+                record->beliefs.deaf = false;
+                beliefs_forget(model, host);
+            }
+            record->first_login_time = 0;
+        }
+        model_logged_out(model, host, false);
+        record->awaits_return = true;
     }
+    model->being_remembered = 0;
+    model->may_be_blind |= model->world->disk.files[SAVED_HOSTS].length == 0;
+    model->has_been_up = false;
     model->gateway_ledger = ledger_after_power_loss(&model->gateway_ledger);
     model->being_written = NULL;
     model_link_changed(model, false);
@@ -101,24 +143,40 @@ void model_link_changed(struct model *model, bool up)
 {
     model->link_changed_at = ++model->order;
     model->commands_on_link = 0;
+    LIST_EACH (command, &model->open_commands, struct command, node) {
+        command->cut_off |= command->on_link;
+        command->on_link = false;
+    }
     model->host_has_reset = false;
-    model->untold_resets |= model->unreported_resets;
+    model->echo_due_since = 0;
     caches_notice(model, true, true);
     if (up) {
         model->tally->logins++;
         model->link_up_time = model->world->now;
+        if (model->has_been_up) {
+            attentions_allow_later(model, SENSE_MEDIUM_MAY_HAVE_CHANGED);
+        }
+        model->has_been_up = true;
     } else if (!model->hosted) {
         reserving_lose_all(model);
+        attentions_allow(model, ALL_HOSTS, SENSE_NEXUS_LOSS);
     }
 }
 
-void model_sent(struct model *model, const struct adt_command *request)
+void model_link_given_up(struct model *model)
 {
-    model->commands_on_link++;
-    const struct command *command = model_command_of(model, request->cdb);
-    if (!command) {
-        return;
+    const struct command *command = model->robot_serves;
+    if (command && command->open && !command->answered &&
+        command->sent_order > model->link_changed_at) {
+        model_blame(model, CHECK_PATIENCE, command, "was within its limit, but lost its link");
     }
+}
+
+static void check_sending(struct model *model, struct command *command,
+                          const struct adt_command *request)
+{
+    command->sent_order = model->order;
+    command->on_link = true;
     bool kept_here = command->kind == REPORT_LUNS ||
                      (model->hosted &&
                       (command->kind == REQUEST_SENSE || command_is(command, ABOUT_RESERVATIONS)));
@@ -134,7 +192,18 @@ void model_sent(struct model *model, const struct adt_command *request)
     }
 }
 
-void model_port_done(struct model *model, const struct adt_command *request,
+uint64_t model_sent(struct model *model, const struct adt_command *request)
+{
+    uint64_t order = ++model->order;
+    struct command *command = model_command_of(model, request->cdb);
+    model->commands_on_link++;
+    if (command) {
+        check_sending(model, command, request);
+    }
+    return order;
+}
+
+void model_port_done(struct model *model, const struct adt_command *request, uint64_t sent_order,
                      const struct adt_result *result)
 {
     model->commands_on_link--;
@@ -142,10 +211,44 @@ void model_port_done(struct model *model, const struct adt_command *request,
         caches_notice(model, true, false);
     }
     enum scsi_sense sense = outcome_of(result->status, result->sense, result->sense_length).sense;
+    struct command *command = model_command_of(model, request->cdb);
+    if (!command && request->cdb[0] == OP_TEST_UNIT_READY &&
+        sense_key(sense) != KEY_UNIT_ATTENTION) {
+        model->not_ready = sense;
+    }
+    bool answered = result->outcome == ADT_ANSWERED;
+    if (command) {
+        command->on_link = false;
+        command->cut_off = result->outcome == ADT_LINK_LOST || result->outcome == ADT_FAILED;
+    } else if (!answered || result->status != STATUS_GOOD) {
+        model->obstacle_at = ++model->order;
+        model->busy_at = result->status == STATUS_BUSY || result->status == STATUS_TASK_SET_FULL
+                             ? model->order
+                             : model->busy_at;
+    }
+    bool ran = answered && sense_key(sense) != KEY_UNIT_ATTENTION &&
+               (result->status == STATUS_GOOD || result->status == STATUS_CHECK_CONDITION);
+    if (ran && request->nexus_id == 0 && request->cdb[0] != OP_INQUIRY &&
+        sent_order > model->echo_due_since) {
+        model->echo_due_since = 0;
+    }
+    if (!answered && result->outcome != ADT_LINK_LOST && request->nexus_id == 0) {
+        attentions_allow(model, ALL_HOSTS, SENSE_MEDIUM_MAY_HAVE_CHANGED);
+    }
     if (sense_key(sense) == KEY_UNIT_ATTENTION) {
+        model->obstacle_at = ++model->order;
         caches_notice_attention(model, sense);
         attentions_from_library(model, request, sense);
     }
+}
+
+void model_library_replaced(struct model *model)
+{
+    if (!model->may_be_replaced) {
+        BREAK(model, CHECK_ATTENTION_INVENTED, "the gateway took the library for another");
+    }
+    attentions_pass_on(model, SENSE_POWER_ON_OR_RESET);
+    attentions_pass_on(model, SENSE_INQUIRY_DATA_CHANGED);
 }
 
 void model_adc_command(struct model *model, const uint8_t *cdb)
@@ -160,7 +263,7 @@ void model_adc_command(struct model *model, const uint8_t *cdb)
     STORY(model->world->now, "gateway: gets NOTIFY %02x", flags);
     caches_notice(model, flags & NOTIFY_MODE_DATA, flags & NOTIFY_INQUIRY_DATA);
     if (flags & NOTIFY_ATTENTION) {
-        attentions_owe(model, ALL_HOSTS, sense);
+        attentions_pass_on(model, sense);
     }
 }
 

@@ -7,7 +7,9 @@
 #include "tests/simulation/world/story.h"
 
 enum {
-    ATTENTION_KIND_COUNT = 13
+    ATTENTION_KIND_COUNT = 14,
+    PLACE_LIMIT = 64, /* above the number of elements in any world */
+    JOURNEY_LIMIT = 32,
 };
 
 struct function {
@@ -19,11 +21,27 @@ struct function {
     uint64_t order;
     uint64_t deadline;
     bool open;
-    bool confirmed; /* "function complete", over a link that stayed up */
+    bool confirmed; /* by "function complete" */
+    bool met_no_link;
+};
+
+/* What a host's program takes for granted. It outlasts the host's sessions and the gateway. */
+struct beliefs {
+    struct belief {
+        char label[BARCODE_LENGTH + 1]; /* empty if the host has no tape in mind there */
+        uint64_t changed_at;            /* in a way that the host must allow for; an order */
+    } places[PLACE_LIMIT];
+    uint64_t forgot_at;
+    uint64_t reserved_at; /* 0 unless it takes itself to hold a RESERVE */
+    bool deaf;            /* its connection has died, though the gateway does not know yet */
 };
 
 struct host {
-    uint64_t logged_in_at; /* an order; 0 while it is logged out */
+    struct beliefs beliefs;
+    uint64_t first_login_time; /* 0 if it has had none that the gateway could remember */
+    bool awaits_return;        /* since a restart, after which one attention stands for all */
+    bool remembered;           /* on the disk */
+    uint64_t logged_in_at;     /* an order; 0 while it is logged out */
     size_t open_commands;
     bool prevents;        /* in hosted mode */
     bool asked_to_hold;   /* it has sent RESERVE or PREVENT in this session */
@@ -32,6 +50,7 @@ struct host {
     /* Unit attentions: how often each may still be reported, and a bit for each that must be. */
     uint32_t allowed[ATTENTION_KIND_COUNT];
     unsigned owed;
+    unsigned due_later;
 };
 
 struct tally {
@@ -39,6 +58,11 @@ struct tally {
     uint64_t good;
     uint64_t relayed;
     uint64_t moves;
+    uint64_t believed_moves;
+    uint64_t ridden_moves;
+    uint64_t caught_moves;
+    uint64_t false_alarms;
+    uint64_t hidden_phantoms;
     uint64_t conflicts;
     uint64_t attentions;
     uint64_t timeouts;
@@ -67,7 +91,7 @@ struct model {
     uint32_t command_count;
     struct list open_commands;
     struct list open_functions;
-    struct function *managing; /* during nexus_manage() */
+    const struct command *silenced; /* aborted, and its function not yet answered */
     struct host hosts[HOST_COUNT];
 
     bool enabled;
@@ -78,17 +102,33 @@ struct model {
     uint64_t link_changed_at;
     uint64_t tasks_cleared_at;
     uint64_t link_up_time;
+    uint64_t obstacle_at; /* the library did not show the gateway an element that it asked for */
+    uint64_t busy_at;     /* it turned such a read away with BUSY or TASK SET FULL */
+    enum scsi_sense not_ready; /* its answer to the gateway's last TEST UNIT READY */
+    bool has_been_up;          /* in this run of the gateway */
+    bool may_be_replaced;      /* its serial number has changed */
+    bool may_be_blind;         /* the gateway started with no file of hosts */
+    host_set being_remembered;
+    struct journey {
+        uint16_t source;
+        uint16_t destination;
+        uint64_t order;
+    } journeys[JOURNEY_LIMIT];
+    size_t journey_count;
     bool login_refused;
     size_t commands_on_link;
 
     struct ledger gateway_ledger;
+    struct command *on_trial;
     struct command *being_written;
+    const struct command *robot_serves; /* its last motion */
     struct ledger library_ledger;
     host_set bridged[ADT_NEXUS_ID_LIMIT + 1];
-    struct buffer arrivals;     /* each command that this power-on has seen, by its number */
-    bool host_has_reset;        /* on this link */
-    unsigned unreported_resets; /* a bit for each kind that the library is yet to report */
-    unsigned untold_resets;     /* those of which some host may not have heard */
+    struct buffer arrivals; /* each command that this power-on has seen, by its number */
+    bool host_has_reset;    /* on this link */
+    bool has_bridged;       /* any host, ever */
+    /* The order of a hosted reset that the library has yet to report; 0 if there is none. */
+    uint64_t echo_due_since;
 
     struct buffer pages; /* the answers that the gateway may still repeat */
     struct buffer scratch;
@@ -111,14 +151,20 @@ void model_blame(struct model *model, enum check check, const struct command *co
 struct command *model_command_of(struct model *model, const uint8_t *cdb);
 
 void model_logged_in(struct model *model, size_t host);
-void model_logged_out(struct model *model, size_t host);
+void model_logged_out(struct model *model, size_t host, bool clean);
+void model_hosts_written(struct model *model, bool begun);
 /* Before the gateway is told. */
 void model_switch(struct model *model, bool enabled, bool hosted);
 void model_gateway_stopped(struct model *model);
 void model_link_changed(struct model *model, bool up);
-void model_sent(struct model *model, const struct adt_command *request);
-void model_port_done(struct model *model, const struct adt_command *request,
+/* The gateway gives up on a library that does not answer. */
+void model_link_given_up(struct model *model);
+/* Returns the order of the sending. */
+uint64_t model_sent(struct model *model, const struct adt_command *request);
+void model_port_done(struct model *model, const struct adt_command *request, uint64_t sent_order,
                      const struct adt_result *result);
+/* The gateway has logged that its port leads to another library. */
+void model_library_replaced(struct model *model);
 /* Commands from the library, as they reach the bridge. */
 void model_adc_command(struct model *model, const uint8_t *cdb);
 void model_adc_selection(struct model *model, const uint8_t *parameters, size_t length);
@@ -134,9 +180,11 @@ void endings_check_deadlines(struct model *model);
 
 /* ---- functions.c: task management ---------------------------------------------------------- */
 
-/* Before and after nexus_manage(). */
+/* Before nexus_manage(). */
 void functions_begin(struct model *model, struct function *function);
-void functions_end(struct model *model);
+/* The library's answer to a function for the whole unit, as it reaches the bridge. */
+void functions_port_done(struct model *model, enum scsi_tmf tmf, uint8_t nexus_id,
+                         const struct adt_result *result);
 void functions_aborted(struct model *model, struct command *command);
 void functions_done(struct model *model, struct function *function,
                     enum scsi_tmf_response response);
@@ -145,6 +193,7 @@ void functions_done(struct model *model, struct function *function,
 
 struct observer arrivals_observer(struct model *model);
 void arrivals_data_out(struct model *model, const uint8_t *cdb, const uint8_t *data, size_t length);
+void arrivals_function_done(struct model *model, const struct adt_function *function);
 void arrivals_library_reset(struct model *model);
 
 /* ---- reserving.c: hosted mode's reservations ----------------------------------------------- */
@@ -158,19 +207,44 @@ void reserving_follow(struct model *model, const struct command *command);
 void reserving_doubt(struct model *model, host_set hosts);
 /* Every RESERVE and PREVENT is gone, though the hosts stay. */
 void reserving_lose_all(struct model *model);
+/* A command is tried, or takes effect now. Its answer may come later, as that of PREEMPT AND ABORT
+ * does. */
+void reserving_executed(struct model *model, const uint8_t *cdb, bool is_trial);
 
 /* ---- attentions.c -------------------------------------------------------------------------- */
 
 void attentions_owe(struct model *model, host_set hosts, enum scsi_sense sense);
 void attentions_allow(struct model *model, host_set hosts, enum scsi_sense sense);
+/* For every host, some time before its next command has run on the library. */
+void attentions_allow_later(struct model *model, enum scsi_sense sense);
+/* The library's, for every host. One that speaks of a reset ends all that they hold. */
+void attentions_pass_on(struct model *model, enum scsi_sense sense);
 /* What was owed becomes optional. */
 void attentions_waive(struct model *model);
-void attentions_library_was_reset(struct model *model, enum scsi_tmf function);
 void attentions_from_library(struct model *model, const struct adt_command *request,
                              enum scsi_sense sense);
 void attentions_reported(struct model *model, const struct command *command, enum scsi_sense sense);
 /* The gateway has acted as if the command's host had none pending. */
 void attentions_passed(struct model *model, const struct command *command);
+
+/* ---- beliefs.c: the tape that a host means -------------------------------------------------- */
+
+void beliefs_forget(struct model *model, size_t host);
+/* Most often makes a move's source an element in which its host has a tape in mind. */
+void beliefs_aim(struct model *model, struct command *command);
+void beliefs_submit(struct model *model, struct command *command);
+void beliefs_complete(struct model *model, struct command *command,
+                      const struct nexus_completion *completion);
+/* `mover` is NULL for the library's own silent move. */
+void beliefs_tape_moved(struct model *model, const struct command *mover,
+                        const struct tape_move *move);
+/* An element has changed, and the library will tell nobody. */
+void beliefs_excuse(struct model *model, uint16_t address);
+
+/* ---- moves.c: what a move's status says ---------------------------------------------------- */
+
+void moves_record(struct model *model, const struct tape_move *move);
+void moves_check(struct model *model, struct command *command, struct scsi_outcome outcome);
 
 /* ---- caches.c ------------------------------------------------------------------------------ */
 

@@ -17,25 +17,26 @@ static struct scsi_outcome apply(struct model *model, struct command *command)
             model->tasks_cleared_at = ++model->order;
         }
     }
+    LIST_EACH (victim, &model->open_commands, struct command, node) {
+        if (model->hosted && effects.aborted & HOST_BIT(victim->host)) {
+            victim->preempted_by = command;
+        }
+    }
     return outcome;
 }
 
-/* Commands about reservations take effect in their order of arrival. */
 static void on_write_begun(void *context, enum saved_kind kind)
 {
     struct model *model = context;
-    if (kind != SAVED_RESERVATIONS) {
-        return;
+    if (kind == SAVED_HOSTS) {
+        model_hosts_written(model, true);
+    } else if (kind == SAVED_RESERVATIONS && !model->on_trial) {
+        BREAK(model, CHECK_DURABLE, "the reservations were written with no command to change them");
+    } else if (kind == SAVED_RESERVATIONS) {
+        STORY(model->world->now, "disk: begins to write for #%u", model->on_trial->serial);
+        model->being_written = model->on_trial;
+        attentions_passed(model, model->on_trial);
     }
-    LIST_EACH (command, &model->open_commands, struct command, node) {
-        if (command_is(command, ABOUT_RESERVATIONS)) {
-            STORY(model->world->now, "disk: begins to write for #%u", command->serial);
-            model->being_written = command;
-            attentions_passed(model, command);
-            return;
-        }
-    }
-    BREAK(model, CHECK_DURABLE, "the reservations were written with no command to change them");
 }
 
 static void on_write_ended(void *context, enum saved_kind kind, bool durable)
@@ -44,6 +45,9 @@ static void on_write_ended(void *context, enum saved_kind kind, bool durable)
     struct command *command = model->being_written;
     STORY(model->world->now, "disk: %s the %s file", durable ? "has written" : "fails to write",
           saved_kind_name(kind));
+    if (kind == SAVED_HOSTS && durable) {
+        model_hosts_written(model, false);
+    }
     if (kind == SAVED_RESERVATIONS && command) {
         model->being_written = NULL;
         model->tally->durable_changes += durable;
@@ -70,11 +74,22 @@ static struct scsi_outcome apply_unwritten(struct model *model, struct command *
     return outcome;
 }
 
+void reserving_executed(struct model *model, const uint8_t *cdb, bool is_trial)
+{
+    struct command *command = model_command_of(model, cdb);
+    model->on_trial = is_trial ? command : NULL;
+    if (!is_trial && command && !command->written) {
+        command->after_write = apply_unwritten(model, command);
+        command->applied = true;
+    }
+}
+
 void reserving_check_answer(struct model *model, struct command *command,
                             struct scsi_outcome outcome, const struct nexus_completion *completion)
 {
-    struct scsi_outcome due =
-        command->written ? command->after_write : apply_unwritten(model, command);
+    struct scsi_outcome due = command->written || command->applied
+                                  ? command->after_write
+                                  : apply_unwritten(model, command);
     if (!outcomes_equal(outcome, due)) {
         model_blame(model, command->written ? CHECK_DURABLE : CHECK_RESERVATION, command,
                     "got %06x, not %06x", outcome_code(outcome), outcome_code(due));

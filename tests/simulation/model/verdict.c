@@ -10,6 +10,10 @@ const char *check_name(enum check check)
     static const char *const names[CHECK_COUNT] = {
         [CHECK_ONCE] = "once",
         [CHECK_OUTCOME] = "outcome",
+        [CHECK_PHANTOM] = "phantom",
+        [CHECK_FALSE_ALARM] = "false-alarm",
+        [CHECK_BELIEF] = "belief",
+        [CHECK_PATIENCE] = "patience",
         [CHECK_ENDING] = "ending",
         [CHECK_DATA] = "data",
         [CHECK_ERROR] = "error",
@@ -34,7 +38,14 @@ void verdict_break(struct verdict *verdict, uint64_t now, enum check check, cons
     if (verdict->broken) {
         return;
     }
-    *verdict = (struct verdict){.broken = true, .check = check, .when = now};
+    if (verdict->unseen && *verdict->unseen > 0 && check != CHECK_PHANTOM) {
+        verdict->harm = verdict->harmed ? verdict->harm : check;
+        verdict->harmed = true;
+        return;
+    }
+    verdict->broken = true;
+    verdict->check = check;
+    verdict->when = now;
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(verdict->detail, sizeof verdict->detail, format, arguments);

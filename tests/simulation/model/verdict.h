@@ -9,6 +9,9 @@
 enum check {
     CHECK_ONCE,
     CHECK_OUTCOME,
+    CHECK_PHANTOM,
+    CHECK_FALSE_ALARM,
+    CHECK_BELIEF,
     CHECK_ENDING,
     CHECK_DATA,
     CHECK_ERROR,
@@ -21,6 +24,7 @@ enum check {
     CHECK_INVENTORY,
     CHECK_ATTENTION_LOST,
     CHECK_ATTENTION_INVENTED,
+    CHECK_PATIENCE,
     CHECK_SERVICE,
     CHECK_EXCHANGES,
     CHECK_MEMORY,
@@ -32,6 +36,11 @@ struct verdict {
     enum check check;
     uint64_t when;
     char detail[256];
+    /* With unseen damage let through, only CHECK_PHANTOM is a promise. The first other check that
+     * such damage broke is noted, and the run goes on. */
+    const uint64_t *unseen; /* its count; NULL if none is let through */
+    bool harmed;
+    enum check harm;
 };
 
 /* The word by which the command line and docs/simulation.md know it. */

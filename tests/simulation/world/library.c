@@ -75,7 +75,8 @@ void library_swap_tape(struct world *world, uint16_t address)
     char label[BARCODE_LENGTH];
     struct error refusal;
     snprintf(label, sizeof label, "N%05uL8", random_below(&world->random, 100000));
-    if (!changer_remove_tape(world->changer, address, &refusal)) {
+    if (!changer_remove_tape(world->changer, address, &refusal) ||
+        random_one_in(&world->random, 2)) {
         changer_insert_tape(world->changer, address, label, &refusal);
     }
 }

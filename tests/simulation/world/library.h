@@ -18,7 +18,8 @@ uint16_t library_pick_element(struct world *world, bool full);
 /* A MOVE MEDIUM or EXCHANGE MEDIUM that would most often succeed now. */
 void library_pick_move(struct world *world, uint8_t opcode, uint8_t cdb[SCSI_CDB_SIZE]);
 
-/* The operator takes a tape from an element, or puts a new one in, if the library lets them. */
+/* The operator takes a tape from an element, puts a new one in, or both, if the library lets them.
+ */
 void library_swap_tape(struct world *world, uint16_t address);
 
 enum {

@@ -120,6 +120,31 @@ static const char *corrupt(struct line *line, struct flight *flight, const uint8
     return hold_back_if_unseen(line, flight, "corrupted");
 }
 
+/* Chance alone would seldom hit a move's addresses twice in the same bit. */
+static bool aim_at_move(struct line *line, struct flight *flight)
+{
+    enum {
+        KIND = 1,
+        OPCODE = 9,
+        ADDRESSES = OPCODE + 4,
+        ADDRESS_BYTES = 4
+    };
+    if (flight->length < ADDRESSES + ADDRESS_BYTES || flight->bytes[KIND] != ADT_REQUEST ||
+        (flight->bytes[OPCODE] != OP_MOVE_MEDIUM && flight->bytes[OPCODE] != OP_EXCHANGE_MEDIUM) ||
+        !random_one_in(line->random, line->aim)) {
+        return false;
+    }
+    /* One low byte, and then either the other or a byte that the library ignores. */
+    uint8_t bit = (uint8_t)(1U << random_below(line->random, 3));
+    size_t first = ADDRESSES + 1 + 2 * random_below(line->random, 2);
+    size_t other = first == ADDRESSES + 1 ? ADDRESSES + 3 : ADDRESSES + 1;
+    flight->bytes[first] ^= bit;
+    flight->bytes[random_one_in(line->random, 2) ? other : OPCODE - 1] ^= bit;
+    line->counters.corrupted++;
+    line->counters.aimed += holds_frame(flight);
+    return true;
+}
+
 /* Returns what befell the frame. */
 static const char *harm(struct line *line, const struct line_end *from, struct flight *flight,
                         const uint8_t *original)
@@ -138,6 +163,9 @@ static const char *harm(struct line *line, const struct line_end *from, struct f
         line->counters.cut++;
         flight->length = random_below(line->random, flight->length);
         return "cut";
+    }
+    if (aim_at_move(line, flight)) {
+        return hold_back_if_unseen(line, flight, "corrupted");
     }
     return random_one_in(line->random, line->faults.corrupt) ? corrupt(line, flight, original) : "";
 }

@@ -24,6 +24,7 @@ struct line_counters {
     uint64_t corrupted;
     uint64_t wrong_rate;
     uint64_t unseen; /* damaged into another frame with a good checksum and length */
+    uint64_t aimed;  /* those of them that were aimed at a move's addresses */
 };
 
 struct line_end {
@@ -42,6 +43,7 @@ struct line {
     uint64_t latency;
     struct line_faults faults;
     bool deliver_unseen; /* otherwise such a frame is counted and lost */
+    uint32_t aim;        /* one move in so many is damaged in that way; 0 for none */
     struct line_counters counters;
     struct line_end ends[2]; /* by adt_role */
 };

@@ -83,9 +83,11 @@ void world_init(struct world *world, uint64_t seed)
         .settings = {.mode = MODE_HOSTED,
                      .enabled = true,
                      .offer = {ADT_TUNED_BAUD, ADT_TUNED_PAYLOAD, ADT_LARGEST_ACK_OFFSET},
+                     .patience_seconds = 30,
                      .command_seconds = 120,
                      .motion_seconds = 1800,
                      .inventory_seconds = 3600},
+        .library_dialect = ADT_DIALECT_2003,
         .library_options = {.move_time = SECOND, .now = tell_time, .context = world},
     };
     world->random.state = random_next(&world->random);
@@ -126,13 +128,16 @@ void world_reload(struct world *world)
                   "frontend = %s\nmode = %s\nenabled = %s\nmode_locked = %s\n"
                   "inventory_cache = %s\nmax_baud = %u\nmax_payload = %u\nack_offset = %u\n"
                   "command_timeout = %us\nmotion_timeout = %us\ninventory_timeout = %us\n"
+                  "verify_moves = %s\nlink_patience = %u\ndialect = %s\n"
                   "[host servers]\ninitiator = " INITIATOR "a, " INITIATOR "b, " WWPN "\n"
                   "[host viewer]\ninitiator = " INITIATOR "viewer\naccess = read-only\n",
                   settings->lio ? "lio" : "builtin", config_mode_name(settings->mode),
                   yes_or_no(settings->enabled), yes_or_no(settings->mode_locked),
                   yes_or_no(settings->inventory_cache), settings->offer.baud,
                   settings->offer.payload_limit, settings->offer.ack_offset,
-                  settings->command_seconds, settings->motion_seconds, settings->inventory_seconds);
+                  settings->command_seconds, settings->motion_seconds, settings->inventory_seconds,
+                  settings->unchecked_moves ? "no" : "auto", settings->patience_seconds,
+                  adt_dialect_name(settings->dialect));
     struct error error;
     struct config *config = config_parse("simulation.conf", text.data, text.length, &error);
     buffer_free(&text);
@@ -167,7 +172,7 @@ void world_kill_gateway(struct world *world)
     disk_crash(&world->disk);
     for (size_t host = 0; host < HOST_COUNT; host++) {
         if (world->nexuses[host]) {
-            world_log_out(world, host);
+            world_log_out(world, host, false);
         }
     }
     gateway_free(gateway);
@@ -179,6 +184,7 @@ void world_start_library(struct world *world)
 {
     struct adt_port *port =
         line_attach(&world->line, ADT_ROLE_LIBRARY, world->library_offer, world->now);
+    adt_port_set_dialect(port, world->library_dialect);
     world->changer = changer_new(port, &world->inventory, &world->library_options);
     changer_raise_attention(world->changer, SENSE_POWER_ON_OR_RESET);
 }
@@ -205,11 +211,11 @@ void world_log_in(struct world *world, size_t host, const struct nexus_events *e
     world->nexuses[host] = nexus_open(world->gateway, &origin, events, context);
 }
 
-void world_log_out(struct world *world, size_t host)
+void world_log_out(struct world *world, size_t host, bool clean)
 {
     struct nexus *nexus = world->nexuses[host];
     world->nexuses[host] = NULL;
-    nexus_close(nexus);
+    (clean ? nexus_log_out : nexus_close)(nexus);
 }
 
 const char *world_port_name(size_t host)

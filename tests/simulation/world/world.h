@@ -20,6 +20,9 @@ struct settings {
     bool mode_locked;
     bool inventory_cache;
     bool lio;
+    bool unchecked_moves;
+    uint32_t patience_seconds;
+    enum adt_dialect dialect;
     struct adt_parameters offer;
     uint32_t command_seconds;
     uint32_t motion_seconds;
@@ -40,6 +43,7 @@ struct world {
 
     struct inventory inventory;
     struct adt_parameters library_offer;
+    enum adt_dialect library_dialect;
     struct changer_options library_options;
     struct changer *changer; /* NULL while it is off */
 };
@@ -61,7 +65,8 @@ void world_cut_library_power(struct world *world);
 
 void world_log_in(struct world *world, size_t host, const struct nexus_events *events,
                   void *context);
-void world_log_out(struct world *world, size_t host);
+/* Unless it is `clean`, its connection drops. */
+void world_log_out(struct world *world, size_t host, bool clean);
 
 /* The initiator port name, as the simulated library spells it. */
 const char *world_port_name(size_t host);

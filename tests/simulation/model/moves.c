@@ -1,0 +1,89 @@
+/* A move's status against what the robot did. The journeys are matched by their addresses, since
+ * damage that the checksum cannot see may have changed all else. */
+#include "tests/simulation/model/model.h"
+
+void moves_record(struct model *model, const struct tape_move *move)
+{
+    model->journeys[model->journey_count++ % JOURNEY_LIMIT] =
+        (struct journey){move->source, move->destination, ++model->order};
+}
+
+static bool has_gone(const struct model *model, uint16_t from, uint16_t to, uint64_t since)
+{
+    for (size_t i = 0; i < JOURNEY_LIMIT; i++) {
+        const struct journey *journey = &model->journeys[i];
+        if (journey->order > since && journey->source == from && journey->destination == to) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool has_happened(const struct model *model, const struct command *command)
+{
+    struct medium_move move = medium_move_decode(command->cdb);
+    return has_gone(model, move.source, move.destination, command->order) &&
+           (!move.exchange ||
+            has_gone(model, move.destination, move.second_destination, command->order));
+}
+
+static bool keeps_tapes(const struct model *model, uint16_t address)
+{
+    const struct place *place = inventory_find(&model->world->inventory, address);
+    return place && (place->type == ELEMENT_SLOT || place->type == ELEMENT_DRIVE);
+}
+
+/* Whether the move was checked, between elements that keep their tapes, in a library that showed
+ * them whenever it was asked. */
+static bool could_be_seen(const struct model *model, const struct command *command)
+{
+    struct medium_move move = medium_move_decode(command->cdb);
+    return model->hosted && !model->world->settings.unchecked_moves &&
+           command->order > MAX(model->obstacle_at, model->link_changed_at) &&
+           model->world->now + SECOND < command->deadline && move.source != move.destination &&
+           keeps_tapes(model, move.source) && keeps_tapes(model, move.destination) &&
+           (!move.exchange || (keeps_tapes(model, move.second_destination) &&
+                               move.second_destination != move.destination));
+}
+
+/* A host may repeat a move after any answer but these, so any other must be the whole truth. */
+static bool leaves_outcome_open(struct scsi_outcome outcome)
+{
+    return outcome.status == STATUS_TASK_ABORTED ||
+           sense_key(outcome.sense) == KEY_ABORTED_COMMAND ||
+           sense_key(outcome.sense) == KEY_HARDWARE_ERROR;
+}
+
+static void check_success(struct model *model, const struct command *command)
+{
+    model->tally->ridden_moves += command->cut_off;
+    if (!has_happened(model, command)) {
+        if (could_be_seen(model, command)) {
+            model_blame(model, CHECK_PHANTOM, command, "got GOOD, but did not happen as asked");
+        }
+        model->tally->hidden_phantoms++;
+    }
+    if (command->tapes_moved != (command->kind == EXCHANGE ? 2 : 1)) {
+        model_blame(model, CHECK_OUTCOME, command, "got GOOD, but moved %u tapes",
+                    command->tapes_moved);
+    }
+}
+
+void moves_check(struct model *model, struct command *command, struct scsi_outcome outcome)
+{
+    if (outcome_is_success(outcome)) {
+        check_success(model, command);
+    } else if (outcome.sense == SENSE_LINK_DAMAGE) {
+        model->tally->caught_moves += !has_happened(model, command);
+        if (has_happened(model, command)) {
+            model->tally->false_alarms++;
+            model_blame(model, CHECK_FALSE_ALARM, command, "happened as asked, but got 0b0802");
+        }
+    } else if (!leaves_outcome_open(outcome)) {
+        command->declared_not_run = true;
+        if (command->motions > 0) {
+            model_blame(model, CHECK_OUTCOME, command, "ran, but was refused with %06x",
+                        outcome_code(outcome));
+        }
+    }
+}
