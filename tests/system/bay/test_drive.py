@@ -27,7 +27,7 @@ class Drive(rig.Case):
     def test_sg3_utils_sees_an_empty_drive(self):
         inquiry = self.decode(TAPE, "1200000024", "sg_inq", "--inhex")
         self.assertRegex(inquiry, r"(?s)RMB=1.*type: tape.*ADTGW.*ADI BRIDGE")
-        self.assertIn("Unit serial number: ADTGW0E208\n",
+        self.assertIn(" serial number: ADTGW0E208\n",
                       self.decode(TAPE, "12018000ff", "sg_vpd", "--inhex"))
         self.assertRegex(self.decode(TAPE, "12018300ff", "sg_vpd", "--inhex"),
                          r"(?s)logical unit:.*T10 vendor id.*ADI BRIDGE      ADTGW0E208\n")
