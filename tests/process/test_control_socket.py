@@ -15,7 +15,7 @@ TRACE = b'{"version":1,"request":"trace"}\n'
 CONNECTION_LIMIT = 32
 STREAM_LIMIT = 8
 NOBODY = 65534
-SENT, RECEIVED, HOST, GAP = 1, 2, 3, 4  # the types of a capture's records
+SENT, RECEIVED, HOST, GAP, DIALECT = 1, 2, 3, 4, 5  # the types of a capture's records
 DESCRIPTOR_SIZE = 52
 
 ASK = """
@@ -78,10 +78,10 @@ class ControlSocket(rig.Case):
     def test_a_stalled_trace_loses_bytes_and_is_told_how_many(self):
         bench = self.start_rig(simulator=("--slots", "20000", "--listen", "127.0.0.1:0"))
         _, stream = self.open_trace()
-        self.assertEqual(stream.read(15), b"ADTTRACE\0\1\4main")
+        self.assertEqual(stream.read(16), b"ADTTRACE\0\2\0\4main")
         self.assertIn("ABC001L8", self.run_ok("adtgw", "inventory", bench.url))
 
-        seen = dict.fromkeys((SENT, RECEIVED, HOST), b"")
+        seen = dict.fromkeys((SENT, RECEIVED, HOST, DIALECT), b"")
         while True:
             kind, _, length = struct.unpack(">BQH", stream.read(11))
             if kind == GAP:
