@@ -52,7 +52,7 @@ struct portal recipe_portal(const struct recipe *recipe, const struct config_lib
     }
     char text[ADDRESS_TEXT_SIZE];
     address_format(&listen->items[best], text);
-    struct portal portal = {0};
+    struct portal portal = {.local_only = address_is_loopback(&listen->items[best])};
     address_split(text, 0, portal.host, &portal.port);
     /* Only the running gateway knows which port it was given for 0. */
     const json_t *bound = json_object_get(json_object_get(recipe->running, "listen"), "iscsi");

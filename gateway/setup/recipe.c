@@ -115,6 +115,12 @@ static void add_login(const struct recipe *recipe, const struct config_library *
                       struct buffer *out)
 {
     const struct config_host *host = recipe->host;
+    if (recipe_portal(recipe, library).local_only) {
+        buffer_format(out,
+                      "# Only the gateway itself can log in, until listen in [%s] has another "
+                      "address.\n",
+                      library->frontend == FRONTEND_LIO ? "lio" : "iscsi");
+    }
     add_node(recipe, library, "-o new\n", out);
     add_node(recipe, library, "-o update", out);
     add_setting("startup", "automatic", out);

@@ -29,6 +29,7 @@ const char *recipe_missing_drive(const struct recipe *recipe);
 struct portal {
     char host[ADDRESS_HOST_SIZE];
     uint16_t port;
+    bool local_only; /* the gateway listens on no address that another machine can reach */
 };
 
 /* Where the host finds a library's iSCSI target. */

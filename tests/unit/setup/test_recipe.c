@@ -90,6 +90,9 @@ static void a_shared_target_gets_one_login_at_its_own_address(void **state)
     assert_has("-p '[2001:db8::1]:3261' --login\n");
     assert_null(strstr(strstr(text, "# Library other"), "iscsiadm"));
     assert_has("ip-2001:db8::1:3261-iscsi-iqn.2026-12.local.adtgw:main-lun-9-changer status");
+    assert_null(strstr(text, "Only the gateway itself"));
+    cook("[library main]\nport = /a\n" HOST, recipe_open_iscsi);
+    assert_has("Only the gateway itself can log in, until listen in [iscsi]");
 }
 
 int main(void)
