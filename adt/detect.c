@@ -172,13 +172,29 @@ static uint64_t silence_deadline(const struct adt_port *port, const struct excha
     return doubtful ? exchange->opened_at + SILENCE_LIMIT : TIME_NEVER;
 }
 
-static void give_up(struct adt_port *port, struct exchange *exchange)
+/* Until the dialect is settled a probe stays open, since its answer may yet come. */
+static uint64_t leftover_deadline(const struct adt_port *port, const struct exchange *exchange)
 {
-    struct adt_result failed = result_of(ADT_FAILED);
-    if (exchange->request.stage == REQUEST_SENT) {
-        ids_note_debt(port, exchange, false);
+    bool left_over = exchange->kind == EXCHANGE_PROBE && exchange->request.stage == REQUEST_SENT &&
+                     adt_port_dialect_is_settled(port);
+    return left_over ? exchange->opened_at + SILENCE_LIMIT : TIME_NEVER;
+}
+
+static void tend(struct adt_port *port, struct exchange *exchange)
+{
+    if (port->now >= leftover_deadline(port, exchange)) {
+        exchange->kind = EXCHANGE_COMMAND; /* the peer may hold it, as any that nobody awaits */
     }
-    exchange_end(port, exchange, &failed, NULL);
+    if (port->now < silence_deadline(port, exchange)) {
+        return;
+    }
+    if (is_outdated(port, exchange)) {
+        struct adt_result failed = result_of(ADT_FAILED);
+        ids_note_debt(port, exchange, false);
+        exchange_end(port, exchange, &failed, NULL);
+    } else {
+        detect_refusal(port, exchange);
+    }
 }
 
 void detect_service(struct adt_port *port)
@@ -192,14 +208,7 @@ void detect_service(struct adt_port *port)
         fail_probe(port);
     }
     for (size_t id = FIRST_ID; id < ADT_EXCHANGE_COUNT; id++) {
-        struct exchange *exchange = &port->exchanges[id];
-        bool ignored = port->now >= silence_deadline(port, exchange);
-        if ((ignored && is_outdated(port, exchange)) ||
-            (exchange->kind == EXCHANGE_PROBE && detection->probe == PROBE_NONE)) {
-            give_up(port, exchange);
-        } else if (ignored) {
-            detect_refusal(port, exchange);
-        }
+        tend(port, &port->exchanges[id]);
     }
     if (detection->probe != PROBE_NONE && !detection->probe_deadline) {
         send_probe(port);
@@ -215,6 +224,7 @@ uint64_t detect_deadline(const struct adt_port *port)
     uint64_t earliest = detection->probe == PROBE_NONE ? TIME_NEVER : detection->probe_deadline;
     for (size_t id = FIRST_ID; id < ADT_EXCHANGE_COUNT; id++) {
         earliest = MIN(earliest, silence_deadline(port, &port->exchanges[id]));
+        earliest = MIN(earliest, leftover_deadline(port, &port->exchanges[id]));
     }
     return earliest;
 }

@@ -292,6 +292,26 @@ static void a_query_that_is_ignored_is_a_refusal(void **state)
     check_dialect(ADT_DIALECT_RATIFIED, true);
 }
 
+static void a_probe_that_the_peer_may_hold_keeps_its_id_until_it_is_aborted(void **state)
+{
+    (void)state;
+    send_first_command();
+    stay_quiet(SECOND);
+    say("05 1x");
+    await("10 A2" PROBE_26);
+    put("00 A2");
+    say("11 9x" GOOD);
+    check_dialect(ADT_DIALECT_2003, true);
+    stay_quiet(SECOND);
+    say("05 1x");
+    assert_int_equal(await("10 A3" FUNCTION("01")), 4 * SECOND);
+    put("00 A3");
+    for (int i = 0; i < 5; i++) {
+        assert_int_not_equal(send_test("b"), 2);
+    }
+    assert_false(adt_can_send(script.port));
+}
+
 static void a_slow_move_draws_no_probe_and_is_never_given_up(void **state)
 {
     (void)state;
@@ -367,6 +387,7 @@ int main(void)
         TEST(a_peer_that_refuses_both_is_left_in_peace),
         TEST(a_nak_of_the_length_is_a_refusal),
         TEST(a_query_that_is_ignored_is_a_refusal),
+        TEST(a_probe_that_the_peer_may_hold_keeps_its_id_until_it_is_aborted),
         TEST(a_slow_move_draws_no_probe_and_is_never_given_up),
         TEST(the_peers_own_frame_outweighs_its_answer),
         TEST(another_peer_after_a_login_turns_it_back),
