@@ -11,6 +11,7 @@
 
 #define SHORTEST_PAUSE (250 * MILLISECOND)
 #define LONGEST_PAUSE (4 * SECOND)
+#define LONG_SILENCE (45 * SECOND)
 
 enum {
     PROBE_SIZE = 36,
@@ -27,12 +28,29 @@ static struct presence *presence_of(const struct backend *backend)
     return CONTAINER_OF(backend, struct presence, backend);
 }
 
+static void record(struct presence *presence, const struct error *problem)
+{
+    if (!presence->up && presence->label && strcmp(problem->text, presence->problem.text) != 0) {
+        log_warning("%s: %s", presence->label, problem->text);
+    }
+    presence->problem = *problem;
+}
+
+/* The probe may be behind a long move, so the wait goes on. */
+static void on_silence(uv_timer_t *timer)
+{
+    static const struct error problem = {
+        "the library does not answer INQUIRY. Unless its robot is at work, restart the library"};
+    record(CONTAINER_OF(timer, struct presence, timer), &problem);
+}
+
 static void on_timer(uv_timer_t *timer)
 {
     struct presence *presence = CONTAINER_OF(timer, struct presence, timer);
     if (presence->restart_reason) {
         presence_lost(presence, "%s", presence->restart_reason);
     } else {
+        uv_timer_start(timer, on_silence, LONG_SILENCE / MILLISECOND, 0);
         presence->way->look(presence);
     }
 }
@@ -114,6 +132,7 @@ void presence_found(struct presence *presence, const char *device,
         presence_lost(presence, "%s", error.text);
         return;
     }
+    uv_timer_stop(&presence->timer);
     presence->up = true;
     presence->problem.text[0] = '\0';
     presence->pause = SHORTEST_PAUSE;
@@ -133,11 +152,8 @@ void presence_lost(struct presence *presence, const char *format, ...)
     va_end(arguments);
 
     bool was_up = presence->up;
-    if (!was_up && presence->label && strcmp(problem.text, presence->problem.text) != 0) {
-        log_warning("%s: %s", presence->label, problem.text);
-    }
+    record(presence, &problem);
     presence->up = false;
-    presence->problem = problem;
     free(presence->restart_reason);
     presence->restart_reason = NULL;
     uv_timer_start(&presence->timer, on_timer, presence->pause / MILLISECOND, 0);

@@ -237,9 +237,9 @@ struct backend *iscsi_backend_new(const struct direct_options *options, struct e
         .free = end,
     };
     static const struct presence_way way = {"iscsi", look, abandon, release};
-    struct uplink_settings settings = {.loop = options->loop,
-                                       .patience = options->patience ? options->patience
-                                                                     : DEFAULT_PATIENCE};
+    struct login_settings settings = {.loop = options->loop,
+                                      .patience =
+                                          options->patience ? options->patience : DEFAULT_PATIENCE};
     if (!target_url_parse(options->address, &settings.url, error)) {
         return NULL;
     }

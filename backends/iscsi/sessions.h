@@ -36,7 +36,7 @@ struct iscsi_job {
 
 struct iscsi_backend {
     struct presence presence;
-    struct uplink_settings settings;
+    struct login_settings settings;
     uint64_t salt; /* of every ISID */
     struct iscsi_session *sessions[BACKEND_NEXUS_LIMIT + 1];
     struct list jobs;  /* in order of their calls */

@@ -13,7 +13,6 @@
 enum {
     REDIRECT_LIMIT = 4,
     PINGS_IN_PATIENCE = 6,
-    SYN_RETRIES = 2, /* 7 s for an address that drops packets, before the next is tried */
     KEEPALIVE_SECONDS = 5,
     KEEPALIVE_PROBES = 5,
 };
@@ -30,7 +29,7 @@ enum wait {
 };
 
 struct uplink {
-    const struct uplink_settings *settings;
+    const struct login_settings *settings;
     uint64_t identity;
     void (*served)(void *context);
     void *context;
@@ -74,25 +73,12 @@ static void fail(struct uplink *uplink, enum uplink_state state, const char *cau
     if (has_ended(uplink) || uplink->redirected) {
         return;
     }
-    const struct uplink_settings *settings = uplink->settings;
-    char reason[URL_FIELD_SIZE];
-    text_from_field(reason, sizeof reason, cause, strcspn(cause, "\n"));
-    if (uplink->wait == WAIT_LOOKUP) {
-        error_set(&uplink->problem, "cannot connect to %s: %s. Check the host's name",
-                  uplink->destination.host, reason);
-    } else if (uplink->wait == WAIT_CONNECT) {
-        error_set(
-            &uplink->problem,
-            "cannot connect to %s: %s. Check that the target runs and listens on that address",
-            uplink->portal, reason);
-    } else if (uplink->wait == WAIT_LOGIN) {
-        error_set(&uplink->problem, "cannot log in to %s at %s as %s: %s. %s", settings->url.target,
-                  uplink->portal, settings->initiator, reason, settings->login_advice.text);
-    } else {
-        error_set(&uplink->problem,
-                  "the connection was lost (%s: %s). Check the target and the network",
-                  uplink->portal, reason);
-    }
+    enum login_step step = uplink->wait == WAIT_LOOKUP    ? STEP_LOOKUP
+                           : uplink->wait == WAIT_CONNECT ? STEP_CONNECT
+                           : uplink->wait == WAIT_LOGIN   ? STEP_LOGIN
+                                                          : STEP_DONE;
+    const char *place = step == STEP_LOOKUP ? uplink->destination.host : uplink->portal;
+    login_explain(uplink->settings, step, place, cause, &uplink->problem);
     uplink->state = state;
     uplink_wake(uplink);
 }
@@ -172,31 +158,6 @@ static void on_logout(struct iscsi_context *iscsi, int status, void *data, void 
     }
 }
 
-static struct iscsi_context *make_session(const struct uplink *uplink)
-{
-    static const enum iscsi_header_digest digests[] = {
-        [DIGEST_IF_ASKED] = ISCSI_HEADER_DIGEST_NONE_CRC32C,
-        [DIGEST_NEVER] = ISCSI_HEADER_DIGEST_NONE,
-        [DIGEST_ALWAYS] = ISCSI_HEADER_DIGEST_CRC32C,
-    };
-    const struct target_url *url = &uplink->settings->url;
-    struct iscsi_context *iscsi = iscsi_create_context(uplink->settings->initiator);
-    if (!iscsi) {
-        abort(); /* out of memory */
-    }
-    iscsi_set_noautoreconnect(iscsi, 1);
-    iscsi_set_session_type(iscsi, ISCSI_SESSION_NORMAL);
-    iscsi_set_targetname(iscsi, url->target);
-    iscsi_set_header_digest(iscsi, digests[url->header_digest]);
-    iscsi_set_isid_random(iscsi, (uint32_t)(uplink->identity >> 16), (uint16_t)uplink->identity);
-    iscsi_set_initiator_username_pwd(iscsi, url->ours.user, url->ours.secret);
-    if (url->ours.user[0] && url->ours.secret[0]) {
-        iscsi_set_target_username_pwd(iscsi, url->theirs.user, url->theirs.secret);
-    }
-    iscsi_set_tcp_syncnt(iscsi, SYN_RETRIES);
-    return iscsi;
-}
-
 static void free_poll(uv_handle_t *poll)
 {
     free(poll);
@@ -218,7 +179,7 @@ static void connect_to_portal(struct uplink *uplink)
     drop_session(uplink);
     uplink->state = UPLINK_OPENING;
     await(uplink, WAIT_CONNECT);
-    struct iscsi_context *iscsi = uplink->iscsi = make_session(uplink);
+    struct iscsi_context *iscsi = uplink->iscsi = login_prepare(uplink->settings, uplink->identity);
     if (iscsi_connect_async(iscsi, uplink->portal, on_connect, uplink) != 0) {
         fail(uplink, UPLINK_FAILED, iscsi_get_error(iscsi));
         return;
@@ -336,7 +297,7 @@ static void on_timer(uv_timer_t *timer)
     advance(uplink);
 }
 
-struct uplink *uplink_open(const struct uplink_settings *settings, uint64_t identity,
+struct uplink *uplink_open(const struct login_settings *settings, uint64_t identity,
                            void (*served)(void *context), void *context)
 {
     struct uplink *uplink = alloc_zeroed(1, sizeof *uplink);

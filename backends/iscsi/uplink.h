@@ -2,10 +2,7 @@
  * a second time, since libiscsi would then send the open commands again. */
 #pragma once
 
-#include "backends/iscsi/libiscsi.h"
-#include "backends/iscsi/url.h"
-
-#include <uv.h>
+#include "backends/iscsi/login.h"
 
 enum uplink_state {
     UPLINK_OPENING,
@@ -15,20 +12,12 @@ enum uplink_state {
     UPLINK_FAILED,
 };
 
-struct uplink_settings {
-    uv_loop_t *loop;
-    struct target_url url;
-    char initiator[URL_FIELD_SIZE];
-    struct error login_advice;
-    uint64_t patience;
-};
-
 struct uplink;
 
 /* `served` runs from the loop whenever libiscsi has run or the state may have changed, and outside
- * libiscsi, so it may make any call. The low 40 bits of `identity` become the ISID. `settings` must
+ * libiscsi, so it may make any call. `settings` must
  * last until uplink_close(). */
-struct uplink *uplink_open(const struct uplink_settings *settings, uint64_t identity,
+struct uplink *uplink_open(const struct login_settings *settings, uint64_t identity,
                            void (*served)(void *context), void *context);
 
 /* Drops the connection. libiscsi calls back each of its open requests as cancelled. */

@@ -30,7 +30,7 @@ struct client_session {
 bool client_url_check(const char *url, struct error *error)
 {
     struct target_url parts;
-    return target_url_parse(url, &parts, error);
+    return url[0] == '/' || target_url_parse(url, &parts, error);
 }
 
 static void on_done(void *context, void *tag, const struct backend_result *result)

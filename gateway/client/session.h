@@ -30,7 +30,7 @@ struct client_reply {
 
 struct client_session;
 
-/* True if `url` has the form iscsi://[USER%SECRET@]HOST[:PORT]/TARGET/LUN. */
+/* True if `url` has the form iscsi://[USER%SECRET@]HOST[:PORT]/TARGET/LUN, or is a full path. */
 bool client_url_check(const char *url, struct error *error);
 
 /* NULL if the login fails. The error never holds a secret. */
