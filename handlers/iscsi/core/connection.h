@@ -90,6 +90,7 @@ struct iscsi_connection {
 
     struct text_exchange text;
     struct nexus *nexus;
+    bool logged_out; /* of its own will, having had every status */
     struct task_set tasks;
 };
 

@@ -39,6 +39,8 @@ enum pdu_flag {
     PDU_CONTINUE = 0x40,
     PDU_READ = 0x40,
     PDU_WRITE = 0x20,
+    PDU_ATTRIBUTE_MASK = 0x07,
+    PDU_ORDERED = 0x02,
     PDU_OVERFLOW = 0x04,
     PDU_UNDERFLOW = 0x02,
     PDU_HAS_STATUS = 0x01,

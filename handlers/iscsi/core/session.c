@@ -149,7 +149,7 @@ void session_end(struct iscsi_connection *connection)
     if (!connection->nexus) {
         return;
     }
-    nexus_close(connection->nexus);
+    (connection->logged_out ? nexus_log_out : nexus_close)(connection->nexus);
     connection->nexus = NULL;
     task_set_clear(connection);
     list_remove(&connection->link);
@@ -208,6 +208,7 @@ static void log_out(struct iscsi_connection *connection, const struct pdu_reques
         if (connection->nexus) {
             log_info("iSCSI: %s at %s: logged out", connection->initiator, connection->address);
         }
+        connection->logged_out = true;
         connection_close(connection);
     }
 }

@@ -57,6 +57,7 @@ static void submit(struct iscsi_connection *connection, struct task *task, const
     struct nexus_command command = {
         .tag = task,
         .lun = pdu_lun_number(task->lun),
+        .attribute = task->ordered ? TASK_ORDERED : TASK_SIMPLE,
         .data_in_size = task->reads ? MIN(task->expected_length, SCSI_DATA_IN_LIMIT) : 0,
         .data_out = task->writes ? data_out : NULL,
         .data_out_length = task->writes ? task->expected_length : 0,
@@ -113,6 +114,7 @@ static struct task task_of(const struct pdu_request *request)
         .state = TASK_WAITING,
         .tag = request->task_tag,
         .lun = request->lun,
+        .ordered = (request->flags & PDU_ATTRIBUTE_MASK) == PDU_ORDERED,
         .reads = request->flags & PDU_READ,
         .writes = request->flags & PDU_WRITE && request->expected_length > 0,
         .expected_length = request->expected_length,

@@ -20,6 +20,7 @@ struct task {
     uint32_t tag;
     uint64_t lun;
     uint8_t cdb[SCSI_CDB_SIZE];
+    bool ordered;
     bool reads;
     bool writes;
     uint32_t expected_length;

@@ -55,6 +55,12 @@ void nexus_close(struct nexus *nexus)
     free(nexus);
 }
 
+void nexus_log_out(struct nexus *nexus)
+{
+    rig.logouts++;
+    nexus_close(nexus);
+}
+
 static struct nexus_command take_command(struct nexus *nexus, size_t index)
 {
     struct nexus_command command = nexus->commands[index];

@@ -42,6 +42,7 @@ struct rig {
     struct wire *wires;
     size_t nexus_count;
     size_t most_nexuses;
+    size_t logouts;
     /* If set, it answers each command inside nexus_submit(). */
     const struct nexus_completion *answer;
 

@@ -157,6 +157,22 @@ static void a_stop_still_sends_the_last_answers(void **state)
     assert_null(wire->connection);
 }
 
+static void the_gateway_learns_of_an_ordered_command_and_of_a_logout(void **state)
+{
+    (void)state;
+    struct wire *wire = LOG_IN("");
+    static const enum task_attribute expected[] = {TASK_SIMPLE, TASK_SIMPLE, TASK_ORDERED,
+                                                   TASK_SIMPLE};
+    for (uint8_t attribute = 0; attribute < 4; attribute++) {
+        send_command(wire, 1U + attribute, NO_DATA | attribute, 0);
+        assert_int_equal(wire->nexus->commands[attribute].attribute, expected[attribute]);
+    }
+    rig_hang_up(wire);
+    assert_int_equal(rig.logouts, 0);
+    send_request(LOG_IN(""), (struct request){LOGOUT, 0x80, .cmd_sn = 1});
+    assert_int_equal(rig.logouts, 1);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -169,6 +185,7 @@ int main(void)
         RIG_TEST(a_protocol_error_ends_only_its_own_session),
         RIG_TEST(a_logout_closes_the_nexus),
         RIG_TEST(a_stop_still_sends_the_last_answers),
+        RIG_TEST(the_gateway_learns_of_an_ordered_command_and_of_a_logout),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
