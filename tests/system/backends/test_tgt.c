@@ -109,13 +109,14 @@ static void test_a_second_host_meets_a_reserve_that_tgt_does_not_offer(void)
 static void test_a_target_that_vanishes_is_not_ready_and_returns(void)
 {
     struct tgt *tgt = tgt_start(24, 3);
-    struct rig *rig = tgt_rig(tgt, &(struct rig_options){.library = "link_patience = 0"});
+    struct rig *rig = tgt_rig(tgt, NULL);
     struct host *a = ready(rig_host(rig, "a"));
     process_signal(tgt->process, SIGSTOP);
-    struct reply *move = host_start(a, MOVE(1000, 1010), NULL, 0);
+    /* LOG SENSE, since a move might wait in the gateway behind a poll of its own. */
+    struct reply *open = host_start(a, CDB(0x4D, [8] = 64), NULL, 64);
     WAIT_UNTIL(strcmp(json_text_at(rig_library_status(rig), "in_flight.0.state"), "sent") == 0);
     process_kill(tgt->process);
-    assert_reply(host_wait(move), 0x0B0800);
+    assert_reply(host_wait(open), 0x0B0800);
     WAIT_UNTIL(reply_code(host_run(a, TEST_UNIT_READY)) == 0x020412);
     WAIT_UNTIL(strstr(json_text_at(rig_library_status(rig), "problems"), "Connection refused"));
 
