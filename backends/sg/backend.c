@@ -26,8 +26,8 @@ struct job {
 
 struct sg_backend {
     struct presence presence;
-    char port[CONFIG_PATH_SIZE];
-    struct sg_node known; /* the last that was opened */
+    struct sg_search search;
+    char path[SG_PATH_SIZE]; /* of the node that was opened last */
     struct sg_device *device;
     struct config_timeouts limits;
     struct list jobs;
@@ -76,7 +76,8 @@ static void end_job(struct sg_backend *self, struct job *job, const struct backe
 static void on_opened(void *context, const struct sg_node *node)
 {
     struct sg_backend *self = context;
-    self->known = *node;
+    text_copy(self->path, sizeof self->path, node->path);
+    text_copy(self->search.identity, sizeof self->search.identity, node->identity);
     sg_device_send(self->device, &presence_probe, self->limits.inventory + MARGIN_SECONDS, NULL);
 }
 
@@ -98,9 +99,9 @@ static void on_done(void *context, void *job, const struct backend_result *resul
 {
     struct sg_backend *self = context;
     if (!job) {
-        presence_found(&self->presence, self->known.path, result);
+        presence_found(&self->presence, self->path, result);
     } else if (presence_is_denied_by(&self->presence, result)) {
-        presence_lost(&self->presence, "the library no longer has the LUN of %s", self->known.path);
+        presence_lost(&self->presence, "the library no longer has the LUN of %s", self->path);
     } else {
         end_job(self, job, result);
         on_ready(self);
@@ -111,8 +112,7 @@ static void look(struct presence *presence)
 {
     static const struct sg_device_events events = {on_opened, on_failed, on_ready, on_done};
     struct sg_backend *self = self_of(&presence->backend);
-    self->device =
-        sg_device_open(self->responder.loop, self->port, self->known.identity, &events, self);
+    self->device = sg_device_open(self->responder.loop, &self->search, &events, self);
 }
 
 static void abandon(struct presence *presence)
@@ -206,7 +206,12 @@ static const char *nexus_obstacle(const struct backend *backend)
 
 static void configure(struct backend *backend, const struct config_library *settings)
 {
-    self_of(backend)->limits = settings->timeouts;
+    struct sg_backend *self = self_of(backend);
+    self->limits = settings->timeouts;
+    for (size_t i = 0; i < ARRAY_LENGTH(self->search.targets); i++) {
+        self->search.targets[i] =
+            i < settings->targets.count ? settings->targets.items[i] : (struct config_name){0};
+    }
 }
 
 static void on_closed(uv_handle_t *responder)
@@ -244,7 +249,7 @@ struct backend *sg_backend_new(const struct direct_options *options)
     };
     static const struct presence_way way = {"sg", look, abandon, release};
     struct sg_backend *self = alloc_zeroed(1, sizeof *self);
-    text_copy(self->port, sizeof self->port, options->address);
+    text_copy(self->search.port, sizeof self->search.port, options->address);
     self->limits = (struct config_timeouts){.command = UNCONFIGURED_SECONDS,
                                             .motion = UNCONFIGURED_SECONDS,
                                             .inventory = UNCONFIGURED_SECONDS};

@@ -3,7 +3,6 @@
 #include "backends/sg/command.h"
 #include "base/alloc.h"
 #include "base/list.h"
-#include "base/text.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -19,7 +18,7 @@ struct transfer {
 struct sg_device {
     const struct sg_device_events *events;
     void *context;
-    char port[CONFIG_PATH_SIZE];
+    struct sg_search search;
     struct list transfers;
     bool closed;
     bool polled;
@@ -95,7 +94,7 @@ static void on_poll(uv_poll_t *poll, int status, int events)
 static void open_node(uv_work_t *work)
 {
     struct sg_device *device = CONTAINER_OF(work, struct sg_device, work);
-    sg_node_open(device->port, &device->node, &device->problem);
+    sg_node_open(&device->search, &device->node, &device->problem);
 }
 
 static void after_open(uv_work_t *work, int status)
@@ -146,14 +145,13 @@ static void after_write(uv_work_t *work, int status)
     }
 }
 
-struct sg_device *sg_device_open(uv_loop_t *loop, const char *port, const char *identity,
+struct sg_device *sg_device_open(uv_loop_t *loop, const struct sg_search *search,
                                  const struct sg_device_events *events, void *context)
 {
     struct sg_device *device = alloc_zeroed(1, sizeof *device);
     *device = (struct sg_device){
         .events = events, .context = context, .working = true, .node.descriptor = -1};
-    text_copy(device->port, sizeof device->port, port);
-    text_copy(device->node.identity, sizeof device->node.identity, identity);
+    device->search = *search;
     list_init(&device->transfers);
     uv_queue_work(loop, &device->work, open_node, after_open);
     return device;

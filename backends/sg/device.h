@@ -17,8 +17,7 @@ struct sg_device_events {
     void (*done)(void *context, void *tag, const struct backend_result *result);
 };
 
-/* `identity` is as for sg_node_open(). */
-struct sg_device *sg_device_open(uv_loop_t *loop, const char *port, const char *identity,
+struct sg_device *sg_device_open(uv_loop_t *loop, const struct sg_search *search,
                                  const struct sg_device_events *events, void *context);
 
 /* No event follows. Commands that the kernel has go on to their ends. Takes NULL. */

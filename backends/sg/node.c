@@ -7,6 +7,7 @@
 #include "base/text.h"
 
 #include <fcntl.h>
+#include <glob.h>
 #include <linux/fs.h>
 #include <scsi/sg.h>
 #include <stdlib.h>
@@ -51,7 +52,7 @@ static bool explain(const char *port, struct error *error)
     }
     return presence_check_type(port, (uint8_t)type, error) &&
            error_set(error,
-                     "%s is a changer that this machine itself exports through LIO. Name the "
+                     "%s is a changer that this machine itself exports. Name the "
                      "library's own robot, which `lsscsi -g` lists too",
                      port);
 }
@@ -65,52 +66,84 @@ static void write_identity(const struct tape_device *device, char identity[SG_ID
     }
 }
 
-static bool has_identity(const struct tape_device *device, const char *known)
+static bool is_our_export(const struct tape_device *device, const struct sg_search *search)
+{
+    char *pattern = alloc_format(
+        "/sys/class/scsi_host/host%u/device/session*/iscsi_session/*/targetname", device->host);
+    glob_t found;
+    struct buffer name = {0};
+    if (glob(pattern, 0, NULL, &found) == 0) {
+        struct error ignored;
+        file_read(found.gl_pathv[0], CONFIG_NAME_SIZE, &name, &ignored);
+    }
+    bool ours = false;
+    for (size_t i = 0; name.length > 1 && i < ARRAY_LENGTH(search->targets); i++) {
+        const char *target = search->targets[i].text;
+        ours |= strlen(target) == name.length - 1 &&
+                strncasecmp(target, (const char *)name.data, name.length - 1) == 0;
+    }
+    buffer_free(&name);
+    globfree(&found);
+    free(pattern);
+    return ours;
+}
+
+/* With an empty `wanted`, any changer will do. */
+static bool fits(const struct tape_device *device, const struct sg_search *search,
+                 const char *wanted)
 {
     char identity[SG_IDENTITY_SIZE];
     write_identity(device, identity);
-    return device->is_changer && strcmp(identity, known) == 0;
+    return device->is_changer && (!wanted[0] || strcmp(identity, wanted) == 0) &&
+           !is_our_export(device, search);
 }
 
-static const struct tape_device *choose(const struct tape_devices *devices, const char *port,
-                                        const char *known, struct error *error)
+static const struct tape_device *choose(const struct tape_devices *devices,
+                                        const struct sg_search *search, struct error *error)
 {
+    const struct tape_device *named = tape_devices_find_path(devices, search->port);
     struct stat status;
-    bool is_link = lstat(port, &status) == 0 && S_ISLNK(status.st_mode);
-    bool follows = known[0] && !is_link;
-    const struct tape_device *named = tape_devices_find_path(devices, port);
-    if (named && (follows ? has_identity(named, known) : named->is_changer)) {
+    char wanted[SG_IDENTITY_SIZE] = "";
+    if (lstat(search->port, &status) != 0 || !S_ISLNK(status.st_mode)) {
+        text_copy(wanted, sizeof wanted, search->identity);
+    }
+    if (named && fits(named, search, wanted)) {
         return named;
     }
-    for (size_t i = 0; follows && i < devices->count; i++) {
-        if (has_identity(&devices->items[i], known)) {
+    /* udev gives a changer and our export of it one link, which leads to either. */
+    if (named && named->is_changer && !wanted[0]) {
+        write_identity(named, wanted);
+    }
+    for (size_t i = 0; wanted[0] && i < devices->count; i++) {
+        if (fits(&devices->items[i], search, wanted)) {
             return &devices->items[i];
         }
     }
-    if (named && named->is_changer) {
+    if (named && fits(named, search, "")) {
         error_set(error,
                   "%s is now another changer than %s. Bring that one back, or restart to accept "
                   "this one; a link in /dev/tape/by-id always names the same",
-                  port, known);
+                  search->port, wanted);
     } else {
-        explain(port, error);
+        explain(search->port, error);
     }
     return NULL;
 }
 
 /* Only the sg node lets a user without CAP_SYS_RAWIO send any command. */
-static bool find(const char *port, const char *known, struct sg_node *node, struct error *error)
+static bool find(const struct sg_search *search, struct sg_node *node, struct error *error)
 {
     struct tape_devices devices;
     tape_devices_scan("", &devices);
-    const struct tape_device *device = choose(&devices, port, known, error);
+    const struct tape_device *device = choose(&devices, search, error);
     if (device) {
         text_copy(node->path, sizeof node->path, device->generic);
         write_identity(device, node->identity);
     }
     tape_devices_free(&devices);
-    return device && (node->path[0] ||
-                      error_set(error, "%s has no SCSI generic node. Run `modprobe sg`", port));
+    return device &&
+           (node->path[0] ||
+            error_set(error, "%s has no SCSI generic node. Run `modprobe sg`", search->port));
 }
 
 static bool report_refusal(const char *path, struct error *error)
@@ -148,10 +181,10 @@ static bool prepare(struct sg_node *node, struct error *error)
     return presence_check_type(node->path, (uint8_t)id.scsi_type, error);
 }
 
-bool sg_node_open(const char *port, struct sg_node *node, struct error *error)
+bool sg_node_open(const struct sg_search *search, struct sg_node *node, struct error *error)
 {
     struct sg_node found = {0};
-    if (!find(port, node->identity, &found, error)) {
+    if (!find(search, &found, error)) {
         return false;
     }
     found.descriptor = open(found.path, O_RDWR | O_NONBLOCK | O_CLOEXEC);

@@ -1,9 +1,7 @@
 /* From the path that an admin gave to the open SCSI generic node of a changer. */
 #pragma once
 
-#include "base/error.h"
-
-#include <stdint.h>
+#include "config/config.h"
 
 enum {
     SG_PATH_SIZE = 32,
@@ -18,10 +16,17 @@ struct sg_node {
     char identity[SG_IDENTITY_SIZE];
 };
 
-/* Blocks. `node->identity` is that of the changer which `port` led to before, or empty. The kernel
- * gives its numbers to whatever comes first, so a port that is no link follows that changer to any
- * number, and refuses others. Nothing but a changer's node is opened. */
-bool sg_node_open(const char *port, struct sg_node *node, struct error *error);
+struct sg_search {
+    char port[CONFIG_PATH_SIZE];
+    /* Of the changer that the port led to before, or empty. The kernel gives its numbers to
+     * whatever comes first, so a port that is no link follows that changer, and refuses others. */
+    char identity[SG_IDENTITY_SIZE];
+    /* Ours. If this machine logs in to one, it has a second device with the changer's identity. */
+    struct config_name targets[CONFIG_LIST_LIMIT];
+};
+
+/* Blocks. Nothing but a changer's node is opened. */
+bool sg_node_open(const struct sg_search *search, struct sg_node *node, struct error *error);
 
 /* False once the device has been removed. */
 bool sg_node_is_attached(const struct sg_node *node);
