@@ -1,4 +1,4 @@
-/* Every limit of the built-in target. docs/iscsi.md says what happens past each. */
+/* Every limit of the built-in target. docs/internals/frontends.md says what happens past each. */
 #pragma once
 
 #include "base/clock.h"
