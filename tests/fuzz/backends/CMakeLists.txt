@@ -1,0 +1,1 @@
+adtgw_fuzzer(backend_url USES backend_iscsi)
