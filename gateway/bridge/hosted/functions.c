@@ -74,7 +74,7 @@ void hosted_task_aborted(const struct task *task)
 {
     LIST_EACH (request, &task->path->unit->dispatcher->sent, struct request, node) {
         if (request->kind == REQUEST_UNIT_FUNCTION && request->tmf == TMF_CLEAR_TASK_SET &&
-            path_of(request) != task->path) {
+            task->stoppers == 0 && path_of(request) != task->path) {
             unit_attention_raise(&task->path->attentions, SENSE_COMMANDS_CLEARED);
         }
     }

@@ -84,9 +84,6 @@ void plug(void)
     adt_line_open(fixture.library, &line, fixture.now);
     settle();
     assert_true(adt_port_is_up(inner.port));
-    /* An empty list of VPD pages keeps the bridging manager from asking for more. */
-    answer(expect(0x12), BYTES(0x08, 0x80, 5, 2, 7, 0, 0, 0, 'A', 'C', 'M', 'E'));
-    answer(expect(0x12), BYTES(0x08, 0, 0, 1, 0));
 }
 
 void unplug(void)
@@ -141,7 +138,9 @@ static void on_save(void *context, const char *library, enum saved_kind kind, co
 
 void reload(const char *settings)
 {
-    char *text = alloc_format("[library main]\nport = /dev/ttyS9\n%s\n", settings);
+    char *text =
+        alloc_format("[library main]\nport = /dev/ttyS9\ndialect = 2003\n%s\n%s\n", settings,
+                     strstr(settings, "verify_moves") ? "" : "verify_moves = no");
     struct error error;
     struct config *config = config_parse("test.conf", text, strlen(text), &error);
     free(text);

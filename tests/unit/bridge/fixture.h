@@ -22,6 +22,9 @@ enum {
 #define MODE_SENSE(page) CDB(0x1A, 0x08, page, 0, 255)
 #define MOVE CDB(0xA5, 0, 0, 1, 0x03, 0xE8, 0x01, 0xF4)
 #define RESERVE CDB(0x16)
+#define PREVENT CDB(0x1E, 0, 0, 0, 1)
+#define ADDRESS_PAGE                                                                               \
+    BYTES(23, 0, 0, 0, 0x1D, 18, 0, 1, 0, 1, 0x03, 0xE8, 0, 4, 0, 10, 0, 1, 0x01, 0xF4, 0, 1, 0, 0)
 
 /* What a host got, or the library from the ADC device server. It lasts until the test ends. */
 struct reply {
@@ -48,14 +51,20 @@ struct fixture {
     unsigned bridging_logins;
     unsigned bridging_logouts;
     struct buffer files[SAVED_KIND_COUNT];
-    bool hold_line; /* frames wait; afterwards the library's go first */
-    bool hold_disk; /* writes wait for disk_finish() */
+    /* The library answers the gateway's own commands by itself, as this says, unless `scripts_all`.
+     * They are then not crossings. */
+    bool scripts_all;
+    const char *serial;            /* NULL for a library with no such page */
+    enum scsi_sense attentions[4]; /* that wait in it; the first 0 ends them */
+    unsigned probes;               /* TEST UNIT READY commands, so far */
+    bool hold_line;                /* frames wait; afterwards the library's go first */
+    bool hold_disk;                /* writes wait for disk_finish() */
 };
 
 extern struct fixture fixture;
 
-/* Starts the gateway, with `settings` added to its one library's section, and answers the bridging
- * manager's INQUIRY commands. The files stay from any earlier start in the same test. */
+/* Starts the gateway, with `settings` added to its one library's section. Moves are not checked
+ * unless they say so. The files stay from any earlier start in the same test. */
 void start(const char *settings);
 void start_unplugged(const char *settings);
 void reload(const char *settings);
@@ -69,6 +78,8 @@ void disk_finish(const char *failure);
 
 struct nexus *log_in(const char *initiator);
 void log_out(struct nexus *host);
+void drop_connection(struct nexus *host);
+struct reply *submit_as(struct nexus *host, enum task_attribute attribute, const uint8_t *cdb);
 struct reply *submit(struct nexus *host, const uint8_t *cdb);
 struct reply *submit_with(struct nexus *host, const uint8_t *cdb, const uint8_t *data,
                           size_t length);
@@ -77,11 +88,13 @@ struct reply *manage(struct nexus *host, enum scsi_tmf function, struct reply *s
 
 /* The next request that crossed the link, which must be of that kind. */
 struct crossing *expect(uint8_t opcode);
+struct crossing *expect_command(void);
 struct crossing *expect_function(enum scsi_tmf function);
 bool link_is_quiet(void);
 
 void answer(struct crossing *crossing, const uint8_t *data, size_t length);
 void answer_good(struct crossing *crossing);
+void answer_status(struct crossing *crossing, enum scsi_status status);
 void answer_sense(struct crossing *crossing, enum scsi_sense sense);
 void answer_raw_sense(struct crossing *crossing, const uint8_t *sense, size_t length);
 /* A completed function ends every command in its scope. */

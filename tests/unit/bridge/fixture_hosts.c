@@ -52,32 +52,58 @@ struct nexus *log_in(const char *initiator)
                                   .isid = (const uint8_t[]){0x80, 0, 0, 0, 0, 1},
                                   .local = true};
     assert_true(inner.host_count < HOST_LIMIT);
-    return inner.hosts[inner.host_count++] = nexus_open(fixture.gateway, &origin, &events, NULL);
+    struct nexus *host = nexus_open(fixture.gateway, &origin, &events, NULL);
+    inner.hosts[inner.host_count++] = host;
+    settle();
+    return host;
 }
 
-void log_out(struct nexus *host)
+static void end_session(struct nexus *host, void (*end)(struct nexus *))
 {
     for (size_t i = 0; i < inner.host_count; i++) {
         if (inner.hosts[i] == host) {
             inner.hosts[i] = NULL;
         }
     }
-    nexus_close(host);
+    end(host);
     settle();
+}
+
+void log_out(struct nexus *host)
+{
+    end_session(host, nexus_log_out);
+}
+
+void drop_connection(struct nexus *host)
+{
+    end_session(host, nexus_close);
+}
+
+static struct reply *send_command(struct nexus *host, enum task_attribute attribute,
+                                  const uint8_t *cdb, const uint8_t *data, size_t length)
+{
+    struct reply *reply = new_reply();
+    struct nexus_command command = {.tag = reply,
+                                    .attribute = attribute,
+                                    .data_in_size = data ? 0 : HOST_BUFFER_SIZE,
+                                    .data_out = data,
+                                    .data_out_length = (uint32_t)length};
+    memcpy(command.cdb, cdb, SCSI_CDB_SIZE);
+    command.cdb[HOST_MARK] = 1;
+    nexus_submit(host, &command);
+    settle();
+    return reply;
 }
 
 struct reply *submit_with(struct nexus *host, const uint8_t *cdb, const uint8_t *data,
                           size_t length)
 {
-    struct reply *reply = new_reply();
-    struct nexus_command command = {.tag = reply,
-                                    .data_in_size = data ? 0 : HOST_BUFFER_SIZE,
-                                    .data_out = data,
-                                    .data_out_length = (uint32_t)length};
-    memcpy(command.cdb, cdb, SCSI_CDB_SIZE);
-    nexus_submit(host, &command);
-    settle();
-    return reply;
+    return send_command(host, TASK_SIMPLE, cdb, data, length);
+}
+
+struct reply *submit_as(struct nexus *host, enum task_attribute attribute, const uint8_t *cdb)
+{
+    return send_command(host, attribute, cdb, NULL, 0);
 }
 
 struct reply *submit(struct nexus *host, const uint8_t *cdb)

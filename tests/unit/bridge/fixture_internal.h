@@ -5,7 +5,8 @@
 
 enum {
     RECORD_LIMIT = 8192,
-    HOST_LIMIT = 300,
+    HOST_LIMIT = 1100,
+    HOST_MARK = 15, /* a byte past every CDB here, which tells a host's from the gateway's own */
     HOST_BUFFER_SIZE = 65536,
 };
 
@@ -14,6 +15,7 @@ struct fixture_run {
     struct config *config;
     struct adt_port *port;
     bool plugged;
+    bool has_allowed; /* the gateway has sent the ALLOW with which it starts */
     struct nexus *hosts[HOST_LIMIT];
     size_t host_count;
     struct reply replies[RECORD_LIMIT];

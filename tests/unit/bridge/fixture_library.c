@@ -12,10 +12,65 @@ static struct crossing *record_crossing(struct adt_task *task)
     return crossing;
 }
 
+static void complete_with_sense(struct adt_task *task, enum scsi_sense sense)
+{
+    const uint8_t bytes[18] = {
+        0x70, 0, sense_key(sense), [7] = 10, [12] = sense_asc(sense), sense_ascq(sense)};
+    adt_task_complete(task, &(struct adt_completion){.status = STATUS_CHECK_CONDITION,
+                                                     .sense = bytes,
+                                                     .sense_length = sizeof bytes});
+}
+
+static void write_inquiry_data(struct writer *out, const uint8_t *cdb)
+{
+    if (!(cdb[1] & 1)) {
+        write_bytes(out, BYTES(0x08, 0x80, 5, 2, 7, 0, 0, 0, 'A', 'C', 'M', 'E'));
+    } else if (cdb[2] == 0) {
+        write_bytes(out, BYTES(0x08, 0, 0, fixture.serial ? 2 : 1, 0));
+        write_bytes(out, (const uint8_t[]){0x80}, fixture.serial != NULL);
+    } else if (fixture.serial) {
+        write_u32(out, 0x08800000 | (uint32_t)strlen(fixture.serial));
+        write_bytes(out, fixture.serial, strlen(fixture.serial));
+    }
+}
+
+/* It has four slots from 1000 and a drive at 500, whose identifier it will not tell. It leaves to
+ * the test the reads of elements, and any PREVENT ALLOW but the first. */
+static bool answer_unasked(struct adt_task *task, const uint8_t *cdb)
+{
+    uint8_t data[64];
+    struct writer out = writer_of(data, sizeof data);
+    enum scsi_sense sense = SENSE_NONE;
+    if (cdb[0] == OP_INQUIRY) {
+        write_inquiry_data(&out, cdb);
+    } else if (cdb[0] == OP_MODE_SENSE_6 && cdb[2] == 0x1D) {
+        write_bytes(&out, ADDRESS_PAGE);
+    } else if (cdb[0] == OP_READ_ELEMENT_STATUS && (cdb[6] & 1)) {
+        sense = SENSE_INVALID_FIELD_IN_CDB;
+    } else if (cdb[0] == OP_TEST_UNIT_READY) {
+        fixture.probes++;
+        sense = fixture.attentions[0];
+        memmove(fixture.attentions, fixture.attentions + 1, 3 * sizeof sense);
+    } else if (cdb[0] == OP_PREVENT_ALLOW_MEDIUM_REMOVAL && !inner.has_allowed) {
+        inner.has_allowed = true;
+    } else {
+        return false;
+    }
+    if (sense != SENSE_NONE) {
+        complete_with_sense(task, sense);
+    } else {
+        adt_task_complete(task, &(struct adt_completion){.data_in = data,
+                                                         .data_in_length = (uint32_t)out.length});
+    }
+    return true;
+}
+
 static void on_command(void *context, struct adt_task *task, const struct adt_command *command)
 {
     (void)context;
-    record_crossing(task)->command = *command;
+    if (command->cdb[HOST_MARK] || fixture.scripts_all || !answer_unasked(task, command->cdb)) {
+        record_crossing(task)->command = *command;
+    }
 }
 
 static void on_function(void *context, struct adt_task *task, const struct adt_function *function)
@@ -81,6 +136,11 @@ struct crossing *expect(uint8_t opcode)
     return crossing;
 }
 
+struct crossing *expect_command(void)
+{
+    return next_crossing(false);
+}
+
 struct crossing *expect_function(enum scsi_tmf function)
 {
     struct crossing *crossing = next_crossing(true);
@@ -118,10 +178,16 @@ void answer_raw_sense(struct crossing *crossing, const uint8_t *sense, size_t le
     settle();
 }
 
+void answer_status(struct crossing *crossing, enum scsi_status status)
+{
+    adt_task_complete(take_task(crossing), &(struct adt_completion){.status = (uint8_t)status});
+    settle();
+}
+
 void answer_sense(struct crossing *crossing, enum scsi_sense sense)
 {
-    answer_raw_sense(crossing, BYTES(0x70, 0, sense_key(sense), 0, 0, 0, 0, 10, 0, 0, 0, 0,
-                                     sense_asc(sense), sense_ascq(sense), 0, 0, 0, 0));
+    complete_with_sense(take_task(crossing), sense);
+    settle();
 }
 
 static bool is_in_scope(const struct crossing *function, const struct crossing *command)
@@ -152,6 +218,7 @@ void library_sends_aer(const struct adt_aer *aer)
 {
     assert_true(adt_send_aer(fixture.library, aer, new_reply()));
     settle();
+    pass_time(MILLISECOND);
 }
 
 struct reply *library_sends(const uint8_t *cdb, const uint8_t *data, size_t length)

@@ -13,26 +13,29 @@
 
 static const uint8_t all_slots[] = {ALL_HEADERS, SLOT(0, 1), SLOT(1, 1), SLOT(2, 0), SLOT(3, 0)};
 
-static void answer_addresses(void)
-{
-    answer(expect(0x1A), BYTES(23, 0, 0, 0, 0x1D, 18, 0, 1, 0, 1, 0x03, 0xE8, 0, 4, 0, 10, 0, 0,
-                               0x01, 0xF4, 0, 1, 0, 0));
-}
-
 static void assert_cold(struct nexus *host)
 {
     submit(host, READ_SLOTS);
-    answer_addresses();
     answer(expect(0xB8), all_slots, sizeof all_slots);
 }
 
 static void assert_warm(struct nexus *host)
 {
+    unsigned probes = fixture.probes;
     struct reply *reply = submit(host, READ_SLOTS);
-    answer_good(expect(0x00));
+    assert_int_equal(fixture.probes, probes + 1);
     assert_true(link_is_quiet());
     assert_int_equal(reply->data.length, sizeof all_slots);
     assert_memory_equal(reply->data.data, all_slots, sizeof all_slots);
+}
+
+/* With no host, it begins to fill itself in the form that mtx uses, which this library refuses. */
+static void start_cache(void)
+{
+    start("inventory_cache = yes");
+    while (!link_is_quiet()) {
+        answer_sense(expect(0xB8), SENSE_INVALID_FIELD_IN_CDB);
+    }
 }
 
 static void assert_not_cached(struct nexus *host)
@@ -45,7 +48,7 @@ static void assert_not_cached(struct nexus *host)
 
 static struct nexus *start_warm(void)
 {
-    start("inventory_cache = yes");
+    start_cache();
     struct nexus *host = log_in("iqn.a");
     assert_cold(host);
     assert_warm(host);
@@ -59,6 +62,7 @@ static void it_is_off_by_default_and_in_passthrough(void **state)
     struct nexus *a = log_in("iqn.a");
     assert_not_cached(a);
     reload("inventory_cache = yes\nmode = passthrough");
+    assert_int_equal(submit(a, READ_SLOTS)->result, 0x062907);
     assert_not_cached(a);
 }
 
@@ -71,7 +75,6 @@ static void after_a_move_only_the_touched_slot_is_read(void **state)
     struct crossing *read = expect(0xB8);
     assert_memory_equal(read->command.cdb, CDB(0xB8, 0x02, 0x03, 0xE8, 0, 1, 0, 0, 0x10, 0), 16);
     answer(read, BYTES(ONE_ELEMENT(0x03, 0xE8, 2), SLOT(0, 0)));
-    answer_good(expect(0x00));
     assert_bytes(reply->data.data, reply->data.length, ALL_HEADERS, SLOT(0, 0), SLOT(1, 1),
                  SLOT(2, 0), SLOT(3, 0));
 }
@@ -80,8 +83,8 @@ static void a_waiting_unit_attention_is_delivered_and_drops_it(void **state)
 {
     (void)state;
     struct nexus *a = start_warm();
+    fixture.attentions[0] = SENSE_MEDIUM_MAY_HAVE_CHANGED;
     struct reply *reply = submit(a, READ_SLOTS);
-    answer_sense(expect(0x00), SENSE_MEDIUM_MAY_HAVE_CHANGED);
     assert_int_equal(reply->result, 0x062800);
     assert_cold(a);
 }
@@ -124,10 +127,9 @@ static void a_form_that_the_library_refuses_is_never_answered_for_it(void **stat
 static void an_answer_that_comes_short_is_not_cached(void **state)
 {
     (void)state;
-    start("inventory_cache = yes");
+    start_cache();
     struct nexus *a = log_in("iqn.a");
     struct reply *reply = submit(a, READ_SLOTS);
-    answer_addresses();
     answer(expect(0xB8), all_slots, sizeof all_slots - 8);
     assert_int_equal(reply->data.length, sizeof all_slots - 8);
     assert_true(status_has("\"state\":\"unparsable\""));
@@ -142,6 +144,7 @@ static void an_aborted_move_suspends_it_until_a_later_move_ends(void **state)
     expect(0xA5);
     manage(a, TMF_ABORT_TASK, move);
     answer_function(expect_function(TMF_ABORT_TASK), TMF_COMPLETE);
+    assert_int_equal(submit(a, READ_SLOTS)->result, 0x062800);
     assert_not_cached(a);
     assert_forwarded(a, MOVE);
     assert_cold(a);
@@ -154,13 +157,15 @@ static void a_crash_during_a_move_suspends_it_for_the_moves_time_limit(void **st
     submit(start_warm(), MOVE);
     expect(0xA5);
     crash();
-    start("inventory_cache = yes");
-    struct nexus *a = log_in("iqn.a");
-    assert_not_cached(a);
-    pass_time(1800 * SECOND);
-    assert_cold(a);
+    start_cache();
+    assert_not_cached(log_in("iqn.b"));
+    pass_time(1799 * SECOND);
+    assert_true(link_is_quiet());
+    pass_time(3 * SECOND);
+    expect(0xB8);
     crash();
-    start_warm();
+    start_cache();
+    assert_true(status_has("\"state\":\"cold\""));
 }
 
 static void a_stuck_disk_delays_a_move_by_two_seconds_at_most(void **state)
@@ -183,14 +188,37 @@ static void the_doubt_about_a_move_runs_from_the_links_return(void **state)
     unplug();
     pass_time(7200 * SECOND);
     plug();
+    assert_int_equal(submit(a, READ_SLOTS)->result, 0x062800);
     assert_not_cached(a);
-    pass_time(1800 * SECOND);
-    assert_cold(a);
+    pass_time(1799 * SECOND);
+    assert_true(status_has("\"state\":\"suspended\""));
+    pass_time(3 * SECOND);
+    expect(0xB8);
+}
+
+static void it_fills_itself_and_a_slot_that_was_damaged_once_heals(void **state)
+{
+    (void)state;
+    static const uint8_t damaged[] = {ALL_HEADERS, SLOT(0, 0), SLOT(1, 0), SLOT(2, 0), SLOT(3, 0)};
+    start("inventory_cache = yes");
+    answer(expect(0xB8), damaged, sizeof damaged);
+    assert_true(status_has("\"state\":\"warm\""));
+    answer(expect(0xB8), all_slots, sizeof all_slots);
+    assert_true(status_has("\"state\":\"cold\""));
+    pass_time(SECOND);
+    answer(expect(0xB8), all_slots, sizeof all_slots);
+    answer(expect(0xB8), all_slots, sizeof all_slots);
+    pass_time(600 * SECOND);
+    assert_true(link_is_quiet());
+    struct reply *reply = submit(log_in("iqn.a"), CDB(0xB8, 0x12, 0x03, 0xE8, 0, 4, 0, 0, 1, 0));
+    assert_true(link_is_quiet());
+    assert_memory_equal(reply->data.data, all_slots, sizeof all_slots);
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test_teardown(it_fills_itself_and_a_slot_that_was_damaged_once_heals, finish),
         cmocka_unit_test_teardown(it_is_off_by_default_and_in_passthrough, finish),
         cmocka_unit_test_teardown(after_a_move_only_the_touched_slot_is_read, finish),
         cmocka_unit_test_teardown(a_waiting_unit_attention_is_delivered_and_drops_it, finish),

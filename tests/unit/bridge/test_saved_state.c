@@ -99,9 +99,10 @@ static void aptpl_is_on_the_disk_before_anyone_sees_it(void **state)
     (void)state;
     start("");
     struct nexus *a = log_in("iqn.a");
+    struct nexus *b = log_in("iqn.b");
     fixture.hold_disk = true;
     struct reply *registered = persistent_out(a, 0, 0, true);
-    struct reply *keys = submit(log_in("iqn.b"), CDB(0x5E, 0, 0, 0, 0, 0, 0, 0, 255));
+    struct reply *keys = submit(b, CDB(0x5E, 0, 0, 0, 0, 0, 0, 0, 255));
     assert_int_equal(registered->result, PENDING);
     assert_int_equal(keys->result, PENDING);
     disk_finish(NULL);
@@ -112,7 +113,7 @@ static void aptpl_is_on_the_disk_before_anyone_sees_it(void **state)
 
     crash();
     start("");
-    assert_int_equal(submit(log_in("iqn.b"), MOVE)->result, CONFLICT);
+    assert_int_equal(submit(log_in("iqn.c"), MOVE)->result, CONFLICT);
 }
 
 static void a_failed_write_changes_nothing(void **state)
@@ -120,11 +121,12 @@ static void a_failed_write_changes_nothing(void **state)
     (void)state;
     start("");
     struct nexus *a = log_in("iqn.a");
+    struct nexus *b = log_in("iqn.b");
     fixture.hold_disk = true;
     struct reply *registered = persistent_out(a, 0, 0, true);
     disk_finish("the disk is full");
     assert_int_equal(registered->result, 0x044400);
-    assert_int_equal(key_count(a), 0);
+    assert_int_equal(key_count(b), 0);
     assert_true(status_has("the disk is full"));
 }
 
@@ -133,12 +135,13 @@ static void a_write_that_outlasts_its_command_still_takes_effect(void **state)
     (void)state;
     start("");
     struct nexus *a = log_in("iqn.a");
+    struct nexus *b = log_in("iqn.b");
     fixture.hold_disk = true;
     struct reply *registered = persistent_out(a, 0, 0, true);
     pass_time(3600 * SECOND);
     assert_int_equal(registered->result, 0x0B0801);
     disk_finish(NULL);
-    assert_int_equal(key_count(a), 1);
+    assert_int_equal(key_count(b), 1);
 }
 
 static void switching_aptpl_off_empties_the_file(void **state)
@@ -151,12 +154,14 @@ static void switching_aptpl_off_empties_the_file(void **state)
     assert_int_equal(key_count(a), 1);
     crash();
     start("");
-    assert_int_equal(key_count(log_in("iqn.a")), 0);
+    assert_int_equal(key_count(log_in("iqn.c")), 0);
 }
 
 static void assert_kept_and_reported(const char *text, const char *cause)
 {
     put_file(SAVED_RESERVATIONS, text);
+    buffer_free(&fixture.files[SAVED_HOSTS]);
+    buffer_free(&fixture.files[SAVED_IDENTITY]);
     start("");
     struct nexus *a = log_in("iqn.a");
     assert_int_equal(submit(a, MOVE)->result, 0x020403);

@@ -2,6 +2,8 @@
  */
 #include "tests/unit/bridge/fixture.h"
 
+#include <stdio.h>
+
 static void long_moves_end_once(const char *settings)
 {
     start(settings);
@@ -42,6 +44,7 @@ static void assert_times_out_after(struct nexus *host, const uint8_t *cdb, uint6
     pass_time(1);
     assert_int_equal(reply->result, 0x0B0801);
     answer_function(expect_function(TMF_ABORT_TASK), TMF_COMPLETE);
+    assert_int_equal(submit(host, TEST_UNIT_READY)->result, 0x062800);
     assert_true(link_is_quiet());
 }
 
@@ -65,12 +68,14 @@ static void a_library_that_never_answers_an_abort_gets_a_new_login(void **state)
     expect(0xA5);
     struct reply *abort = manage(a, TMF_ABORT_TASK, move);
     expect_function(TMF_ABORT_TASK);
-    assert_int_equal(move->result, ABORTED);
     pass_time(5 * SECOND);
     assert_int_equal(abort->result, TMF_REJECTED);
-    pass_time(60 * SECOND);
+    pass_time(1794 * SECOND);
+    assert_int_equal(move->result, PENDING);
+    assert_true(status_has("\"logins\":1}"));
+    pass_time(3 * SECOND);
+    assert_int_equal(move->result, 0x0B0801);
     assert_true(status_has("\"logins\":2}"));
-    expect(0x12);
     assert_true(link_is_quiet());
 }
 
@@ -79,16 +84,14 @@ static void a_lost_link_fails_sent_and_queued_commands_differently(void **state)
     (void)state;
     start("");
     struct nexus *a = log_in("iqn.a");
-    struct reply *moves[5];
+    struct reply *moves[2];
     for (size_t i = 0; i < ARRAY_LENGTH(moves); i++) {
         moves[i] = submit(a, MOVE);
     }
-    for (size_t i = 0; i < 4; i++) {
-        expect(0xA5);
-    }
+    expect(0xA5);
     unplug();
-    assert_int_equal(moves[3]->result, 0x0B0800);
-    assert_int_equal(moves[4]->result, 0x020412);
+    assert_int_equal(moves[0]->result, 0x0B0800);
+    assert_int_equal(moves[1]->result, 0x020412);
     assert_int_equal(submit(a, MOVE)->result, 0x020412);
     plug();
     assert_true(link_is_quiet());
@@ -161,7 +164,9 @@ static void past_the_queue_limits_commands_are_refused_at_once(void **state)
     (void)state;
     start("");
     for (size_t host = 0; host < 4096 / NEXUS_TASK_LIMIT; host++) {
-        struct nexus *nexus = log_in("iqn.a");
+        char name[32];
+        snprintf(name, sizeof name, "iqn.host%zu", host);
+        struct nexus *nexus = log_in(name);
         for (size_t i = 0; i < NEXUS_TASK_LIMIT; i++) {
             assert_int_equal(submit(nexus, MOVE)->result, PENDING);
         }
