@@ -1,4 +1,4 @@
-"""floors.py ROOT: holds the bridge to the floors of docs/architecture.md.
+"""floors.py ROOT: holds the bridge to the floors of docs/internals/architecture.md.
 
 A module is a C file together with the header of the same name. Prints each fault, and then fails.
 """

@@ -1,4 +1,4 @@
-/* The layout of mode page 0Eh. docs/adt.md grades each fact. */
+/* The layout of mode page 0Eh. docs/internals/adt.md grades each fact. */
 #pragma once
 
 #include "backends/adt/adc_drive.h"

@@ -8,6 +8,7 @@
 #include "gateway/bridge/hosts/nexus.h"
 #include "gateway/bridge/hosts/path.h"
 #include "gateway/bridge/hosts/task_management.h"
+#include "gateway/bridge/report/json.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -156,11 +157,18 @@ json_t *bridge_release(struct bridge *bridge, bool apply)
     struct mode *mode = bridge->unit.mode;
     const char *refusal = mode->table->release(mode, false);
     json_t *held = report_holdings(&bridge->unit, refusal);
+    const struct saved_file *file = &bridge->files[SAVED_RESERVATIONS];
+    json_object_set_new(
+        held, "unsaved",
+        json_text_or_null(file->state == SAVED_WRITE_FAILED ? file->problem.text : NULL));
     if (apply && !refusal) {
-        char *text = json_dumps(held, JSON_COMPACT);
-        log_warning("library %s: the admin released what hosts held: %s", site_name(&bridge->site),
-                    text);
-        free(text);
+        const json_t *holders = json_object_get(json_object_get(held, "reservation"), "holders");
+        const char *holder = json_string_value(json_array_get(holders, 0));
+        log_warning("library %s: the admin released what hosts held: %s%s, %zu registrations and "
+                    "%zu PREVENTs",
+                    site_name(&bridge->site), holder ? "the reservation of " : "no reservation",
+                    holder ? holder : "", mode->reservations.registration_count,
+                    json_array_size(json_object_get(held, "prevents")));
         mode->table->release(mode, true);
         bridge_settle(bridge);
     }

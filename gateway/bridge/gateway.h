@@ -41,6 +41,7 @@ const struct robot_drives *bridge_drives(const struct bridge *bridge);
  *   reservation, registrations[]   as in bridge_status()
  *   prevents[]     the initiators that prevent removal
  *   in_library     true if the library keeps the reservations, and may know of others
+ *   unsaved        why a restart could bring back what was cleared, or null
  *   refusal        why nothing can be cleared now, or null */
 json_t *bridge_release(struct bridge *bridge, bool apply);
 

@@ -101,6 +101,27 @@ static bool await_library(const char *socket, const char *library, struct error 
                               client.error.text);
 }
 
+/* In hosted mode the reply comes before a saved reservation has left the disk. */
+static bool await_disk(const char *socket, const char *library, struct error *error)
+{
+    uint64_t deadline = clock_now() + LIBRARY_PATIENCE;
+    for (;;) {
+        json_t *held = NULL;
+        if (control_release(socket, library, false, &held, error) != CONTROL_DONE) {
+            return false;
+        }
+        bool writing = field_text(held, "refusal")[0];
+        bool saved = !writing && !field_text(held, "unsaved")[0];
+        error_set(error, "it is cleared for now, but a restart could bring it back: %s",
+                  writing ? "the disk has not taken the change yet" : field_text(held, "unsaved"));
+        json_decref(held);
+        if (!writing || clock_now() >= deadline) {
+            return saved;
+        }
+        poll(NULL, 0, PAUSE_MILLISECONDS);
+    }
+}
+
 static enum control_outcome release(const char *socket, const char *library, bool apply,
                                     json_t **held, struct error *error)
 {
@@ -112,8 +133,8 @@ static enum control_outcome release(const char *socket, const char *library, boo
         error_set(error, "nothing can be cleared now: %s", field_text(*held, "refusal"));
         return CONTROL_FAILED;
     }
-    bool failed =
-        apply && field_is_true(*held, "in_library") && !await_library(socket, library, error);
+    bool failed = apply && !(field_is_true(*held, "in_library") ? await_library : await_disk)(
+                               socket, library, error);
     return failed ? CONTROL_FAILED : CONTROL_DONE;
 }
 

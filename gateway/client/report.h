@@ -1,4 +1,4 @@
-/* Results as the admin sees them: text on standard output, or JSON as in docs/commands.md. */
+/* Results as the admin sees them: text on standard output, or JSON as in adtgw(1). */
 #pragma once
 
 #include "gateway/client/move.h"

@@ -11,7 +11,7 @@ function(planted_cache_fault name file text replacement)
 endfunction()
 
 planted_cache_fault(unfetched_attention hosted/inventory_cache.c
-  "{OP_TEST_UNIT_READY}" "{OP_INQUIRY}")
+  "attention_has_probed_for(cache->attention, task)" "true")
 planted_cache_fault(forgotten_abort hosted/robot.c
   "doubt(robot, request->command.cdb[0]);" "")
 planted_cache_fault(forgotten_crash hosted/robot.c "json_is_true(moving)" "false")

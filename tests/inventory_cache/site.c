@@ -62,6 +62,7 @@ void site_open(struct site *site, uint64_t seed, uint16_t slots, struct quirks q
     world_init(world, seed);
     world_stock(world, slots);
     world->settings.inventory_cache = true;
+    world->settings.unchecked_moves = seed % 2; /* the checks' reads refill the cache too */
     world->library_options.quirks = quirks;
     world->library_options.observer = (struct observer){
         .command = on_library_command, .answer = on_library_answer, .context = site};

@@ -103,9 +103,25 @@ static void test_linux_ch(void **state)
     assert_in_range(bytes, ONE_SLOT_REPORT, 4 * ONE_SLOT_REPORT);
 }
 
+/* With no host to ask, from the start and again after the mail slot is used. */
+static void test_it_fills_itself(void **state)
+{
+    (void)state;
+    struct site site;
+    site_open(&site, 1, SLOTS, (struct quirks){0});
+    for (int round = 0; round < 2; round++) {
+        world_run_for(&site.world, 25 * SECOND);
+        run_mtx_status(&site);
+        assert_int_equal(site.bytes_read, 0);
+        library_swap_tape(&site.world, site.world.inventory.layout.first[ELEMENT_MAIL_SLOT]);
+    }
+    site_close(&site);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(test_it_fills_itself),
         cmocka_unit_test_setup_teardown(test_mtx_reads_only_the_slot_that_a_move_touched, warm,
                                         finish),
         cmocka_unit_test_setup_teardown(test_proxmox, warm, finish),

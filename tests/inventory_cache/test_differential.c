@@ -103,6 +103,7 @@ static void test_a_change_with_no_unit_attention_goes_unseen(void **state)
     struct site site;
     struct error error;
     site_open(&site, 1, 24, (struct quirks){.no_attentions = true});
+    world_run_for(&site.world, 5 * SECOND);
     assert_true(site_read(&site, slots));
     assert_true(changer_open_door(site.world.changer, &error));
     assert_true(changer_remove_tape(site.world.changer, 1000, &error));
@@ -136,6 +137,7 @@ int main(int argc, char **argv)
         LIBRARY_TEST("padded descriptors", .padding = 6),
         LIBRARY_TEST("reports cut at a descriptor", .whole_descriptors = true),
         LIBRARY_TEST("no DVCID, descriptor sense", .refuse_dvcid = true, .descriptor_sense = true),
+        LIBRARY_TEST("one command at a time", .one_at_a_time = true, .nul_tags = true),
         LIBRARY_TEST("a silent mail slot", .no_attentions = true),
         cmocka_unit_test(test_a_move_that_outlasts_a_crash),
         cmocka_unit_test(test_a_change_with_no_unit_attention_goes_unseen),

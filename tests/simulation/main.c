@@ -1,4 +1,4 @@
-/* The simulation's command line. docs/simulation.md describes it. */
+/* The simulation's command line. docs/internals/simulation.md describes it. */
 #include "base/text.h"
 #include "tests/simulation/run.h"
 
@@ -109,6 +109,7 @@ static void print_totals(const struct totals *totals, uint64_t seeds)
         {"GOOD moves that outlasted their link", tally->ridden_moves},
         {"false successes caught", tally->caught_moves},
         {"false successes that could not be seen", tally->hidden_phantoms},
+        {"false successes with no checks on", tally->unchecked_phantoms},
         {"false alarms", tally->false_alarms},
         {"task management functions", tally->functions},
         {"durable reservation changes", tally->durable_changes},

@@ -189,7 +189,7 @@ void reserve_clear(struct reserve *reserve)
         paths_raise_for(reserve->mode->unit, &state->registrations[i].nexus,
                         SENSE_RESERVATIONS_PREEMPTED);
     }
-    bool was_saved = state->aptpl;
+    bool was_saved = state->aptpl || reserve->file->state == SAVED_WRITE_FAILED;
     uint32_t generation = state->generation + (state->registration_count > 0);
     reservations_free(state);
     *state = (struct reservations){.can_persist = true, .generation = generation};

@@ -90,9 +90,12 @@ bool move_went_wrong(const struct move_evidence *evidence)
     for (size_t i = 1; i < evidence->count; i++) {
         const struct move_place *from = &evidence->places[i - 1];
         const struct move_place *to = &evidence->places[i];
-        /* A library moves its cleaning tapes by itself, between any two reads. */
-        if (from->address == to->address || from->before.cleaning) {
+        if (from->address == to->address) {
             return false;
+        }
+        /* A library moves its cleaning tapes by itself, between any two reads, but no others. */
+        if (from->before.cleaning) {
+            return keeps_tapes(to) && !to->after.cleaning && other_tape(&from->before, &to->after);
         }
         bool was_not_there = from->before.empty && keeps_tapes(from) && !to->after.cleaning;
         wrong |= was_not_there || stayed(evidence, from, to) || did_not_reach(from, to);

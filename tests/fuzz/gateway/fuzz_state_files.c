@@ -56,7 +56,9 @@ static enum scsi_sense write_every_file(struct rig *rig)
     static const uint8_t key_with_aptpl[24] = {[15] = 1, [20] = 1};
     world_start_library(&rig->world);
     world_run_for(&rig->world, 2 * SECOND);
-    run(rig, (struct nexus_command){.cdb = {OP_TEST_UNIT_READY}});
+    while (sense_key(run(rig, (struct nexus_command){.cdb = {OP_TEST_UNIT_READY}})->sense) ==
+           KEY_UNIT_ATTENTION) {
+    }
     run(rig, (struct nexus_command){.cdb = {OP_PERSISTENT_RESERVE_OUT, 6, [8] = 24},
                                     .data_out = key_with_aptpl,
                                     .data_out_length = sizeof key_with_aptpl});

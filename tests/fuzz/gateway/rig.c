@@ -4,6 +4,7 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum {
     SLOTS = 8,
@@ -134,7 +135,11 @@ size_t rig_check_reports(const struct rig *rig)
     json_t *picture = bridge_picture(bridge);
     require_printable(status);
     require_printable(picture);
-    size_t problems = json_array_size(json_object_get(status, "problems"));
+    const json_t *listed = json_object_get(status, "problems");
+    size_t problems = 0;
+    for (size_t i = 0; i < json_array_size(listed); i++) {
+        problems += strstr(json_string_value(json_array_get(listed, i)), "is damaged") != NULL;
+    }
     json_decref(status);
     json_decref(picture);
     return problems;

@@ -97,6 +97,7 @@ struct command {
     const struct function *named_by;    /* one that covered it while it was open */
     const struct command *preempted_by; /* likewise, a PREEMPT AND ABORT */
     bool on_link;
+    bool names_cleaning_tape;
     bool cut_off;                      /* the port could not tell how it ended */
     char believed[BARCODE_LENGTH + 1]; /* the tape that its host took to be at the source */
     char carried[BARCODE_LENGTH + 1];  /* the tape that the robot found there */

@@ -177,6 +177,9 @@ static void check_sending(struct model *model, struct command *command,
 {
     command->sent_order = model->order;
     command->on_link = true;
+    if (command->kind == MOVE || command->kind == EXCHANGE) {
+        moves_sending(model, command);
+    }
     bool kept_here = command->kind == REPORT_LUNS ||
                      (model->hosted &&
                       (command->kind == REQUEST_SENSE || command_is(command, ABOUT_RESERVATIONS)));

@@ -1,5 +1,5 @@
 /* The model watches three boundaries: hosts to bridge, bridge to port, and the library's device
- * server. It knows the rules of docs/modes.md, and nothing of the bridge's insides. */
+ * server. It knows the rules of docs/internals/bridge.md, and nothing of the bridge's insides. */
 #pragma once
 
 #include "tests/simulation/model/ledger.h"
@@ -63,6 +63,7 @@ struct tally {
     uint64_t caught_moves;
     uint64_t false_alarms;
     uint64_t hidden_phantoms;
+    uint64_t unchecked_phantoms;
     uint64_t conflicts;
     uint64_t attentions;
     uint64_t timeouts;
@@ -243,6 +244,7 @@ void beliefs_excuse(struct model *model, uint16_t address);
 
 /* ---- moves.c: what a move's status says ---------------------------------------------------- */
 
+void moves_sending(struct model *model, struct command *command);
 void moves_record(struct model *model, const struct tape_move *move);
 void moves_check(struct model *model, struct command *command, struct scsi_outcome outcome);
 

@@ -8,6 +8,16 @@ void moves_record(struct model *model, const struct tape_move *move)
         (struct journey){move->source, move->destination, ++model->order};
 }
 
+void moves_sending(struct model *model, struct command *command)
+{
+    struct medium_move move = medium_move_decode(command->cdb);
+    const struct inventory *inventory = &model->world->inventory;
+    const struct place *first = inventory_find(inventory, move.source);
+    const struct place *second = move.exchange ? inventory_find(inventory, move.destination) : NULL;
+    command->names_cleaning_tape =
+        (first && place_has_cleaning_tape(first)) || (second && place_has_cleaning_tape(second));
+}
+
 static bool has_gone(const struct model *model, uint16_t from, uint16_t to, uint64_t since)
 {
     for (size_t i = 0; i < JOURNEY_LIMIT; i++) {
@@ -33,12 +43,12 @@ static bool keeps_tapes(const struct model *model, uint16_t address)
     return place && (place->type == ELEMENT_SLOT || place->type == ELEMENT_DRIVE);
 }
 
-/* Whether the move was checked, between elements that keep their tapes, in a library that showed
- * them whenever it was asked. */
+/* Whether the move was of an ordinary tape, between elements that keep their tapes, in a library
+ * that showed them whenever it was asked. */
 static bool could_be_seen(const struct model *model, const struct command *command)
 {
     struct medium_move move = medium_move_decode(command->cdb);
-    return model->hosted && !model->world->settings.unchecked_moves &&
+    return !command->names_cleaning_tape &&
            command->order > MAX(model->obstacle_at, model->link_changed_at) &&
            model->world->now + SECOND < command->deadline && move.source != move.destination &&
            keeps_tapes(model, move.source) && keeps_tapes(model, move.destination) &&
@@ -58,10 +68,14 @@ static void check_success(struct model *model, const struct command *command)
 {
     model->tally->ridden_moves += command->cut_off;
     if (!has_happened(model, command)) {
-        if (could_be_seen(model, command)) {
+        if (!model->hosted || model->world->settings.unchecked_moves) {
+            model->tally->unchecked_phantoms++;
+        } else if (could_be_seen(model, command)) {
             model_blame(model, CHECK_PHANTOM, command, "got GOOD, but did not happen as asked");
+        } else {
+            model->tally->hidden_phantoms++;
+            STORY(model->world->now, "HIDDEN #%u", command->serial);
         }
-        model->tally->hidden_phantoms++;
     }
     if (command->tapes_moved != (command->kind == EXCHANGE ? 2 : 1)) {
         model_blame(model, CHECK_OUTCOME, command, "got GOOD, but moved %u tapes",

@@ -43,7 +43,7 @@ struct verdict {
     enum check harm;
 };
 
-/* The word by which the command line and docs/simulation.md know it. */
+/* The word by which the command line and docs/internals/simulation.md know it. */
 const char *check_name(enum check check);
 
 /* Keeps only the first: what follows a broken promise proves nothing. */

@@ -49,12 +49,14 @@ static bool answer_unasked(struct adt_task *task, const uint8_t *cdb)
         sense = SENSE_INVALID_FIELD_IN_CDB;
     } else if (cdb[0] == OP_TEST_UNIT_READY) {
         fixture.probes++;
-        sense = fixture.attentions[0];
-        memmove(fixture.attentions, fixture.attentions + 1, 3 * sizeof sense);
     } else if (cdb[0] == OP_PREVENT_ALLOW_MEDIUM_REMOVAL && !inner.has_allowed) {
         inner.has_allowed = true;
     } else {
         return false;
+    }
+    if (cdb[0] != OP_INQUIRY && fixture.attentions[0] != SENSE_NONE) {
+        sense = fixture.attentions[0];
+        memmove(fixture.attentions, fixture.attentions + 1, 3 * sizeof sense);
     }
     if (sense != SENSE_NONE) {
         complete_with_sense(task, sense);

@@ -138,17 +138,16 @@ static void a_reset_is_told_once_though_the_library_tells_it_too(void **state)
     struct nexus *a = log_in("iqn.a");
     struct nexus *b = log_in("iqn.b");
     manage(a, TMF_LOGICAL_UNIT_RESET, NULL);
+    fixture.attentions[0] = SENSE_LOGICAL_UNIT_RESET;
     answer_function(expect_function(TMF_LOGICAL_UNIT_RESET), TMF_COMPLETE);
+    assert_int_equal(fixture.attentions[0], SENSE_NONE);
     assert_int_equal(submit(a, TEST_UNIT_READY)->result, 0x062903);
     assert_int_equal(submit(b, TEST_UNIT_READY)->result, 0x062903);
 
-    struct reply *move = submit(a, MOVE);
-    answer_sense(expect(0xA5), SENSE_LOGICAL_UNIT_RESET);
-    answer_good(expect(0xA5));
-    assert_int_equal(move->result, GOOD);
+    assert_forwarded(a, MOVE);
 
     /* A later reset is the library's own. */
-    move = submit(a, MOVE);
+    struct reply *move = submit(a, MOVE);
     answer_sense(expect(0xA5), SENSE_POWER_ON_OR_RESET);
     assert_int_equal(move->result, 0x062900);
     assert_int_equal(submit(b, TEST_UNIT_READY)->result, 0x062900);

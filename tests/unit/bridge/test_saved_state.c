@@ -112,6 +112,7 @@ static void aptpl_is_on_the_disk_before_anyone_sees_it(void **state)
     disk_finish(NULL);
 
     crash();
+    fixture.hold_disk = false;
     start("");
     assert_int_equal(submit(log_in("iqn.c"), MOVE)->result, CONFLICT);
 }
