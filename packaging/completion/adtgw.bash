@@ -14,11 +14,19 @@ _adtgw_complete_options() {
         argument=$(sed -nE "s/.* $previous(, --[a-z-]+)? ([^ ]+)$/\2/p" <<<"$options")
     fi
     case ${argument:-} in
-    FILE | PATH | DEVICE)
+    FILE | PATH | DEVICE | PORT | CHANGER | SOCKET)
         compopt -o filenames 2>/dev/null
         mapfile -t COMPREPLY < <(compgen -f -- "$current")
         ;;
     MODE) _adtgw_offer "hosted passthrough" ;;
+    PART) _adtgw_offer "open-iscsi bacula-sd bacula-dir" ;;
+    MODEL | QUIRK)
+        _adtgw_offer "$("$@" --help | sed -nE "/^${argument:0:1}[a-z]+s[:,]/,/^$/s/^  ([a-z0-9-]+=?).*/\1/p")"
+        ;;
+    NAME)
+        COMPREPLY=()
+        [[ $previous != --dialect ]] || _adtgw_offer "2003 ratified auto"
+        ;;
     "") _adtgw_offer "$(grep -oE -- '--[a-z-]+' <<<"$options")" ;;
     *) COMPREPLY=() ;;
     esac

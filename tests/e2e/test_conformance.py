@@ -1,12 +1,13 @@
-"""Keeps docs/conformance.md honest: each requirement names tests, and those tests are run."""
+"""Keeps docs/internals/conformance.md honest: each requirement names tests that are run."""
 
 import re
 import unittest
 
 from rig import SOURCE_DIR
 
-REQUIREMENTS, DEPARTURES = (SOURCE_DIR / "docs/conformance.md").read_text().split("## Departures")
-REFERENCE = re.compile(r"`(\S+\.c): (\w+)`")
+PAGE = (SOURCE_DIR / "docs/internals/conformance.md").read_text()
+REQUIREMENTS, DEPARTURES = PAGE.split("## Departures")
+REFERENCE = re.compile(r"`(\S+\.(?:c|py)): (\w+)`")
 
 
 class Conformance(unittest.TestCase):
@@ -18,8 +19,11 @@ class Conformance(unittest.TestCase):
     def test_every_named_test_is_run(self):
         for path, name in REFERENCE.findall(REQUIREMENTS):
             with self.subTest(f"{path}: {name}"):
-                main = (SOURCE_DIR / "tests" / path).read_text().split("int main(")[1]
-                self.assertIn(name, re.findall(r"\w+", main))
+                source = (SOURCE_DIR / "tests" / path).read_text()
+                if path.endswith(".py"):
+                    self.assertIn(name, re.findall(r"def (test_\w+)\(self\)", source))
+                else:
+                    self.assertIn(name, re.findall(r"\w+", source.split("int main(")[1]))
 
     def test_every_departure_belongs_to_a_requirement(self):
         cited = " ".join(re.findall(r"\(departures? ([^)]*)\)", REQUIREMENTS))

@@ -1,4 +1,4 @@
-"""The manual pages and the completion keep up with --help and the sample config."""
+"""The manual and the completion keep up with --help and the sample config, and no link is dead."""
 
 import os
 import re
@@ -18,6 +18,42 @@ def manual(name):
 
 def options_of(help_text):
     return set(re.findall(r"^ +(?:-\w, )?(--[a-z-]+)", help_text, re.M))
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(), flags=re.M | re.S)
+
+
+def anchors(page):
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+            for heading in re.findall(r"^#+ (.*)", prose(page), re.M)}
+
+
+class Links(unittest.TestCase):
+    def test_every_relative_link_resolves_and_every_page_is_in_the_readme(self):
+        pages = {page.resolve() for page in SOURCE.glob("docs/**/*.md")}
+        listed = set()
+        for page in SOURCE / "README.md", *pages:
+            for path, anchor in re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", prose(page)):
+                target = (page.parent / path).resolve() if path else page
+                with self.subTest(f"{page}: {path}#{anchor}"):
+                    self.assertTrue(target.exists())
+                    if anchor:
+                        self.assertIn(anchor, anchors(target))
+                if page.name == "README.md" and target.suffix == ".md":
+                    listed.add(target)
+        self.assertGreater(len(pages), 10)
+        self.assertEqual(listed, pages)
+
+    def test_every_page_that_the_source_names_exists(self):
+        folders = [folder for folder in SOURCE.iterdir()
+                   if folder.is_dir() and folder.name not in ("build", ".git")]
+        named = {(str(file.relative_to(SOURCE)), page.decode())
+                 for folder in folders for file in folder.glob("**/*")
+                 if file.is_file() and file.suffix != ".pyc"
+                 for page in re.findall(rb"\bdocs/[\w/-]+\.md", file.read_bytes())}
+        self.assertGreater(len(named), 10)
+        self.assertEqual({use for use in named if not (SOURCE / use[1]).exists()}, set())
 
 
 class Manuals(rig.Case):
@@ -47,9 +83,9 @@ class Manuals(rig.Case):
     def test_every_option_quirk_and_control_command_of_adtsim(self):
         help_text = self.run_ok("adtsim", "--help")
         self.assertEqual(self.complete("adtsim", "--"), options_of(help_text))
-        listed = set(re.findall(r"^  ([a-z-]+)", help_text, re.M))
-        self.assertLessEqual({"--slots", "door"}, listed)
-        described = set(re.findall(r'^\.TP\n\.B[IR]? "?([a-z-]+)', manual("adtsim.1"), re.M))
+        listed = set(re.findall(r"^  ([a-z0-9-]+)", help_text, re.M))
+        self.assertLessEqual({"--slots", "door", "tl4000"}, listed)
+        described = set(re.findall(r'^\.TP\n\.B[IR]? "?([a-z0-9-]+)', manual("adtsim.1"), re.M))
         self.assertEqual(described, listed)
 
     def test_every_config_key(self):
@@ -63,6 +99,10 @@ class Manuals(rig.Case):
                          {f"{self.folder}/site.conf"})
         self.assertEqual(self.complete("adtgw", "demo", "--mode", "p"), {"passthrough"})
         self.assertEqual(self.complete("adtgw", "move", "--timeout", ""), set())
+        self.assertEqual(self.complete("adtgw", "connect", "--only", "o"), {"open-iscsi"})
+        self.assertEqual(self.complete("adtsim", "--model", "t"), {"tl4000", "ts3500"})
+        self.assertEqual(self.complete("adtsim", "--quirk", "busy"), {"busy=", "busy-moving"})
+        self.assertEqual(self.complete("adtsim", "--dialect", "r"), {"ratified"})
 
 
 if __name__ == "__main__":
