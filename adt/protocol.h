@@ -1,4 +1,4 @@
-/* Every constant of the ADT wire profile. docs/adt.md grades how sure each one is. */
+/* Every constant of the ADT wire profile. docs/internals/adt.md grades how sure each one is. */
 #pragma once
 
 #include "base/clock.h"

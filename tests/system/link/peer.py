@@ -1,4 +1,4 @@
-"""Scripted peers on a pty. They follow docs/adt.md, and share no code with the gateway."""
+"""Scripted peers on a pty. They follow docs/internals/adt.md, and share no code with the gateway."""
 
 import functools
 import operator

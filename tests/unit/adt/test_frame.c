@@ -1,4 +1,4 @@
-/* Frames against the literal vectors of docs/adt.md. */
+/* Frames against the literal vectors of docs/internals/adt.md. */
 #include "adt/frame.h"
 #include "adt/iu.h"
 #include "adt/ldi.h"
