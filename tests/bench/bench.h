@@ -1,4 +1,4 @@
-/* The benchmark's rows, and what they share. docs/performance.md describes the method. */
+/* The benchmark's rows, and what they share. docs/internals/performance.md describes the method. */
 #pragma once
 
 #include "base/buffer.h"
@@ -24,6 +24,9 @@ void bench_backend(void);
 void bench_busy(void);
 void bench_turns(void);
 void bench_mtx(void);
+void bench_checks(void);
+void bench_probe(void);
+void bench_background(void);
 void bench_slots(void);
 void bench_hosts(void);
 
@@ -58,7 +61,8 @@ struct query {
     size_t size;
 };
 
-extern const struct query *const cached_queries[2];
+extern const struct query query_inquiry;
+extern const struct query query_addresses;
 extern const struct query query_ready;
 
 /* Returns the seconds from the request to its status. */

@@ -45,6 +45,7 @@ void bench_forwarding(void)
 {
     struct rig *rig = start_library(24, PACED, false);
     struct host *host = rig_host(rig, "a");
+    host_serve_for(SECOND); /* the gateway's first reads would count in the baseline */
     time_query(host, &query_ready);
     struct samples *times = samples_new();
     long long before = line_bytes(rig);

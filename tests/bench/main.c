@@ -13,9 +13,12 @@ static const struct row {
     {"forwarding", bench_forwarding, "a forwarded command, against its wire time"},
     {"cached", bench_cached, "a cached INQUIRY, against tgt"},
     {"backend", bench_backend, "a command forwarded over the iSCSI back end, against tgt"},
-    {"busy", bench_busy, "cached commands during a move and an inventory"},
+    {"busy", bench_busy, "a cached command during a move and an inventory"},
     {"turns", bench_turns, "a forwarded command during an inventory"},
     {"mtx", bench_mtx, "mtx status, with the inventory cache and without"},
+    {"checks", bench_checks, "a move, with its checks and without"},
+    {"probe", bench_probe, "cached MODE SENSE, against a forwarded command"},
+    {"background", bench_background, "a forwarded command while the inventory cache fills"},
     {"slots", bench_slots, "time and memory for ten times the slots"},
     {"hosts", bench_hosts, "time and memory for ten times the hosts; the idle load"},
 };

@@ -3,6 +3,7 @@
 #include "tests/bench/bench.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 enum {
     RUNS = 5,
@@ -18,10 +19,23 @@ struct cost {
     double mebibytes;
 };
 
-/* Each host logs in and runs `mtx status`; the first finds the caches cold. All stay logged in. */
+/* It asks seldom, since the asking counts in the daemon's time. */
+static void wait_until_warm(struct rig *rig)
+{
+    for (uint64_t deadline = wait_deadline();
+         strcmp(json_text_at(rig_library_status(rig), "inventory_cache.state"), "warm") != 0;) {
+        wait_briefly(deadline, "a warm inventory cache");
+        host_serve_for(200 * MILLISECOND);
+    }
+}
+
+/* The inventory cache is emptied and fills again, while each host logs in and runs `mtx status`.
+ * All stay logged in. */
 static struct cost serve_hosts(struct rig *rig, unsigned slots, unsigned hosts)
 {
+    wait_until_warm(rig);
     double before = cpu_seconds(rig->gateway);
+    library_do(rig->library, "notify attention 2800");
     for (unsigned i = 0; i < hosts; i++) {
         mtx_status(rig_host(rig, test_format("%u", i)), slots);
     }

@@ -8,9 +8,8 @@ enum {
     WITH_BARCODES = 0x10
 };
 
-static const struct query query_inquiry = {"INQUIRY", {0x12, 0, 0, 0, 56}, 56};
-static const struct query query_addresses = {"MODE SENSE", {0x1A, 0x08, 0x1D, 0, 136}, 136};
-const struct query *const cached_queries[2] = {&query_inquiry, &query_addresses};
+const struct query query_inquiry = {"INQUIRY", {0x12, 0, 0, 0, 56}, 56};
+const struct query query_addresses = {"MODE SENSE", {0x1A, 0x08, 0x1D, 0, 136}, 136};
 const struct query query_ready = {"TEST UNIT READY", {0x00}, 0};
 
 double time_query(struct host *host, const struct query *query)
