@@ -1,5 +1,5 @@
 /* The inventory as JSON, in a file that survives a crash. Elements are named by type and number,
- * because their addresses can change. docs/simulator.md shows the format. */
+ * because their addresses can change. adtsim(1) shows the format. */
 #pragma once
 
 #include "base/error.h"

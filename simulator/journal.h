@@ -1,5 +1,5 @@
 /* A line for each request that crossed the link, each answer and each move. A line is in the file
- * before anything that follows from it is sent. docs/simulator.md lists the forms. */
+ * before anything that follows from it is sent. adtsim(1) lists the forms. */
 #pragma once
 
 #include "base/error.h"

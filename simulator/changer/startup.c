@@ -1,6 +1,6 @@
 /* What a library probably asks of something that it takes for a drive, after each login. No source
- * gives the sequence: docs/adt.md grades each part. Bridging is enabled last, and only if every
- * answer was that of an empty drive. */
+ * gives the sequence: docs/internals/adt.md grades each part. Bridging is enabled last, and only if
+ * every answer was that of an empty drive. */
 #include "base/text.h"
 #include "scsi/cdb.h"
 #include "scsi/primary.h"

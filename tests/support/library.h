@@ -29,7 +29,7 @@ const char *library_refuses(struct library *library, const char *command);
 /* The answer to the `status` command. */
 json_t *library_status(struct library *library);
 
-/* The journal since the last mark. docs/simulator.md lists its lines. */
+/* The journal since the last mark. adtsim(1) lists its lines. */
 const char *library_journal(struct library *library);
 void library_mark(struct library *library);
 

@@ -19,7 +19,7 @@ class Flags(rig.Case):
     def test_the_manual_has_every_flag_quirk_and_command(self):
         names = re.findall(r"^  ([a-z-]+)", self.run_ok("adtsim", "--help"), re.MULTILINE)
         self.assertGreater(len(names), 50)
-        manual = (rig.SOURCE_DIR / "docs/simulator.md").read_text()
+        manual = (rig.SOURCE_DIR / "docs/internals/simulator.md").read_text()
         self.assertEqual([name for name in names if f"`{name}" not in manual], [])
         self.assertRegex(self.run_ok("adtsim", "--version"), r"^adtsim \d+\.\d+\.\d+\n$")
 
