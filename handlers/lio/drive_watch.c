@@ -1,9 +1,28 @@
 #include "handlers/lio/drive_watch.h"
 
 #include "backends/local/tape_devices.h"
+#include "base/clock.h"
+#include "base/file.h"
 
 #include <stdlib.h>
 #include <string.h>
+
+/* How long after the kernel's event udev may take to name a device. */
+#define UDEV_PATIENCE (20 * SECOND)
+
+enum {
+    COUNT_LIMIT = 64
+};
+
+/* Takes over `now`. True if it differs from what was kept. */
+static bool replace(struct buffer *kept, struct buffer now)
+{
+    bool differs = now.length != kept->length ||
+                   (now.length > 0 && memcmp(now.data, kept->data, now.length) != 0);
+    buffer_free(kept);
+    *kept = now;
+    return differs;
+}
 
 static void describe(const struct tape_device *device, struct buffer *out)
 {
@@ -14,7 +33,7 @@ static void describe(const struct tape_device *device, struct buffer *out)
     buffer_format(out, ";");
 }
 
-bool drives_have_changed(const struct config *config, struct buffer *seen)
+static struct buffer describe_all(const struct config *config)
 {
     struct tape_devices devices = {0};
     struct buffer now = {0};
@@ -33,11 +52,24 @@ bool drives_have_changed(const struct config *config, struct buffer *seen)
         }
     }
     tape_devices_free(&devices);
-    bool changed = now.length != seen->length ||
-                   (now.length > 0 && memcmp(now.data, seen->data, now.length) != 0);
-    buffer_free(seen);
-    *seen = now;
-    return changed;
+    return now;
+}
+
+bool drives_have_changed(struct drive_watch *watch, const struct config *config, uint64_t now)
+{
+    struct buffer count = {0};
+    struct error ignored;
+    bool counted = file_read("/sys/kernel/uevent_seqnum", COUNT_LIMIT, &count, &ignored) == FILE_OK;
+    if (replace(&watch->event_count, count) || !counted) {
+        watch->alert_until = now + UDEV_PATIENCE;
+    }
+    return now < watch->alert_until && replace(&watch->seen, describe_all(config));
+}
+
+void drive_watch_free(struct drive_watch *watch)
+{
+    buffer_free(&watch->event_count);
+    buffer_free(&watch->seen);
 }
 
 static void log_drive(const char *library, const json_t *drive)

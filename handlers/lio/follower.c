@@ -43,9 +43,9 @@ struct follower {
     uint64_t patient_until;
 
     uint64_t next_pass;
-    struct list found;     /* after the last pass */
-    json_t *drives;        /* likewise */
-    struct buffer plugged; /* this machine's drives, as last seen */
+    struct list found; /* after the last pass */
+    json_t *drives;    /* likewise */
+    struct drive_watch watch;
     struct list drive_uses;
     uint64_t next_look;
     bool served;
@@ -154,6 +154,7 @@ static void take_config(struct follower *follower, const struct handler_message 
     forget_reports(follower->reports);
     memcpy(follower->reports, follower->next_reports, sizeof follower->reports);
     memset(follower->next_reports, 0, sizeof follower->next_reports);
+    drive_watch_free(&follower->watch);
     follower->patient_until = clock_now() + ROBOT_PATIENCE;
     follower->next_pass = 0;
 }
@@ -229,7 +230,7 @@ static void watch_machine(struct follower *follower)
     }
     follower->next_look = now + SECOND / 2;
     drive_use_sample(&follower->drive_uses, &follower->found, TARGET_CONFIGFS, now);
-    if (drives_have_changed(follower->config, &follower->plugged) ||
+    if (drives_have_changed(&follower->watch, follower->config, now) ||
         lio_lost_any_of_ours(&follower->found)) {
         /* Not at once: a service that restarts clears LIO, and only then restores it. */
         follower->next_pass = MIN(follower->next_pass, now + SECOND);
@@ -282,7 +283,7 @@ void lio_follow(const char *config_path, const char *handler_socket, void (*read
     forget_reports(follower.reports);
     forget_reports(follower.next_reports);
     json_decref(follower.drives);
-    buffer_free(&follower.plugged);
+    drive_watch_free(&follower.watch);
     drive_use_free(&follower.drive_uses);
     tree_free(&follower.found);
 }
