@@ -2,7 +2,7 @@
 
 import unittest
 
-from machine import CONFIGFS, HANDLER_FOLDER, TARGET, MachineCase, initiator
+from machine import CONFIGFS, HANDLER_FOLDER, RESERVE, TARGET, MachineCase, initiator
 
 DRIVES = "iqn.2026-12.local.drives:lto"
 CHAP = {"username": "host-a", "password": "secret-of-host-a"}
@@ -195,6 +195,87 @@ class Admin(MachineCase):
         self.machine.log_out("a")
         self.lio("--teardown")
         self.assertNotRegex(self.snapshot(), "adtgw|tpgt")
+
+    def follow(self, text):
+        self.machine.configure(text)
+        self.serve()
+        self.machine.start_service("lio")
+        self.machine.run("adtgw reload")
+
+    def test_exports_that_rtslib_clears_are_back_well_before_the_next_round(self):
+        self.follow(config())
+        made = self.snapshot()
+        self.machine.run("targetctl clear")
+        self.machine.wait_for(f"test -d {CONFIGFS}/iscsi/{TARGET}/tpgt_4169/np/*", timeout=40)
+        self.assertEqual(self.snapshot(), made)
+
+    def test_targetclis_saved_copy_of_our_objects_is_reported(self):
+        self.follow(config())
+        self.addCleanup(self.machine.run, "rm -f /etc/rtslib-fb-target/saveconfig.json")
+        self.targetcli("saveconfig")
+        warning = "targetcli has saved adtgw's devices and CHAP secrets"
+        self.assertIn(warning, self.machine.run("adtgw doctor").text)
+        self.machine.stop_service("lio")
+        self.assertIn(warning, self.lio("--teardown"))
+        self.targetcli("saveconfig")
+        self.assertEqual(self.lio("--teardown"), "Nothing to change.\n")
+
+    def test_a_copy_of_the_handler_does_not_hang_tcmu_runner(self):
+        self.machine.stop_service("runner")
+        self.machine.run(f"cp {HANDLER_FOLDER}/handler_adt.so {HANDLER_FOLDER}/handler_adt.so.bak")
+        self.addCleanup(self.machine.run, f"rm {HANDLER_FOLDER}/handler_adt.so.bak")
+        self.machine.start_service("runner")
+        self.machine.wait_for("grep 'another copy of the plug-in is loaded' /tmp/runner.log")
+        self.follow(config())
+        self.machine.log_in("a", **CHAP)
+        self.assertIn("ABC001L8", self.machine.changer("a").mtx("status"))
+
+    def test_a_library_moves_from_lio_to_the_built_in_target_on_the_same_port(self):
+        self.follow(config())
+        self.machine.reload(config(frontend="builtin"))
+        self.machine.log_in("a", **CHAP)
+        self.machine.log_out("a")
+        self.assertNotIn("adtgw", self.snapshot())
+
+        self.machine.reload(config())
+        self.machine.stop_service("lio")
+        self.machine.stop_service("daemon")
+        self.machine.configure(config(frontend="builtin"))
+        self.machine.start_service("daemon")
+        self.assertIn("a portal of `adtgw lio`", str(self.machine.status()["problems"]))
+        self.machine.start_service("lio")
+        self.machine.run("adtgw reload")
+        self.machine.log_in("a", **CHAP)
+
+    def test_a_host_that_reconnects_unseen_by_adtgw_lio_has_lost_its_nexus(self):
+        self.follow(config(sections=f"[host b]\ninitiator = {initiator('b')}"))
+        self.machine.log_in("a", **CHAP)
+        self.machine.log_in("b")
+        a, b = self.machine.changer("a"), self.machine.changer("b")
+        info = f"{CONFIGFS}/iscsi/{TARGET}/tpgt_4169/acls/{initiator('a')}/info"
+        # While it is stopped it answers no probe, but the daemon still counts on it.
+        self.machine.run("kill -STOP $(cat /run/lio.pid)")
+        try:
+            for restart_runner in False, True:
+                a.wait_until_ready()
+                b.wait_until_ready()
+                self.assertEqual(a.outcome(RESERVE), "good")
+                # A second session of the same name is the same nexus.
+                self.machine.run(f"iscsi-inq -i {initiator('a')} iscsi://{CHAP['username']}%"
+                                 f"{CHAP['password']}@127.0.0.1/{TARGET}/0")
+                self.assertEqual([a.outcome(), b.outcome()], ["good", "conflict"])
+                if restart_runner:
+                    self.machine.stop_service("runner")
+                old = self.machine.run(f"grep 'Session ID' {info}").text.strip()
+                # LIO ends a host's session when its queue depth is set.
+                self.machine.run(f"echo {60 + restart_runner} >$(dirname {info})/cmdsn_depth")
+                self.machine.wait_for(f"grep CONN_STATE_LOGGED_IN {info} && ! grep '{old}' {info}")
+                if restart_runner:
+                    self.machine.start_service("runner")
+                self.assertEqual(a.outcome(), "06/29/07")
+                self.assertEqual(b.outcome(), "good")
+        finally:
+            self.machine.run("kill -CONT $(cat /run/lio.pid)")
 
     def test_doctor_finds_the_rates_that_a_16550_really_takes(self):
         self.assertIn("the port takes 9600, 19200, 38400, 57600, 115200 baud",
