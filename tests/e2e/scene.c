@@ -25,6 +25,7 @@ struct scene scene_start(const struct rig_options *options)
     scene.b = rig_host(scene.rig, "b");
     read_every_page(scene.a);
     read_every_page(scene.b);
+    wait_for_quiet(&scene);
     library_mark(scene.library);
     return scene;
 }
@@ -45,6 +46,28 @@ size_t crossed(const struct scene *scene, const char *pattern)
     return library_count(scene->library, pattern);
 }
 
+size_t commands_crossed(const struct scene *scene)
+{
+    size_t all = 0;
+    size_t own = 0;
+    do {
+        all = crossed(scene, "command");
+        own = library_count(scene->library, "command nexus=0 * cdb=000000000000") +
+              library_count(scene->library, "command nexus=0 * cdb=b81[2-4]????0001000000ff");
+    } while (all != library_count(scene->library, "command"));
+    return all - own;
+}
+
+/* The gateway sends each of those reads as soon as the last is answered. */
+void wait_for_quiet(const struct scene *scene)
+{
+    for (size_t last = 0, calm = 0; calm < 3;) {
+        size_t count = crossed(scene, "command");
+        calm = count == last ? calm + 1 : 0;
+        last = count;
+    }
+}
+
 struct reply *begin_move(const struct scene *scene, struct host *host, uint16_t from, uint16_t to)
 {
     size_t earlier = library_count(scene->library, "motion");
@@ -58,6 +81,11 @@ void assert_attention(struct host *host, long sense)
 {
     assert_reply(host_run(host, TEST_UNIT_READY), sense);
     assert_good(host_run(host, TEST_UNIT_READY));
+}
+
+long attention_after_abort(void)
+{
+    return test_is_hosted() ? 0x062800 : 0;
 }
 
 void wait_until_ready(struct host *host)

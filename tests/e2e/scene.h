@@ -10,6 +10,9 @@
 #define U24(value) (uint8_t)((value) >> 16), U16(value)
 
 #define TEST_UNIT_READY CDB(0x00)
+/* With a vendor's bit in its control byte, which tells it from the gateway's probes. */
+#define MARKED_POLL CDB(0x00, [5] = 0x80)
+#define MARKED_POLL_LINE "command * cdb=000000000080"
 #define RESERVE CDB(0x16)
 #define RELEASE CDB(0x17)
 #define PREVENT CDB(0x1E, 0, 0, 0, 1)
@@ -59,11 +62,21 @@ struct scene scene_start_with_inventory(const char *simulator_flags);
 /* As library_count(), once all that the gateway has sent has arrived. The link must be up. */
 size_t crossed(const struct scene *scene, const char *pattern);
 
+/* The commands that crossed, without the gateway's probes and its reads round each move. */
+size_t commands_crossed(const struct scene *scene);
+
+/* Until the gateway has ended its survey and its second reads of pages. */
+void wait_for_quiet(const struct scene *scene);
+
 /* Holds the robot, and returns once it has set off on the host's move. */
 struct reply *begin_move(const struct scene *scene, struct host *host, uint16_t from, uint16_t to);
 
 /* The host hears `sense` exactly once. */
 void assert_attention(struct host *host, long sense);
+
+/* What each host hears once a command was aborted in the library, which may have taken an attention
+ * with it: 06/28/00 in hosted mode, and otherwise nothing. */
+long attention_after_abort(void);
 
 /* Sends TEST UNIT READY until it is GOOD, whatever comes first. */
 void wait_until_ready(struct host *host);

@@ -10,7 +10,8 @@ static const char *pages_fetched(const struct scene *scene)
     } pages[] = {
         {" inquiry", {0x12, 0, 0, 0, 255}}, {" 80", {0x12, 1, 0x80, 0, 255}},
         {" 83", {0x12, 1, 0x83, 0, 255}},   {" 1d", {0x1A, 8, 0x1D, 0, 255}},
-        {" 1e", {0x1A, 8, 0x1E, 0, 255}},   {" 3f", {0x1A, 8, 0x3F, 0, 255}},
+        {" 1e", {0x1A, 8, 0x1E, 0, 255}},   {" 1f", {0x1A, 8, 0x1F, 0, 255}},
+        {" 3f", {0x1A, 8, 0x3F, 0, 255}},
     };
     const char *names = "";
     for (size_t i = 0; i < ARRAY_LENGTH(pages); i++) {
@@ -21,18 +22,19 @@ static const char *pages_fetched(const struct scene *scene)
             names = test_format("%s%s", names, pages[i].name);
         }
     }
+    wait_for_quiet(scene);
     library_mark(scene->library);
     return names;
 }
 
-#define EVERY_PAGE " inquiry 80 83 1d 1e 3f"
+#define EVERY_PAGE " inquiry 80 83 1d 1e 1f 3f"
 
 static void test_pages_are_kept_whole_and_cut_to_each_request(void)
 {
     struct scene scene = scene_start(NULL);
     assert_data(host_read(scene.b, CDB(0x1A, 8, 0x1D, 0, 6), 255), 23, 0, 0, 0, 0x1D, 0x12);
     assert_data(host_read(scene.b, CDB(0x12, 1, 0x80, 0, 5), 255), 8, 0x80, 0, 10, 'S');
-    assert_int_equal(crossed(&scene, "command"), 0);
+    assert_int_equal(commands_crossed(&scene), 0);
     assert_string_equal(pages_fetched(&scene), "");
     assert_true(json_integer_at(rig_library_status(scene.rig), "cache.hits") >= 8);
 }
@@ -53,7 +55,8 @@ static void test_an_aer_drops_only_the_pages_that_it_names(void)
 {
     struct scene scene = scene_start(NULL);
     library_do(scene.library, "set rotate 1 aer");
-    assert_string_equal(pages_fetched(&scene), " 1e 3f");
+    /* After any news of mode pages, the gateway reads the addresses for its own use. */
+    assert_string_equal(pages_fetched(&scene), " 1d 1e 3f");
     assert_int_equal(field(mode_page(scene.b, 0x1E), 6, 1), 1);
 
     library_do(scene.library, "aer vpd=80");
@@ -70,7 +73,7 @@ static void test_notify_drops_one_kind_of_page(void)
 {
     struct scene scene = scene_start(NULL);
     library_do(scene.library, "set slot-address 2000 notify");
-    assert_string_equal(pages_fetched(&scene), " 1d 1e 3f");
+    assert_string_equal(pages_fetched(&scene), " 1d 1e 1f 3f");
     assert_int_equal(field(mode_page(scene.b, 0x1D), 10, 2), 2000);
 
     library_do(scene.library, "set serial NEW notify");
@@ -100,7 +103,7 @@ static void test_an_attention_that_implies_a_change_drops_pages(void)
 
     library_do(scene.library, "set rotate 1 attention");
     assert_attention(scene.a, 0x062A01);
-    assert_string_equal(pages_fetched(&scene), " 1d 1e 3f");
+    assert_string_equal(pages_fetched(&scene), " 1d 1e 1f 3f");
 
     library_do(scene.library, "set serial NEW attention");
     assert_attention(scene.a, 0x063F03);
@@ -126,9 +129,10 @@ static void test_an_answer_in_flight_when_a_notice_came_is_not_kept(void)
 {
     struct scene scene = scene_start(NULL);
     library_do(scene.library, "aer mode=1e");
+    wait_for_quiet(&scene);
     library_do(scene.library, "answers hold");
     struct reply *stale = host_start(scene.a, CDB(0x1A, 8, 0x1E, 0, 255), NULL, 255);
-    library_wait_for(scene.library, "command * cdb=1a", 1);
+    library_wait_for(scene.library, "command * cdb=1a081e", 1);
     library_do(scene.library, "set rotate 1 aer");
     library_do(scene.library, "answers release");
     assert_int_equal(field(host_wait(stale), 6, 1), 0);
@@ -159,7 +163,8 @@ static void test_the_inventory_cache_spares_the_link_and_follows_changes(void)
     const struct reply *slots = read_elements(scene.b, SLOTS, 1000, 400, 0, 0xFFFF);
     assert_int_equal(field(slots, 18, 1), 0x08);
     assert_memory_equal(slots->data + 16 + 399 * 52 + 12, "ABC001L8", 8);
-    assert_int_equal(crossed(&scene, "answer * length=[0-9][0-9][0-9][0-9]"), 0);
+    /* The report has 20,816 bytes. No piece of the second read, in the background, has 10,000. */
+    assert_int_equal(crossed(&scene, "answer * length=[0-9][0-9][0-9][0-9][0-9]"), 0);
     assert_true(crossed(&scene, "command * cdb=00") > 0);
 
     library_do(scene.library, "door open");

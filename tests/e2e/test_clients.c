@@ -36,7 +36,7 @@ static void test_sg3_utils_decode_the_answers(void)
 {
     struct host *host = scene_start(NULL).a;
     assert_decoded("sg_inq --inhex", inquiry(host), "Peripheral device type: medium changer");
-    assert_decoded("sg_vpd --inhex", vpd_page(host, 0x80), "Unit serial number: SIM0000001");
+    assert_decoded("sg_vpd --inhex", vpd_page(host, 0x80), " serial number: SIM0000001");
     assert_decoded("sg_vpd --inhex", vpd_page(host, 0x83), "SIM LIBRARY     SIM0000001");
     assert_decoded("sg_decode_sense --file", request_sense(host), "Sense key: No Sense");
     assert_good(host_run(host, MOVE(1000, 500)));

@@ -21,11 +21,12 @@ static void test_every_changer_command_reaches_the_library(void)
     assert_reply(host_run(host, CDB(0x40)), 0x052000);
     assert_string_equal(label_at(host, 1000), "ABC001L8");
 
-    assert_int_equal(crossed(&scene, "command"), 11);
-    const char *pattern = test_format("command nexus=%d lun=0 * crn=0", test_is_hosted() ? 0 : 1);
-    assert_int_equal(crossed(&scene, pattern), 11);
+    assert_int_equal(commands_crossed(&scene), 11);
+    const char *pattern = test_format("command nexus=[!%d]", test_is_hosted() ? 0 : 1);
+    assert_int_equal(crossed(&scene, pattern), 0);
+    assert_int_equal(crossed(&scene, "command * lun=[!0]") + crossed(&scene, "* crn=[!0]"), 0);
     assert_data(report_luns(host), 0, 0, 0, 8, [15] = 0);
-    assert_int_equal(crossed(&scene, "command"), 11);
+    assert_int_equal(commands_crossed(&scene), 11);
 }
 
 static void check_bursts(const char *flags)
@@ -83,24 +84,29 @@ static void test_the_remote_lun_is_used_on_the_link(void)
 
 static void test_only_a_refused_move_may_be_sent_again(void)
 {
-    struct scene scene = scene_start(NULL);
+    /* So that each refusal meets the move itself, and not a read before it. */
+    struct scene scene = scene_start(&(struct rig_options){.library = "verify_moves = no"});
     library_do(scene.library, "quirk failed-moves=1");
     assert_reply(host_run(scene.a, MOVE(1000, 500)), 0x041501);
     assert_int_equal(crossed(&scene, "command * cdb=a5"), 1);
 
-    /* The gateway may try again, or leave that to the host. */
+    /* The gateway leaves the next try to the host. A probe may spend one of the refusals. */
     library_do(scene.library, "quirk busy=2");
     library_do(scene.library, "quirk task-set-full=1");
     long code = 0;
-    WAIT_UNTIL((code = reply_code(host_run(scene.a, MOVE(1000, 500)))) != 0x08 && code != 0x28);
+    size_t tries = 0;
+    do {
+        code = reply_code(host_run(scene.a, MOVE(1000, 500)));
+    } while (++tries < 4 && (code == 0x08 || code == 0x28));
     assert_int_equal(code, 0);
-    assert_int_equal(crossed(&scene, "command * cdb=a5"), 5);
+    assert_in_range(tries, 3, 4);
+    assert_int_equal(crossed(&scene, "command * cdb=a5"), 1 + tries);
     assert_int_equal(crossed(&scene, "moved"), 1);
 }
 
 static void test_a_move_cut_off_by_the_link_fails_and_is_not_repeated(void)
 {
-    struct scene scene = scene_start(NULL);
+    struct scene scene = scene_start(&(struct rig_options){.library = "link_patience = 0"});
     struct reply *move = begin_move(&scene, scene.a, 1000, 500);
     library_do(scene.library, "reset");
     assert_reply(host_wait(move), 0x0B0800);
@@ -115,6 +121,8 @@ static void test_a_move_past_its_time_limit_fails_and_is_aborted(void)
     struct scene scene = scene_start(&(struct rig_options){.library = "opcode_timeouts = A5:1s"});
     assert_reply(host_wait(begin_move(&scene, scene.a, 1000, 500)), 0x0B0801);
     library_wait_for(scene.library, "function * ABORT TASK", 1);
+    wait_for_quiet(&scene);
+    assert_attention(scene.a, attention_after_abort());
     library_do(scene.library, "robot release");
     assert_string_equal(label_at(scene.a, 500), "ABC001L8");
     assert_int_equal(crossed(&scene, "command * cdb=a5"), 1);
@@ -127,6 +135,9 @@ static void test_with_the_link_down_hosts_keep_their_device(void)
     const struct reply *serial = vpd_page(scene.a, 0x80);
     process_stop(scene.library->process);
     process_wait_for(scene.rig->gateway, "link down");
+    if (!test_is_hosted()) {
+        assert_reply(host_run(scene.a, TEST_UNIT_READY), 0x062907);
+    }
     assert_reply(host_run(scene.a, TEST_UNIT_READY), 0x020412);
     assert_reply(host_run(scene.a, MOVE(1000, 500)), 0x020412);
     assert_reply(mode_page(scene.a, 0x1D), 0x020412);

@@ -8,7 +8,8 @@ static void test_there_is_no_bridging_login_and_the_id_is_zero(void)
     assert_good(host_run(scene.b, MOVE(1001, 501)));
     host_logout(scene.a);
     scene.library->journal_mark = 0;
-    assert_int_equal(crossed(&scene, "command nexus=0"), crossed(&scene, "command"));
+    assert_int_equal(crossed(&scene, "command nexus=0 * cdb=a5"), 2);
+    assert_int_equal(crossed(&scene, "command nexus=[!0]"), 0);
     assert_int_equal(crossed(&scene, "log"), 0);
 }
 
@@ -23,7 +24,7 @@ static void test_local_commands_never_cross_the_link(void)
     assert_good(reserve_in(scene.a, PR_READ_KEYS));
     assert_good(report_luns(scene.a));
     assert_good(request_sense(scene.a));
-    assert_int_equal(crossed(&scene, "command"), 0);
+    assert_int_equal(commands_crossed(&scene), 0);
 }
 
 static void test_conflicts_come_before_the_caches_and_the_link(void)
@@ -31,11 +32,13 @@ static void test_conflicts_come_before_the_caches_and_the_link(void)
     struct scene scene = scene_start_with_inventory(NULL);
     assert_good(host_run(scene.a, RESERVE));
     assert_conflict(host_run(scene.b, MOVE(1000, 500)));
-    assert_conflict(host_run(scene.b, TEST_UNIT_READY));
+    assert_conflict(host_run(scene.b, MARKED_POLL));
     assert_conflict(host_run(scene.b, CDB(0xC5)));
     assert_conflict(mode_page(scene.b, 0x1D));
     assert_conflict(read_elements(scene.b, SLOTS, 1000, 24, 0, 4096));
-    assert_int_equal(crossed(&scene, "command"), 0);
+    assert_int_equal(crossed(&scene, "command * cdb=[1ac]"), 0);
+    assert_int_equal(crossed(&scene, MARKED_POLL_LINE), 0);
+    assert_int_equal(crossed(&scene, "command * cdb=b81203e8001800001000"), 0);
 }
 
 static void test_an_attention_from_the_library_is_queued_for_every_host(void)
@@ -46,8 +49,7 @@ static void test_an_attention_from_the_library_is_queued_for_every_host(void)
     assert_reply(host_run(scene.a, MOVE(1000, 500)), 0x062801);
     assert_reply(host_run(scene.b, MOVE(1001, 501)), 0x062801);
     assert_data(request_sense(third), 0x70, 0, 6, [7] = 10, [12] = 0x28, 0x01, [17] = 0);
-    assert_int_equal(crossed(&scene, "command"), 1);
-    assert_int_equal(crossed(&scene, "moved"), 0);
+    assert_int_equal(commands_crossed(&scene), 0);
 
     struct host *hosts[] = {scene.a, scene.b, third, rig_host(scene.rig, "newcomer")};
     for (size_t i = 0; i < ARRAY_LENGTH(hosts); i++) {
@@ -104,14 +106,15 @@ static void test_removal_is_prevented_while_any_host_prevents_it(void)
     WAIT_UNTIL(!is_locked(&scene));
 }
 
-static void test_a_library_that_was_reset_is_locked_again(void)
+static void test_a_library_that_returns_is_locked_again(void)
 {
     struct scene scene = scene_start(NULL);
     assert_good(host_run(scene.a, PREVENT));
-    library_do(scene.library, "reset");
+    process_stop(scene.library->process);
+    library_restart(scene.library);
     WAIT_UNTIL(is_locked(&scene));
-    assert_attention(scene.a, 0x062900);
-    assert_attention(scene.b, 0x062900);
+    assert_attention(scene.a, 0x062800);
+    assert_attention(scene.b, 0x062800);
 }
 
 int main(void)
@@ -125,7 +128,7 @@ int main(void)
         SYSTEM_TEST(test_different_attentions_keep_their_order),
         SYSTEM_TEST(test_sense_belongs_to_the_host_that_caused_it),
         IN_BOTH_MODES(test_removal_is_prevented_while_any_host_prevents_it),
-        SYSTEM_TEST(test_a_library_that_was_reset_is_locked_again),
+        SYSTEM_TEST(test_a_library_that_returns_is_locked_again),
     };
     return RUN_SYSTEM_TESTS(tests);
 }

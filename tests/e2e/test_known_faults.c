@@ -141,7 +141,8 @@ static void test_abort_and_reset_during_a_move(void)
     struct reply *move = begin_move(&scene, scene.a, 1000, 1023);
     assert_int_equal(host_manage(scene.a, HOST_ABORT_TASK, move), 0);
     assert_int_equal(host_manage(scene.a, HOST_LUN_RESET, NULL), 0);
-    assert_attention(scene.a, 0x062903);
+    assert_reply(host_run(scene.a, TEST_UNIT_READY), 0x062903);
+    assert_attention(scene.a, attention_after_abort());
     /* A look at the slots while the tape is still on its way must not be remembered. */
     assert_good(read_elements(scene.a, SLOTS, 1000, 24, CURDATA, 4096));
     assert_int_equal(crossed(&scene, "moved"), 0);
@@ -177,6 +178,8 @@ static void test_one_event_twenty_times_is_seen_once_by_each_host(void)
         library_do(scene.library, "door open");
         library_do(scene.library, "door close");
     }
+    /* A probe may have met an early one. This brings the last to the gateway too. */
+    wait_until_ready(rig_host(scene.rig, "c"));
     assert_attention(scene.a, 0x062800);
     assert_attention(scene.b, 0x062800);
 

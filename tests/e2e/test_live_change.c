@@ -25,6 +25,8 @@ static void test_a_change_of_mode_ends_commands_and_keeps_hosts(void)
     library_wait_for(scene.library, "logout", test_is_hosted() ? 0 : 2);
     library_do(scene.library, "robot release");
 
+    assert_attention(scene.a, 0x062907);
+    assert_attention(scene.b, 0x062907);
     assert_string_equal(label_at(scene.a, 500), "ABC001L8");
     assert_good(host_run(scene.b, RESERVE));
     assert_conflict(host_run(scene.a, MOVE(500, 1000)));
@@ -33,11 +35,12 @@ static void test_a_change_of_mode_ends_commands_and_keeps_hosts(void)
     assert_int_equal(crossed(&scene, "moved"), 1);
     assert_int_equal(crossed(&scene, "link"), 0);
 
-    /* Back again, by signal. The host that loses its RESERVE is told. */
+    /* Back again, by signal. */
     rig_configure(scene.rig, NULL);
     process_signal(scene.rig->gateway, SIGHUP);
     WAIT_UNTIL(strcmp(json_text_at(rig_library_status(scene.rig), "mode"), test_mode()) == 0);
     assert_attention(scene.b, 0x062907);
+    assert_attention(scene.a, 0x062907);
     assert_good(host_run(scene.a, MOVE(500, 1000)));
 }
 
@@ -47,6 +50,8 @@ static void test_a_persistent_reservation_stays_with_its_keeper(void)
     assert_good(reserve_out(scene.a, PR_REGISTER, 0, 0, 0xA));
     assert_good(reserve_out(scene.a, PR_RESERVE, 3, 0xA, 0));
     rig_reload(scene.rig, &(struct rig_options){.mode = other_mode()});
+    assert_reply(host_run(scene.a, TEST_UNIT_READY), 0x062907);
+    assert_reply(host_run(scene.b, TEST_UNIT_READY), 0x062907);
     if (test_is_hosted()) {
         process_wait_for(scene.rig->gateway, "is not enforced in passthrough mode");
         assert_good(host_run(scene.b, MOVE(1000, 500)));
@@ -55,6 +60,8 @@ static void test_a_persistent_reservation_stays_with_its_keeper(void)
         assert_conflict(host_run(scene.a, MOVE(1000, 500)));
     }
     rig_reload(scene.rig, NULL);
+    assert_reply(host_run(scene.a, TEST_UNIT_READY), 0x062907);
+    assert_reply(host_run(scene.b, TEST_UNIT_READY), 0x062907);
     assert_conflict(host_run(scene.b, MOVE(1001, 501)));
     assert_good(reserve_out(scene.a, PR_RELEASE, 3, 0xA, 0));
     assert_good(host_run(scene.b, MOVE(1001, 501)));
@@ -88,6 +95,8 @@ static void test_disabling_removes_the_lun_and_tells_the_others(void)
     assert_attention(scene.a, 0x063F0E);
     assert_data(report_luns(scene.a), 0, 0, 0, 16, [17] = 1, [23] = 0);
     host_set_lun(scene.a, 0);
+    assert_reply(host_run(scene.a, TEST_UNIT_READY), 0x062907);
+    assert_attention(scene.a, attention_after_abort());
     assert_string_equal(label_at(scene.a, 500), "ABC001L8");
 }
 
@@ -225,7 +234,7 @@ static void test_a_read_only_host_can_only_look(void)
         assert_reply(host_run(scene.b, changes[i]), 0x072700);
     }
     assert_reply(reserve_out(scene.b, PR_REGISTER, 0, 0, 0xB), 0x072700);
-    assert_int_equal(crossed(&scene, "command"), 0);
+    assert_int_equal(commands_crossed(&scene), 0);
 
     struct reply *move = begin_move(&scene, scene.a, 1000, 500);
     assert_int_equal(host_manage(scene.b, HOST_CLEAR_TASK_SET, NULL), 255);

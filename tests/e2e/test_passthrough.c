@@ -64,13 +64,16 @@ static void test_a_new_port_login_is_followed_by_new_bridging_logins(void)
     struct scene scene = scene_start(NULL);
     library_do(scene.library, "reset");
     library_wait_for(scene.library, "command nexus=0 * cdb=120183", 1);
+    /* The gateway tells of the lost login, and the library of its reset. */
+    assert_reply(host_run(scene.b, TEST_UNIT_READY), 0x062907);
     assert_attention(scene.b, 0x062900);
+    assert_reply(host_run(scene.a, TEST_UNIT_READY), 0x062907);
     assert_attention(scene.a, 0x062900);
     assert_int_equal(crossed(&scene, "login * accepted name=" PORT_NAME("a")), 1);
     assert_int_equal(crossed(&scene, "login * accepted name=" PORT_NAME("b")), 1);
 }
 
-static void test_a_port_logout_ends_every_bridging_login(void)
+static void test_a_lost_link_ends_every_bridging_login(void)
 {
     struct scene scene = scene_start(NULL);
     assert_good(host_run(scene.a, RESERVE));
@@ -110,6 +113,7 @@ static void check_refusal(const char *flags, const char *cause, size_t logins)
     assert_contains(process_output(doctor), cause);
 
     rig_reload(rig, &(struct rig_options){.mode = "hosted"});
+    assert_attention(host, 0x062907);
     assert_good(host_run(host, MOVE(1000, 500)));
 }
 
@@ -139,7 +143,7 @@ int main(void)
         IN_PASSTHROUGH(test_the_gateways_own_commands_carry_id_zero),
         IN_PASSTHROUGH(test_nexus_loss_logs_out_and_frees_the_id),
         IN_PASSTHROUGH(test_a_new_port_login_is_followed_by_new_bridging_logins),
-        IN_PASSTHROUGH(test_a_port_logout_ends_every_bridging_login),
+        IN_PASSTHROUGH(test_a_lost_link_ends_every_bridging_login),
         IN_PASSTHROUGH(test_the_library_keeps_attentions_and_sense),
         IN_PASSTHROUGH(test_a_refused_login_is_not_ready_with_a_remedy),
         IN_PASSTHROUGH(test_a_small_payload_limit_is_not_ready_with_a_remedy),

@@ -98,7 +98,9 @@ static void test_keys_capabilities_and_full_status(void)
     /* Unlike a RESERVE, it outlives its session, and is its holder's again at the next login. */
     host_logout(scene.a);
     assert_conflict(host_run(scene.b, MOVE(1000, 500)));
-    assert_good(host_run(rig_host(scene.rig, "a"), MOVE(1000, 500)));
+    struct host *holder = rig_host(scene.rig, "a");
+    assert_attention(holder, test_is_hosted() ? 0 : 0x062907);
+    assert_good(host_run(holder, MOVE(1000, 500)));
 }
 
 static void test_preempt_and_clear_tell_the_losers(void)
@@ -129,7 +131,9 @@ static void test_preempt_and_abort_ends_the_losers_commands(void)
     assert_reply(host_wait(queued), aborted);
     assert_reply(host_run(scene.a, TEST_UNIT_READY), 0x062A05);
     /* Without the status TASK ABORTED, SAM-3 reports the loss by a unit attention. */
-    assert_attention(scene.a, test_is_hosted() ? 0x062F00 : 0);
+    assert_reply(host_run(scene.a, TEST_UNIT_READY), test_is_hosted() ? 0x062F00 : 0);
+    assert_attention(scene.a, attention_after_abort());
+    assert_attention(scene.b, attention_after_abort());
 
     library_do(scene.library, "robot release");
     assert_string_equal(label_at(scene.b, 1001), "ABC002L8");

@@ -1,8 +1,11 @@
-/* Each function's scope. The robot is held, with a move of each host waiting behind a third's. */
+/* Each function's scope. The robot is held, with a move of each host waiting behind a third's:
+ * in the gateway in hosted mode, and in the library in passthrough. */
 #include "tests/e2e/scene.h"
 
 struct stage {
     struct scene scene;
+    struct host *c;
+    struct reply *of_c;
     struct reply *of_a;
     struct reply *of_b;
 };
@@ -11,10 +14,13 @@ static struct stage stage_start(void)
 {
     struct stage stage = {.scene = scene_start(NULL)};
     struct scene *scene = &stage.scene;
-    begin_move(scene, rig_host(scene->rig, "c"), 1002, 1022);
+    stage.c = rig_host(scene->rig, "c");
+    stage.of_c = begin_move(scene, stage.c, 1002, 1022);
     stage.of_a = host_start(scene->a, MOVE(1000, 500), NULL, 0);
     stage.of_b = host_start(scene->b, MOVE(1001, 501), NULL, 0);
-    library_wait_for(scene->library, "command * cdb=a5", 3);
+    host_ping(scene->a);
+    host_ping(scene->b);
+    assert_int_equal(crossed(scene, "command * cdb=a5"), test_is_hosted() ? 1 : 3);
     return stage;
 }
 
@@ -40,19 +46,46 @@ static void test_abort_task(void)
 {
     struct stage stage = stage_start();
     assert_int_equal(host_manage(stage.scene.a, HOST_ABORT_TASK, stage.of_a), 0);
-    assert_int_equal(functions_of_a(&stage, "ABORT TASK"), 1);
+    assert_int_equal(functions_of_a(&stage, "ABORT TASK"), test_is_hosted() ? 0 : 1);
     check_end(&stage, 0);
+}
+
+/* To a library that sees one initiator, the set would be every host's. */
+static void test_a_move_that_the_library_has_is_aborted_there_alone(void)
+{
+    static const enum host_function functions[] = {HOST_ABORT_TASK, HOST_ABORT_TASK_SET};
+    for (size_t i = 0; i < ARRAY_LENGTH(functions); i++) {
+        struct stage stage = stage_start();
+        const struct reply *subject = functions[i] == HOST_ABORT_TASK ? stage.of_c : NULL;
+        assert_int_equal(host_manage(stage.c, functions[i], subject), 0);
+        assert_int_equal(crossed(&stage.scene, "function nexus=0 lun=0 ABORT TASK\n"), 1);
+        assert_int_equal(crossed(&stage.scene, "function"), 1);
+
+        /* Nobody knows what the robot did, so the moves that waited must be thought over. */
+        library_do(stage.scene.library, "robot release");
+        assert_reply(host_wait(stage.of_a), 0x062800);
+        assert_reply(host_wait(stage.of_b), 0x062800);
+        assert_int_equal(crossed(&stage.scene, "command * cdb=a5"), 1);
+        assert_int_equal(stage.of_c->state, REPLY_PENDING);
+        test_release_all();
+    }
 }
 
 static void test_abort_task_set_spares_other_hosts(void)
 {
     struct stage stage = stage_start();
     assert_int_equal(host_manage(stage.scene.a, HOST_ABORT_TASK_SET, NULL), 0);
-    /* To a library that sees one initiator, the set would be every host's. */
-    assert_int_equal(functions_of_a(&stage, test_is_hosted() ? "ABORT TASK" : "ABORT TASK SET"), 1);
-    assert_int_equal(crossed(&stage.scene, "function"), 1);
+    assert_int_equal(functions_of_a(&stage, "ABORT TASK SET"), test_is_hosted() ? 0 : 1);
+    assert_int_equal(crossed(&stage.scene, "function"), test_is_hosted() ? 0 : 1);
     check_end(&stage, 0);
     assert_good(host_run(stage.scene.b, TEST_UNIT_READY));
+}
+
+/* The function ended the third host's move in the library too. */
+static void assert_told(struct host *host, long sense)
+{
+    assert_reply(host_run(host, TEST_UNIT_READY), sense);
+    assert_attention(host, attention_after_abort());
 }
 
 static void test_clear_task_set(void)
@@ -60,8 +93,9 @@ static void test_clear_task_set(void)
     struct stage stage = stage_start();
     assert_int_equal(host_manage(stage.scene.a, HOST_CLEAR_TASK_SET, NULL), 0);
     assert_int_equal(functions_of_a(&stage, "CLEAR TASK SET"), 1);
+    assert_attention(stage.scene.a, attention_after_abort());
     check_end(&stage, 0x0B2F00);
-    assert_attention(stage.scene.b, 0x062F00);
+    assert_told(stage.scene.b, 0x062F00);
 }
 
 static void test_logical_unit_reset(void)
@@ -69,9 +103,9 @@ static void test_logical_unit_reset(void)
     struct stage stage = stage_start();
     assert_int_equal(host_manage(stage.scene.a, HOST_LUN_RESET, NULL), 0);
     assert_int_equal(functions_of_a(&stage, "LOGICAL UNIT RESET"), 1);
-    assert_attention(stage.scene.a, 0x062903);
+    assert_told(stage.scene.a, 0x062903);
     check_end(&stage, 0x0B2F00);
-    assert_attention(stage.scene.b, 0x062903);
+    assert_told(stage.scene.b, 0x062903);
 }
 
 static void test_target_reset(void)
@@ -80,9 +114,9 @@ static void test_target_reset(void)
     long reset = test_is_hosted() ? 0x062903 : 0x062902;
     assert_int_equal(host_manage(stage.scene.a, HOST_TARGET_WARM_RESET, NULL), 0);
     assert_int_equal(functions_of_a(&stage, "TARGET RESET"), 1);
-    assert_attention(stage.scene.a, reset);
+    assert_told(stage.scene.a, reset);
     check_end(&stage, 0x0B2F00);
-    assert_attention(stage.scene.b, reset);
+    assert_told(stage.scene.b, reset);
 }
 
 static void test_query_task_and_clear_aca_end_nothing(void)
@@ -104,8 +138,8 @@ static void test_nexus_loss_ends_the_hosts_commands(void)
 {
     struct stage stage = stage_start();
     host_drop(stage.scene.a);
-    library_wait_for(stage.scene.library,
-                     test_is_hosted() ? "function * ABORT TASK" : "logout nexus=1", 1);
+    WAIT_UNTIL(json_array_size(json_at(rig_library_status(stage.scene.rig), "nexuses")) == 2);
+    library_wait_for(stage.scene.library, "logout nexus=1", test_is_hosted() ? 0 : 1);
     library_do(stage.scene.library, "robot release");
     assert_good(host_wait(stage.of_b));
     assert_string_equal(label_at(stage.scene.b, 1000), "ABC001L8");
@@ -131,8 +165,9 @@ static void test_an_abort_ends_a_transfer_and_its_answer_reaches_nobody(void)
     struct scene scene = scene_start(&(struct rig_options){.simulator = "--pace --slots 50000"});
     struct reply *report =
         host_start(scene.a, CDB(0xB8, SLOTS, 0, 0, 0xFF, 0xFF, 0, U24(0x400000)), NULL, 0x400000);
-    library_wait_for(scene.library, "answer", 1);
+    library_wait_for(scene.library, "answer * length=[1-9]", 1);
     assert_int_equal(host_manage(scene.a, HOST_ABORT_TASK, report), 0);
+    assert_attention(scene.a, attention_after_abort());
     /* More commands than ids, so that the aborted command's id is used again. */
     for (uint16_t address = 1000; address < 1009; address++) {
         assert_string_equal(label_at(scene.a, address), test_format("ABC%03dL8", address - 999));
@@ -149,6 +184,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         IN_BOTH_MODES(test_abort_task),
+        SYSTEM_TEST(test_a_move_that_the_library_has_is_aborted_there_alone),
         IN_BOTH_MODES(test_abort_task_set_spares_other_hosts),
         IN_BOTH_MODES(test_clear_task_set),
         IN_BOTH_MODES(test_logical_unit_reset),
