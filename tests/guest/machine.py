@@ -94,7 +94,8 @@ class Machine(Guest):
             chown adtgw /dev/ttyS1 /dev/ttyS2
             modprobe -a configfs sg ch iscsi_tcp
             mount -t configfs configfs /sys/kernel/config
-            mkdir -p /run/lock /etc/iscsi/ifaces
+            mkdir -p /run/lock /etc/iscsi/ifaces /var/lib/iscsi
+            ln -s /etc/iscsi/ifaces /var/lib/iscsi/  # where Debian 13 looks
             iscsid""")
 
     def configure(self, text):
