@@ -40,7 +40,7 @@ static void test_the_library_selects_the_mode(void)
     library_do(scene.library, "bridging passthrough");
     assert_reply(host_wait(move), 0x0B2907);
     library_do(scene.library, "robot release");
-    assert_good(host_run(scene.a, TEST_UNIT_READY));
+    assert_attention(scene.a, 0x062907);
     assert_int_equal(crossed(&scene, "command nexus=1 * cdb=00"), 1);
     assert_string_equal(library_do(scene.library, MODE_SENSE("0e")), page_with("03"));
     assert_string_equal(json_text_at(rig_library_status(scene.rig), "mode"), "passthrough");
@@ -56,7 +56,8 @@ static void test_clearing_enabled_or_both_modes_disables(void)
     struct scene scene = scene_start(NULL);
     static const char *const disabling[] = {"02", "01"};
     for (size_t i = 0; i < ARRAY_LENGTH(disabling); i++) {
-        assert_good(host_run(scene.b, TEST_UNIT_READY));
+        assert_attention(scene.a, i == 0 ? 0 : 0x062907);
+        assert_attention(scene.b, i == 0 ? 0 : 0x062907);
         struct reply *move = begin_move(&scene, scene.a, 1000, 1000);
         library_do(scene.library, "%s", select_bits(disabling[i]));
         assert_reply(host_wait(move), 0x0B2907);

@@ -95,6 +95,38 @@ static void test_a_move_that_outlasts_a_crash(void **state)
     site_close(&site);
 }
 
+/* The second move begins only after the first, so it ends long after its own time limit. */
+static void test_moves_that_outlast_a_pulled_cable(void **state)
+{
+    (void)state;
+    const uint8_t *slots = CDB(0xb8, 0x12, 0x03, 0xe8, 0, 24, 0x02, 0, 0x09, 0xac);
+    struct site site;
+    struct world *world = &site.world;
+    site_open(&site, 1, 24, (struct quirks){0});
+    world->settings.mode = MODE_PASSTHROUGH;
+    world_reload(world);
+    changer_set_move_time(world->changer, 1500 * SECOND);
+    site_start(&site, MOVER, CDB(0xa5, 0, 0, 1, 0x03, 0xe8, 0x03, 0xff), NULL);
+    site_start(&site, MOVER + 1, CDB(0xa5, 0, 0, 1, 0x03, 0xe9, 0x03, 0xfe), NULL);
+    world_run_for(world, SECOND);
+    for (int pulled = 1; pulled >= 0; pulled--) {
+        world->line.ends[ADT_ROLE_GATEWAY].unheard = pulled;
+        world->line.ends[ADT_ROLE_LIBRARY].unheard = pulled;
+        world_run_for(world, pulled ? 2000 * SECOND : 0);
+    }
+    world->settings.mode = MODE_HOSTED;
+    world_reload(world);
+    site_await_link(&site);
+    assert_true(changer_state(world->changer).moving);
+    for (int reads = 0; reads < 3; reads++) {
+        if (!site_read(&site, slots)) {
+            fail_msg("after the moves, the host got an answer that is not the library's");
+        }
+        world_run_for(world, 600 * SECOND);
+    }
+    site_close(&site);
+}
+
 /* This is why the cache is off by default. It also shows that the comparison can fail. */
 static void test_a_change_with_no_unit_attention_goes_unseen(void **state)
 {
@@ -140,6 +172,7 @@ int main(int argc, char **argv)
         LIBRARY_TEST("one command at a time", .one_at_a_time = true, .nul_tags = true),
         LIBRARY_TEST("a silent mail slot", .no_attentions = true),
         cmocka_unit_test(test_a_move_that_outlasts_a_crash),
+        cmocka_unit_test(test_moves_that_outlast_a_pulled_cable),
         cmocka_unit_test(test_a_change_with_no_unit_attention_goes_unseen),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -43,8 +43,13 @@ static void await_link(struct run *run)
     }
 }
 
+/* A command that the library ignored has its whole time limit. */
 static bool has_work(const struct run *run)
 {
+    if (run->was_deaf && run->model.commands_on_link > 0 &&
+        !list_is_empty(&run->model.open_commands)) {
+        return true;
+    }
     struct changer_state library = changer_state(run->world.changer);
     return library.moving || library.open_commands > 0 ||
            disk_deadline(&run->world.disk) != TIME_NEVER;

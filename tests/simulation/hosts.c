@@ -1,4 +1,5 @@
 /* The hosts, as a front end presents them to the bridge. */
+#include "scsi/cdb.h"
 #include "tests/simulation/run.h"
 #include "tests/simulation/workload.h"
 
@@ -52,17 +53,17 @@ void hosts_log_out(struct run *run, size_t host)
     }
 }
 
-/* `repeated` is NULL for a new command. */
-static struct command *submit(struct run *run, size_t host, enum command_kind kind,
-                              const struct command *repeated)
+struct command *hosts_submit_as(struct run *run, size_t host, enum command_kind kind,
+                                const uint8_t *given)
 {
     struct model *model = &run->model;
     struct nexus *nexus = session_of(run, host);
     struct command *command = &model->commands[++model->command_count];
     *command = (struct command){.serial = model->command_count, .kind = kind, .host = host};
     workload_compose(model, command, &run->data_out);
-    if (repeated) {
-        memcpy(command->cdb, repeated->cdb, sizeof command->cdb);
+    if (given) {
+        memcpy(command->cdb, given, sizeof command->cdb);
+        command->allocation = command->buffer_size = cdb_transfer_length(given);
         command_stamp(command);
     } else if (!random_one_in(&run->world.random, 4)) {
         beliefs_aim(model, command);
@@ -83,7 +84,7 @@ static struct command *submit(struct run *run, size_t host, enum command_kind ki
 
 struct command *hosts_submit(struct run *run, size_t host, enum command_kind kind)
 {
-    return submit(run, host, kind, NULL);
+    return hosts_submit_as(run, host, kind, NULL);
 }
 
 void hosts_reconnect(struct run *run, size_t host)
@@ -96,7 +97,7 @@ void hosts_reconnect(struct run *run, size_t host)
         end_session(run, host, false);
     }
     if (move && run->model.command_count < run->command_limit) {
-        submit(run, host, MOVE, move);
+        hosts_submit_as(run, host, MOVE, move->cdb);
     }
 }
 

@@ -53,7 +53,7 @@ planted_fault(exchange_rests_for_ever exchanges adt/exchange_ids.c
 planted_fault(function_leaked memory ${bridge}/hosts/task_management.c
   "free(function);" "")
 planted_fault(move_not_checked phantom ${bridge}/stores/move_evidence.c
-  "was_not_there || stayed(evidence, from, to) ||" "was_not_there ||" --deliver-unseen)
+  "wrong |= was_not_there" "wrong &= was_not_there" --deliver-unseen)
 planted_fault(cleaning_tape_as_evidence false-alarm ${bridge}/stores/move_evidence.c
   "return same_tape(&from->before, &from->after) &&" "return true &&")
 planted_fault(move_passes_a_poll belief ${bridge}/dispatch/order.c

@@ -50,6 +50,9 @@ void run_wait(struct run *run, uint64_t duration);
 /* ---- hosts.c. A host logs in when it has something to send. -------------------------------- */
 
 struct command *hosts_submit(struct run *run, size_t host, enum command_kind kind);
+/* With that CDB, unless it is NULL. */
+struct command *hosts_submit_as(struct run *run, size_t host, enum command_kind kind,
+                                const uint8_t *given);
 void hosts_manage(struct run *run, size_t host, enum scsi_tmf tmf);
 void hosts_log_out(struct run *run, size_t host);
 
@@ -60,6 +63,17 @@ void hosts_reconnect(struct run *run, size_t host);
 
 /* Gives the library its ways for a whole seed: none, a named model's, or a mix. */
 void habits_choose(struct world *world);
+
+/* ---- ambushes.c ---------------------------------------------------------------------------- */
+
+enum ambush {
+    AMBUSH_POLL, /* another host's command meets the unit attention */
+    AMBUSH_LOST_ANSWER,
+    AMBUSH_RECONNECTION, /* the host loses its RESERVE, and another swaps the tape */
+    AMBUSH_IGNORED_ABORT,
+};
+
+void ambushes_spring(struct run *run, int ambush);
 
 /* ---- hazards.c ----------------------------------------------------------------------------- */
 

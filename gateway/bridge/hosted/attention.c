@@ -4,6 +4,7 @@
 #include "gateway/bridge/hosts/path.h"
 
 #define PROBE_LIMIT (500 * MILLISECOND)
+#define FIRST_BUSY_DELAY (10 * MILLISECOND)
 #define IDLE_INTERVAL (2 * SECOND)
 /* For a library that is busy with its robot. FreeBSD gives MODE SENSE 6 s. */
 #define DRAIN_LIMIT (5 * SECOND)
@@ -38,6 +39,7 @@ bool attention_has_probed_for(struct attention *attention, struct task *task)
 {
     if (task->probe == 0) {
         task->probe = next_round(attention);
+        attention->busy_delay = 0;
         attention_settle(attention);
     }
     return attention->rounds >= task->probe;
@@ -64,7 +66,12 @@ static void on_probed(struct request *request, const struct backend_result *resu
     enum scsi_sense sense = backend_result_sense(result);
     attention->not_ready = sense_key(sense) == KEY_NOT_READY ? sense : SENSE_NONE;
     attention->probing = false;
-    attention->rounds++;
+    if (backend_result_is_busy(result)) {
+        attention->busy_delay =
+            MIN(MAX(2 * attention->busy_delay, FIRST_BUSY_DELAY), IDLE_INTERVAL);
+    } else {
+        attention->rounds++;
+    }
 }
 
 bool attention_observe(struct attention *attention, const struct request *request,
@@ -75,6 +82,8 @@ bool attention_observe(struct attention *attention, const struct request *reques
     bool met_one = sense_key(sense) == KEY_UNIT_ATTENTION;
     if (request_takes_attention(request)) {
         attention->heard_at = site_now(unit->site);
+        unit->disturbances += result->outcome != BACKEND_ANSWERED && !request_is_motion(request);
+        attention->busy_delay = backend_result_is_busy(result) ? attention->busy_delay : 0;
     }
     if (reset_is_echoed(&attention->mode->reset, request, result) || !mode_is_on(attention->mode)) {
         return met_one;
@@ -119,9 +128,11 @@ void attention_settle(struct attention *attention)
             paths_raise(unit, SENSE_MEDIUM_MAY_HAVE_CHANGED, NULL);
         }
     }
-    if (!attention->probing && (attention->wanted > attention->rounds ||
-                                (!dispatch_has_sent(unit->dispatcher, request_takes_attention) &&
-                                 site_is_due(unit->site, attention->heard_at + IDLE_INTERVAL)))) {
+    bool wanted = attention->wanted > attention->rounds;
+    if (!attention->probing &&
+        (wanted || !dispatch_has_sent(unit->dispatcher, request_takes_attention)) &&
+        site_is_due(unit->site,
+                    attention->heard_at + (wanted ? attention->busy_delay : IDLE_INTERVAL))) {
         static const uint8_t test_unit_ready[SCSI_CDB_SIZE] = {OP_TEST_UNIT_READY};
         attention->probing = true;
         dispatch_ask(unit->dispatcher, test_unit_ready, on_probed, attention);

@@ -7,10 +7,11 @@
 
 struct attention {
     struct mode *mode;
-    /* A round of probing ends with the first answer that is no unit attention. */
+    /* A round of probing ends with the first answer that is neither a unit attention nor BUSY. */
     uint64_t rounds;
     uint64_t wanted; /* the last round that anything waits for */
     bool probing;
+    uint64_t busy_delay;       /* before the next probe; it doubles while the library is busy */
     enum scsi_sense not_ready; /* as the last round ended; SENSE_NONE if it is ready */
     uint64_t heard_at;         /* the last end of a command that could have fetched one */
 

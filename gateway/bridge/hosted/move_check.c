@@ -278,6 +278,10 @@ void move_check_link_changed(struct move_check *check, bool up)
     struct checked_move *move = &check->move;
     struct task *task = task_in(check);
     uint64_t now = site_now(site_of(check));
+    if (move->stage == CHECK_SUCCESS) {
+        /* Whatever the elements show later may have happened since. */
+        let_stand(check);
+    }
     if (move->stage != CHECK_UNKNOWN || !task) {
         return;
     }

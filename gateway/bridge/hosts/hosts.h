@@ -44,7 +44,7 @@ struct unit {
     struct host_memory memory;
     struct list parked; /* tasks that cannot start yet */
     size_t task_count;
-    uint64_t disturbances; /* unit attentions from the library */
+    uint64_t disturbances; /* unit attentions from the library, and answers that may have been */
 };
 
 /* An I_T nexus: one host's session with one target, which may reach several libraries. */

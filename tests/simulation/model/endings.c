@@ -106,6 +106,9 @@ static bool error_has_cause(struct model *model, const struct command *command,
     case SENSE_LINK_DAMAGE:
         return is_move;
     case SENSE_TERMINATED:
+        if (model->hosted && command->order < model->tasks_cleared_at) {
+            attentions_allow(model, HOST_BIT(command->host), SENSE_COMMANDS_CLEARED);
+        }
         return command->named_by;
     case SENSE_LINK_TIMEOUT:
         model->tally->timeouts++;

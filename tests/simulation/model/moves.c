@@ -40,7 +40,11 @@ static bool has_happened(const struct model *model, const struct command *comman
 static bool keeps_tapes(const struct model *model, uint16_t address)
 {
     const struct place *place = inventory_find(&model->world->inventory, address);
-    return place && (place->type == ELEMENT_SLOT || place->type == ELEMENT_DRIVE);
+    struct address_range missing = model->world->library_options.quirks.no_magazine;
+    bool shows_exception =
+        address >= missing.first && (uint32_t)(address - missing.first) < missing.count;
+    return place && !shows_exception &&
+           (place->type == ELEMENT_SLOT || place->type == ELEMENT_DRIVE);
 }
 
 /* Whether the move was of an ordinary tape, between elements that keep their tapes, in a library

@@ -39,6 +39,20 @@ a_busy_library_delays_a_cached_mode_sense_by_half_a_second_and_inquiry_not_at_al
     assert_int_equal(page->result, GOOD);
 }
 
+static void a_probe_that_meets_busy_has_fetched_nothing(void **state)
+{
+    (void)state;
+    start("");
+    struct nexus *a = log_in("iqn.a");
+    fixture.scripts_all = true;
+    struct reply *page = submit(a, MODE_SENSE(0x1D));
+    answer_status(expect(0x00), STATUS_BUSY);
+    fixture.scripts_all = false;
+    fixture.attentions[0] = SENSE_MAIL_SLOT_ACCESSED;
+    pass_time(100 * MILLISECOND);
+    assert_int_equal(page->result, 0x062801);
+}
+
 static void an_idle_library_is_probed(void **state)
 {
     (void)state;
@@ -219,6 +233,7 @@ int main(void)
         cmocka_unit_test_teardown(
             a_busy_library_delays_a_cached_mode_sense_by_half_a_second_and_inquiry_not_at_all,
             finish),
+        cmocka_unit_test_teardown(a_probe_that_meets_busy_has_fetched_nothing, finish),
         cmocka_unit_test_teardown(an_idle_library_is_probed, finish),
         cmocka_unit_test_teardown(no_host_hears_of_the_first_attention_before_the_last_is_in,
                                   finish),

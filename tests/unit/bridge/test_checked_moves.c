@@ -179,6 +179,15 @@ static void the_status_of_a_library_that_falls_silent_stands(void **state)
     assert_ends(move, GOOD);
 }
 
+static void the_status_stands_when_the_link_goes_during_the_reads(void **state)
+{
+    (void)state;
+    struct reply *move = get_good_for(TAPE);
+    show_both(TAPE, EMPTY);
+    unplug();
+    assert_ends(move, GOOD);
+}
+
 static void a_recovered_error_is_checked_and_kept(void **state)
 {
     (void)state;
@@ -263,6 +272,7 @@ int main(void)
         cmocka_unit_test_teardown(an_empty_mail_slot_is_no_evidence, finish),
         cmocka_unit_test_teardown(the_status_of_a_library_that_will_not_show_stands, finish),
         cmocka_unit_test_teardown(the_status_of_a_library_that_falls_silent_stands, finish),
+        cmocka_unit_test_teardown(the_status_stands_when_the_link_goes_during_the_reads, finish),
         cmocka_unit_test_teardown(a_recovered_error_is_checked_and_kept, finish),
         cmocka_unit_test_teardown(a_move_outlasts_its_link, finish),
         cmocka_unit_test_teardown(a_lost_move_that_left_another_tape_there_is_unknown, finish),
