@@ -73,6 +73,20 @@ static void release(struct function *function)
     }
 }
 
+/* A command that the library turned away before the function came is back in the queue. */
+static void clear_returned_tasks(const struct function *function, struct unit *unit)
+{
+    LIST_EACH (path, &unit->paths, struct path, in_unit) {
+        LIST_EACH (task, &path->tasks, struct task, node) {
+            if (names(function, task) && task->request && !task->request->sent &&
+                task->stoppers == 0) {
+                unit_attention_raise(&path->attentions, SENSE_COMMANDS_CLEARED);
+                task_fail(task, SENSE_ABORTED_BY_ANOTHER_HOST);
+            }
+        }
+    }
+}
+
 static void on_library_answer(struct request *request, const struct backend_result *result)
 {
     struct wait *wait = request->context;
@@ -80,6 +94,9 @@ static void on_library_answer(struct request *request, const struct backend_resu
         result->outcome == BACKEND_ANSWERED ? result->response : TMF_REJECTED;
     if (wait->step) {
         response = wait->step(wait->mode, wait->function, request, response);
+    }
+    if (response == TMF_COMPLETE && request->tmf == TMF_CLEAR_TASK_SET) {
+        clear_returned_tasks(wait->function, wait->mode->unit);
     }
     function_record(wait->function, response);
     release(wait->function);

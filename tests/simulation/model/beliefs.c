@@ -70,6 +70,7 @@ void beliefs_submit(struct model *model, struct command *command)
 
 void beliefs_excuse(struct model *model, uint16_t address)
 {
+    model->silent_change_at = ++model->order;
     for (size_t host = 0; host < HOST_COUNT; host++) {
         allow_for(model, host, address);
     }

@@ -104,7 +104,8 @@ struct model {
     uint64_t tasks_cleared_at;
     uint64_t link_up_time;
     uint64_t obstacle_at; /* the library did not show the gateway an element that it asked for */
-    uint64_t busy_at;     /* it turned such a read away with BUSY or TASK SET FULL */
+    uint64_t silent_change_at; /* the operator changed an element, and it told nobody */
+    uint64_t busy_at;          /* it turned such a read away with BUSY or TASK SET FULL */
     enum scsi_sense not_ready; /* its answer to the gateway's last TEST UNIT READY */
     bool has_been_up;          /* in this run of the gateway */
     bool may_be_replaced;      /* its serial number has changed */

@@ -93,7 +93,7 @@ void moves_check(struct model *model, struct command *command, struct scsi_outco
         check_success(model, command);
     } else if (outcome.sense == SENSE_LINK_DAMAGE) {
         model->tally->caught_moves += !has_happened(model, command);
-        if (has_happened(model, command)) {
+        if (has_happened(model, command) && command->order > model->silent_change_at) {
             model->tally->false_alarms++;
             model_blame(model, CHECK_FALSE_ALARM, command, "happened as asked, but got 0b0802");
         }
