@@ -220,6 +220,10 @@ class Admin(MachineCase):
         self.targetcli("saveconfig")
         self.assertEqual(self.lio("--teardown"), "Nothing to change.\n")
 
+    def test_a_loopback_changer_is_there_when_the_reload_returns(self):
+        self.follow(config(target=f"{TARGET}, loopback"))
+        self.machine.run("grep -x 8 /sys/devices/tcm_loop_0/*/host*/target*/*:0/type")
+
     def test_a_copy_of_the_handler_does_not_hang_tcmu_runner(self):
         self.machine.stop_service("runner")
         self.machine.run(f"cp {HANDLER_FOLDER}/handler_adt.so {HANDLER_FOLDER}/handler_adt.so.bak")

@@ -73,19 +73,21 @@ static bool find_link(const char *folder, const char *pattern, const char *end,
     return found;
 }
 
+/* Other fabrics' folders are not searched: tcm_loop sends its first commands with its LUN's folder
+ * locked. */
 static void find_acl(struct session_watch *watch)
 {
     char lun[ACL_PATH_SIZE];
     char mapping[ACL_PATH_SIZE];
-    if (find_link(watch->configfs, "*/*/tpgt_*/lun/lun_*", watch->device, lun)) {
-        watch->not_iscsi =
-            strncmp(lun + strlen(watch->configfs), "/iscsi/", strlen("/iscsi/")) != 0;
-        char *group = alloc_string(lun);
-        if (!watch->not_iscsi && find_link(dirname(dirname(group)), "acls/*/lun_*", lun, mapping)) {
-            text_copy(watch->acl, sizeof watch->acl, dirname(mapping));
-        }
-        free(group);
+    if (!find_link(watch->configfs, "iscsi/*/tpgt_*/lun/lun_*", watch->device, lun)) {
+        watch->not_iscsi = !watch->acl[0];
+        return;
     }
+    char *group = alloc_string(lun);
+    if (find_link(dirname(dirname(group)), "acls/*/lun_*", lun, mapping)) {
+        text_copy(watch->acl, sizeof watch->acl, dirname(mapping));
+    }
+    free(group);
 }
 
 /* An ACL shows one session, and the target counts them all. */
