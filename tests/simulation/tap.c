@@ -259,6 +259,8 @@ PRINTF_LIKE(2) void tapped_log_line(enum log_level level, const char *format, ..
 {
     if (strstr(format, "its port now leads to")) {
         model_library_replaced(tap.model);
+    } else if (strstr(format, "but its elements show")) {
+        attentions_owe(tap.model, ALL_HOSTS, SENSE_MEDIUM_MAY_HAVE_CHANGED);
     }
     if (story_detail == STORY_SILENT || level == LOG_LEVEL_DEBUG) {
         return;

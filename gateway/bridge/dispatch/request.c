@@ -152,19 +152,20 @@ static void answer_functions_about(struct dispatcher *dispatcher, const struct r
     struct backend_result result = {.outcome =
                                         outcome == BACKEND_ABORTED ? BACKEND_ANSWERED : outcome,
                                     .response = TMF_COMPLETE};
-    for (bool found = true; found;) {
-        found = false;
-        LIST_EACH (request, &dispatcher->functions, struct request, node) {
-            if (request->subject == subject) {
-                unlink_request(request);
-                if (request->done) {
-                    request->done(request, &result);
-                }
-                free(request);
-                found = true; /* its handler may have changed the list */
-                break;
-            }
+    struct list about; /* apart, since a handler may queue more */
+    list_init(&about);
+    LIST_EACH (request, &dispatcher->functions, struct request, node) {
+        if (request->subject == subject) {
+            list_remove(&request->node);
+            list_append(&about, &request->node);
         }
+    }
+    for (struct list *node; (node = list_take_first(&about));) {
+        struct request *request = CONTAINER_OF(node, struct request, node);
+        if (request->done) {
+            request->done(request, &result);
+        }
+        free(request);
     }
 }
 

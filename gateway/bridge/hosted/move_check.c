@@ -44,7 +44,7 @@ static struct task *finish(struct move_check *check)
         dispatch_abandon(check->mode->unit->dispatcher, check->move.read);
     }
     list_take_first(&check->task);
-    check->move = (struct checked_move){CHECK_IDLE};
+    check->move = (struct checked_move){.stage = CHECK_IDLE};
     return task;
 }
 

@@ -106,7 +106,7 @@ static bool error_has_cause(struct model *model, const struct command *command,
     case SENSE_LINK_DAMAGE:
         return is_move;
     case SENSE_TERMINATED:
-        if (model->hosted && command->order < model->tasks_cleared_at) {
+        if (command->order < model->tasks_cleared_at) {
             attentions_allow(model, HOST_BIT(command->host), SENSE_COMMANDS_CLEARED);
         }
         return command->named_by;
@@ -118,9 +118,7 @@ static bool error_has_cause(struct model *model, const struct command *command,
     case SENSE_ABORTED_BY_NEXUS_LOSS:
         return command->order < model->switched_at;
     case SENSE_ABORTED_BY_ANOTHER_HOST:
-        if (model->hosted) {
-            attentions_allow(model, HOST_BIT(command->host), SENSE_COMMANDS_CLEARED);
-        }
+        attentions_allow(model, HOST_BIT(command->host), SENSE_COMMANDS_CLEARED);
         return command->order < model->tasks_cleared_at || preempt_is_open(model);
     case SENSE_LUN_NOT_SUPPORTED:
         return !model->enabled;
