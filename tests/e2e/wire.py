@@ -1,5 +1,5 @@
 """A serial line between the gateway and adtsim, which can harm one chosen frame, or vanish as a USB
-adapter does. It knows the framing of docs/adt.md, and shares no code with either end."""
+adapter does. It frames as docs/internals/adt.md says, and shares no code with either end."""
 
 import functools
 import operator
