@@ -21,7 +21,8 @@ _adtgw_complete_options() {
     MODE) _adtgw_offer "hosted passthrough" ;;
     PART) _adtgw_offer "open-iscsi bacula-sd bacula-dir" ;;
     MODEL | QUIRK)
-        _adtgw_offer "$("$@" --help | sed -nE "/^${argument:0:1}[a-z]+s[:,]/,/^$/s/^  ([a-z0-9-]+=?).*/\1/p")"
+        _adtgw_offer "$("$@" --help |
+            sed -nE "/^${argument:0:1}[a-z]+s[:,]/,/^$/s/^  ([a-z0-9-]+=?).*/\1/p")"
         ;;
     NAME)
         COMPREPLY=()
