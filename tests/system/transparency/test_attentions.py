@@ -36,6 +36,11 @@ class Hosted(rig.Case):
             self.library.ask(command)
         self.assertIn("IMPORT/EXPORT:Full :VolumeTag=NEW001L8", self.device.mtx("status"))
 
+    def test_a_busy_library_hides_no_attention(self):
+        for command in ["quirk busy=2", "insert 10 NEW001L8"]:
+            self.library.ask(command)
+        self.assertEqual(self.device.mtx("status").count("VolumeTag=ABC"), 18)
+
 
 class Cached(Hosted):
     config = {"mode": "hosted", "library": "inventory_cache = yes"}
