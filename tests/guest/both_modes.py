@@ -101,6 +101,15 @@ class BothModes(MachineCase):
         """How often that CDB has crossed the link."""
         return self.library.count(f"command * cdb={cdb.replace(' ', '')}")
 
+    def news(self, changer):
+        """Its unit attentions, which this clears."""
+        return list(itertools.takewhile("good".__ne__, (changer.outcome() for _ in range(5))))
+
+    @property
+    def after_abort(self):
+        """A move that was aborted in the library may have taken a unit attention with it."""
+        return ["06/28/00"] if self.mode == "hosted" else []
+
     def start_held_move(self, changer, timeout=600):
         """Returns once the robot is moving. It does not arrive until it is released, at the latest
         when the test is over. The move must then have been sent only once."""
@@ -174,6 +183,41 @@ class BothModes(MachineCase):
             self.machine.log_out("c")
             self.a.wait_until_ready()
 
+    def check_a_lost_reserve_is_told_before_a_move(self, changer):
+        self.b.wait_until_ready()
+        cdb = next(self.spare_moves)
+        self.assertEqual(changer.outcome(cdb), "06/29/07")
+        self.assertEqual(self.crossings(cdb), 0)
+
+    def test_a_host_that_reconnects_is_told_that_it_lost_its_reserve(self):
+        depth = f"{ACLS}/{initiator('c')}/cmdsn_depth"
+        usual = int(self.machine.run(f"cat {depth}").text)
+        self.addCleanup(self.machine.run, f"echo {usual} >{depth}")
+        self.machine.log_in("c")
+        self.addCleanup(self.machine.log_out, "c")
+        c = self.machine.changer("c")
+        c.wait_until_ready()
+        self.assertEqual([c.outcome(RESERVE), self.b.outcome()], ["good", "conflict"])
+        # LIO closes the connection to apply this, and open-iscsi logs in again by itself.
+        self.machine.run(f"echo {usual + 1} >{depth}")
+        self.machine.wait_for(f"grep LOGGED_IN {ACLS}/{initiator('c')}/info")
+        self.check_a_lost_reserve_is_told_before_a_move(c)
+
+    def test_a_host_is_told_that_a_restart_of_the_daemon_ended_its_reserve(self):
+        self.assertEqual([self.a.outcome(RESERVE), self.b.outcome()], ["good", "conflict"])
+        self.machine.stop_service("daemon")
+        self.machine.start_service("daemon")
+        rig.wait_until(lambda: not self.machine.status()["problems"], "adtgw lio to come back")
+        self.check_a_lost_reserve_is_told_before_a_move(self.a)
+
+    def test_mtx_keeps_every_barcode_after_the_mail_slot(self):
+        self.assertEqual(self.a.mtx("status").count("VolumeTag=ABC"), 20)
+        self.library.do("insert 10 NEW001L8")
+        self.addCleanup(self.library.do, "remove 10")
+        status = self.a.mtx("status")
+        self.assertEqual(status.count("VolumeTag=ABC"), 20)
+        self.assertIn("IMPORT/EXPORT:Full :VolumeTag=NEW001L8", status)
+
     def test_a_host_that_falls_silent_in_a_move_loses_its_reserve(self):
         self.machine.run("ip address add 10.0.0.2/32 dev lo")
         self.machine.log_in("c", portal="10.0.0.2")
@@ -246,7 +290,7 @@ class BothModes(MachineCase):
         self.library.wait_for("function * ABORT", aborts + 1)
         # Had the abort not been answered, Linux would have gone on to a reset.
         self.assertEqual(self.library.count("function * *RESET"), resets)
-        self.assertEqual([self.a.outcome(), self.b.outcome()], ["good", "good"])
+        self.assertEqual([self.news(self.a), self.news(self.b)], [self.after_abort] * 2)
 
     def test_lun_reset_does_not_wait_for_the_move(self):
         job = self.start_held_move(self.a)
@@ -255,7 +299,7 @@ class BothModes(MachineCase):
         self.assertNotEqual(Answer.of(job.wait(check=False)).outcome, "good")
         self.library.wait_for("function * *RESET", resets + 1)
         for changer in self.a, self.b:
-            self.assertEqual([changer.outcome(), changer.outcome()], ["06/29/03", "good"])
+            self.assertEqual(self.news(changer), ["06/29/03", *self.after_abort])
 
     def test_lun_reset_ends_another_hosts_move_with_an_error(self):
         job = self.start_held_move(self.a)
@@ -278,6 +322,8 @@ class BothModes(MachineCase):
         self.assertEqual(self.b.outcome(), "02/08/00")
         self.machine.wait_for("adtgw status | grep 'tcmu-runner is not running'")
         self.machine.start_service("runner")
+        for sense in self.after_abort:
+            self.assertEqual([self.a.outcome(), self.b.outcome()], [sense, sense])
         self.assertEqual(self.b.outcome(), "conflict")
         self.assertEqual(self.a.outcome(RELEASE), "good")
 
