@@ -289,7 +289,6 @@ static void load_state(struct bridge *bridge)
     identity_load(&bridge->library);
     robot_load(&bridge->hosted.robot);
     host_memory_load(&bridge->unit.memory, bridge->library.name[0] != '\0');
-    drives_configure(&bridge->library);
 }
 
 struct bridge *bridge_new(struct hosts *hosts, const struct config_library *settings)
@@ -328,6 +327,7 @@ struct bridge *bridge_new(struct hosts *hosts, const struct config_library *sett
     load_state(bridge);
     robot_link_lost(&bridge->hosted.robot);
     connect_backend(bridge);
+    drives_configure(&bridge->library);
     return bridge;
 }
 
@@ -349,6 +349,7 @@ void bridge_reconfigure(struct bridge *bridge, const struct config_library *sett
     }
     load_state(bridge);
     backend_configure(bridge->dispatcher.backend, settings);
+    drives_configure(&bridge->library);
     set_mode(bridge, settings->enabled, settings->mode, "the configuration");
 }
 

@@ -63,7 +63,6 @@ planted_fault(lost_attention_not_made_good belief ${bridge}/hosted/attention.c
 planted_fault(returning_host_not_told attention-lost ${bridge}/stores/host_memory.c
   "!is_new || memory->blind" "memory->blind")
 planted_fault(link_restarted_under_a_move patience ${bridge}/dispatch/time_limit.c
-  "request->overdue ? request_is_awaited : is_awaited_motion)"
-  "is_awaited_motion) && !request->overdue")
+  "request->overdue && request_is_awaited(other)" "false")
 planted_fault(any_lost_move_has_arrived outcome ${bridge}/hosted/move_check.c
   "move_has_arrived(&move->evidence, undisturbed)" "true")

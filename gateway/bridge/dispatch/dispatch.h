@@ -77,7 +77,7 @@ struct dispatcher {
     struct list sent;
     uint64_t last_serial;
     bool heard;          /* a command has ended since the link came up */
-    uint64_t excused_at; /* when a host's slow command last ended */
+    uint64_t excused_at; /* when a slow command last ended that was not given up on */
 };
 
 /* ---- request.c: the life of a request ------------------------------------------------------ */
@@ -88,7 +88,7 @@ void dispatch_init(struct dispatcher *dispatcher, const struct site *site,
 /* Queues a copy. What its pointers lead to must last until it is sent, done or abandoned. */
 struct request *dispatch_queue(struct dispatcher *dispatcher, const struct request *model);
 
-/* A command of the gateway's own, with a short command's time limit. */
+/* A command of the gateway's own, with its opcode's time limit. */
 struct request *dispatch_ask(struct dispatcher *dispatcher, const uint8_t *cdb, request_done *done,
                              void *context);
 
@@ -122,6 +122,9 @@ bool dispatch_has_sent(const struct dispatcher *dispatcher,
 /* Whether it has been sent, and must be aborted if nobody waits for it. A small query under the
  * gateway's own nexus need not be, and an abort could destroy the unit attention that it took. */
 bool request_needs_abort(const struct request *request);
+
+/* Whether it is a command with a motion's or an inventory's time limit. */
+bool request_is_slow(const struct request *request);
 
 /* Whether it is a command that may set the robot going. */
 bool request_is_motion(const struct request *request);

@@ -68,12 +68,6 @@ static bool send_request(struct dispatcher *dispatcher, struct request *request)
     return true;
 }
 
-static bool is_slow(const struct request *request)
-{
-    const uint8_t *cdb = request->command.cdb;
-    return request->kind == REQUEST_COMMAND && cdb_info(cdb[0])->duration != DURATION_SHORT;
-}
-
 /* A function that the library has yet to carry out would end the command too, with no status. */
 static bool is_in_reach(const struct list *list, const struct request *command)
 {
@@ -91,11 +85,11 @@ static bool has_place(const struct dispatcher *dispatcher, const struct request 
     size_t slow = 0;
     size_t motions = 0;
     LIST_EACH (other, &dispatcher->sent, struct request, node) {
-        slow += is_slow(other);
+        slow += request_is_slow(other);
         motions += request_is_motion(other);
     }
     size_t motion_limit = request->lane->nexus == 0 ? 1 : MOTION_LIMIT;
-    return (!is_slow(request) || slow < SLOW_COMMAND_LIMIT) &&
+    return (!request_is_slow(request) || slow < SLOW_COMMAND_LIMIT) &&
            (!request_is_motion(request) || motions < motion_limit);
 }
 
@@ -127,8 +121,9 @@ static struct request *next_motion(const struct dispatcher *dispatcher)
 static bool may_go_beside(const struct dispatcher *dispatcher, const struct request *request,
                           const struct request *motion)
 {
-    bool delays_motion = motion && request_takes_attention(request) &&
-                         (is_slow(request) || !dispatch_has_sent(dispatcher, is_slow));
+    bool delays_motion =
+        motion && request_takes_attention(request) &&
+        (request_is_slow(request) || !dispatch_has_sent(dispatcher, request_is_slow));
     return !goes_alone(request) && !delays_motion && may_go(dispatcher, request);
 }
 

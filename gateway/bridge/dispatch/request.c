@@ -19,11 +19,15 @@ bool request_needs_abort(const struct request *request)
                              cdb_transfer_length(command->cdb) > SMALL_QUERY_LIMIT);
 }
 
+bool request_is_slow(const struct request *request)
+{
+    return request->kind == REQUEST_COMMAND &&
+           cdb_info(request->command.cdb[0])->duration != DURATION_SHORT;
+}
+
 bool request_is_motion(const struct request *request)
 {
-    const uint8_t *cdb = request->command.cdb;
-    return request->kind == REQUEST_COMMAND && cdb_info(cdb[0])->duration != DURATION_SHORT &&
-           !cdb_has_flag(cdb, CDB_READ_ONLY);
+    return request_is_slow(request) && !cdb_has_flag(request->command.cdb, CDB_READ_ONLY);
 }
 
 bool request_takes_attention(const struct request *request)
@@ -75,8 +79,7 @@ struct request *dispatch_ask(struct dispatcher *dispatcher, const uint8_t *cdb, 
     const struct site *site = dispatcher->site;
     struct request request = {.done = done,
                               .context = context,
-                              .deadline =
-                                  site_now(site) + site->settings->timeouts.command * SECOND,
+                              .deadline = site_now(site) + site_time_limit(site, cdb[0]),
                               .command.data_in_limit = cdb_transfer_length(cdb)};
     memcpy(request.command.cdb, cdb, SCSI_CDB_SIZE);
     return dispatch_queue(dispatcher, &request);
@@ -177,8 +180,7 @@ void dispatch_finish(struct dispatcher *dispatcher, struct request *request,
     bool turned_away = false;
     if (request->kind == REQUEST_COMMAND && request->sent) {
         dispatcher->heard |= result->outcome != BACKEND_LOST;
-        if (request_is_awaited(request) &&
-            cdb_info(request->command.cdb[0])->duration != DURATION_SHORT) {
+        if (request_is_slow(request) && !request->overdue) {
             dispatcher->excused_at = site_now(dispatcher->site);
         }
         turned_away = dispatcher->events->answered(dispatcher->context, request, result) &&

@@ -15,9 +15,20 @@ uint64_t dispatch_answer_deadline(const struct dispatcher *dispatcher)
     return site_now(dispatcher->site) + ANSWER_LIMIT;
 }
 
-static bool is_awaited_motion(const struct request *request)
+/* A command may also wait behind a slow one whose host has gone, but which the library kept. */
+static bool is_excused(const struct dispatcher *dispatcher, const struct request *request)
 {
-    return request_is_awaited(request) && request_is_motion(request);
+    if (site_now(dispatcher->site) < dispatcher->excused_at + CATCH_UP_TIME) {
+        return true;
+    }
+    LIST_EACH (other, &dispatcher->sent, struct request, node) {
+        bool holds_it_up = request->kind == REQUEST_COMMAND && request_is_slow(other) &&
+                           other->serial < request->serial && !other->overdue;
+        if (holds_it_up || (request->overdue && request_is_awaited(other))) {
+            return true;
+        }
+    }
+    return false;
 }
 
 static void expire(struct dispatcher *dispatcher, struct request *request)
@@ -25,9 +36,7 @@ static void expire(struct dispatcher *dispatcher, struct request *request)
     uint64_t now = site_now(dispatcher->site);
     if (!request->sent) {
         dispatch_finish(dispatcher, request, &(struct backend_result){.outcome = BACKEND_FAILED});
-    } else if (now < dispatcher->excused_at + CATCH_UP_TIME ||
-               dispatch_has_sent(dispatcher,
-                                 request->overdue ? request_is_awaited : is_awaited_motion)) {
+    } else if (is_excused(dispatcher, request)) {
         request->deadline = now + SECOND;
     } else if (request->overdue) {
         request->deadline = TIME_NEVER;

@@ -66,12 +66,25 @@ static void on_probed(struct request *request, const struct backend_result *resu
     enum scsi_sense sense = backend_result_sense(result);
     attention->not_ready = sense_key(sense) == KEY_NOT_READY ? sense : SENSE_NONE;
     attention->probing = false;
-    if (backend_result_is_busy(result)) {
+    if (result->outcome != BACKEND_ANSWERED || backend_result_is_busy(result)) {
         attention->busy_delay =
             MIN(MAX(2 * attention->busy_delay, FIRST_BUSY_DELAY), IDLE_INTERVAL);
     } else {
+        attention->busy_delay = 0;
         attention->rounds++;
     }
+}
+
+/* An answer that never came may have been a unit attention. And a motion may have run though its
+ * host takes it to be aborted, and would send it again. */
+static bool leaves_hosts_in_doubt(const struct request *request,
+                                  const struct backend_result *result)
+{
+    if (result->outcome == BACKEND_ANSWERED) {
+        return request_is_motion(request) && (request->abandoned || request->abort_asked);
+    }
+    return result->outcome != BACKEND_LOST && request_takes_attention(request) &&
+           result->status == STATUS_GOOD;
 }
 
 bool attention_observe(struct attention *attention, const struct request *request,
@@ -83,7 +96,7 @@ bool attention_observe(struct attention *attention, const struct request *reques
     if (request_takes_attention(request)) {
         attention->heard_at = site_now(unit->site);
         unit->disturbances += result->outcome != BACKEND_ANSWERED && !request_is_motion(request);
-        attention->busy_delay = backend_result_is_busy(result) ? attention->busy_delay : 0;
+        attention->busy_delay = backend_result_is_good(result) ? 0 : attention->busy_delay;
     }
     if (reset_is_echoed(&attention->mode->reset, request, result) || !mode_is_on(attention->mode)) {
         return met_one;
@@ -94,9 +107,7 @@ bool attention_observe(struct attention *attention, const struct request *reques
             sense != SENSE_MEDIUM_MAY_HAVE_CHANGED && !unit_attention_is_reset(sense);
         bool is_probe = request->done == on_probed;
         drain(attention, is_probe ? attention->rounds + 1 : next_round(attention));
-    } else if (request_takes_attention(request) && result->status == STATUS_GOOD &&
-               (result->outcome == BACKEND_ABORTED || result->outcome == BACKEND_FAILED)) {
-        /* The answer that never came may have been one, and a move may have run. */
+    } else if (leaves_hosts_in_doubt(request, result)) {
         paths_raise(unit, SENSE_MEDIUM_MAY_HAVE_CHANGED, NULL);
     }
     return met_one;

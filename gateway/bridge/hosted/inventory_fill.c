@@ -2,6 +2,7 @@
 
 #define PIECE_TIME (75 * MILLISECOND)
 #define YIELD_TIME (100 * MILLISECOND)
+#define LONGEST_SETBACK (600 * SECOND)
 #define RETRY_DELAY (2 * SECOND)
 
 enum {
@@ -47,7 +48,10 @@ static void on_read(struct request *request, const struct backend_result *result
     bool refused = sense_key(backend_result_sense(result)) == KEY_ILLEGAL_REQUEST;
     if ((!backend_result_is_good(result) && !refused) || !inventory_may_learn(cache) ||
         request->serial <= cache->changed_at || request->attempts > 1) {
-        fill->resume_at = now + (backend_result_is_good(result) ? YIELD_TIME : RETRY_DELAY);
+        bool good = backend_result_is_good(result);
+        fill->setback =
+            good ? MIN(MAX(2 * fill->setback, YIELD_TIME), LONGEST_SETBACK) : fill->setback;
+        fill->resume_at = now + (good ? fill->setback : RETRY_DELAY);
     } else if (cache->taught_by != request->serial) {
         fill->refused.proof |= fill->proving;
         fill->refused.piece = fill->proving ? fill->refused.piece : count;
@@ -61,8 +65,9 @@ void inventory_fill_settle(struct inventory_fill *fill)
 {
     const struct unit *unit = fill->cache->mode->unit;
     if (fill->reading || !unit->enabled || unit->task_count > 0 ||
-        !dispatch_is_idle(unit->dispatcher) || !unit->library->survey.is_done ||
-        !inventory_may_learn(fill->cache) || !site_is_due(unit->site, fill->resume_at)) {
+        fill->cache->attention->not_ready != SENSE_NONE || !dispatch_is_idle(unit->dispatcher) ||
+        !unit->library->survey.is_done || !inventory_may_learn(fill->cache) ||
+        !site_is_due(unit->site, fill->resume_at)) {
         return;
     }
     fill->piece = MAX(fill->piece, SMALLEST_PIECE);
@@ -76,5 +81,7 @@ void inventory_fill_settle(struct inventory_fill *fill)
         fill->reading = true;
         fill->asked_at = site_now(unit->site);
         dispatch_ask(unit->dispatcher, cdb, on_read, fill);
+    } else {
+        fill->setback = 0;
     }
 }

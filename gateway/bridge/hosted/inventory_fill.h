@@ -11,6 +11,7 @@ struct inventory_fill {
     uint16_t piece; /* slots in one read; it follows how long they take */
     uint64_t asked_at;
     uint64_t resume_at;
+    uint64_t setback; /* the wait after a read that was of no use; it doubles until all is filled */
     /* What the library has refused. Start from {0}. */
     struct fill_refusals {
         uint16_t piece; /* the smallest; 0 if none */

@@ -100,14 +100,16 @@ static void judge_before(struct move_check *check)
     }
     move->is_second_look = any_empty && !move->is_second_look;
     move->stage = move->is_second_look ? CHECK_BEFORE : CHECK_MOVING;
-    look_again(check, 0);
+    look_again(check, move->is_second_look ? POLL_INTERVAL : 0);
 }
 
 static void judge_after(struct move_check *check)
 {
     struct checked_move *move = &check->move;
     bool undisturbed = move->disturbances == check->mode->unit->disturbances;
-    if (move->stage == CHECK_UNKNOWN) {
+    if (move->replacements != check->mode->unit->library->replacements) {
+        let_stand(check);
+    } else if (move->stage == CHECK_UNKNOWN) {
         if (move_has_arrived(&move->evidence, undisturbed)) {
             task_answer(finish(check), OUTCOME_GOOD, NULL);
         } else if (site_now(site_of(check)) >= move->give_up_at) {
@@ -248,7 +250,8 @@ static void begin(struct move_check *check, struct task *task)
     struct checked_move *move = &check->move;
     *move = (struct checked_move){.stage = CHECK_BEFORE,
                                   .evidence.count = asked.exchange ? 3 : 2,
-                                  .disturbances = unit->disturbances};
+                                  .disturbances = unit->disturbances,
+                                  .replacements = unit->library->replacements};
     for (size_t i = 0; i < move->evidence.count; i++) {
         move->evidence.places[i].address = addresses[i];
         move->evidence.places[i].type = element_layout_type(&unit->library->layout, addresses[i]);

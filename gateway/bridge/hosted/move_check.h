@@ -26,6 +26,7 @@ struct move_check {
         bool without_tags;
         bool is_second_look;
         uint64_t disturbances; /* the unit's, before the first read */
+        uint64_t replacements; /* the library's, likewise */
         uint64_t resume_at;
         uint64_t give_up_at;
         uint64_t patience; /* what is left of it, while the link is up */

@@ -80,7 +80,7 @@ void prevent_prepare(const struct prevent *prevent, struct request *request)
 void prevent_observe(struct prevent *prevent, const struct request *request,
                      const struct backend_result *result)
 {
-    if (!is_prevent_allow(request) || request->command.nexus != 0) {
+    if (!is_prevent_allow(request)) {
         return;
     }
     const struct task *task = task_of(request);

@@ -34,14 +34,16 @@ static void find_bay(struct library *library)
             library->bay_found = -1;
         }
     }
-    if (!serial ||
-        !element_range_has(library->layout.ranges[ELEMENT_DRIVE], (uint16_t)library->bay_found)) {
+    if (!element_range_has(library->layout.ranges[ELEMENT_DRIVE], (uint16_t)library->bay_found)) {
         library->bay_found = -1;
     }
 }
 
 void drives_configure(struct library *library)
 {
+    if (!backend_drive_serial(library->dispatcher->backend)) {
+        library->bay_found = -1;
+    }
     uint32_t bay = library->file->site->settings->bay;
     library->drives.bay = bay == CONFIG_BAY_AUTO ? library->bay_found : (int32_t)bay;
 }

@@ -102,7 +102,7 @@ static void write_name(struct library *library)
     }
 }
 
-void identity_review(struct library *library)
+static void compare_name(struct library *library)
 {
     char old[sizeof library->name];
     text_copy(old, sizeof old, library->name);
@@ -113,7 +113,15 @@ void identity_review(struct library *library)
         log_warning("library %s: its port now leads to %s, and no longer to %s. Hosts are told; "
                     "check the port and the cable if that was not meant",
                     site_name(library->file->site), library->name, old);
+        library->replacements++;
         library->events->replaced(library->context);
+    }
+}
+
+void identity_review(struct library *library, bool is_whole)
+{
+    if (is_whole) {
+        compare_name(library);
     }
     if (library->unsaved || library->file->state == SAVED_WRITE_FAILED) {
         library->unsaved = false;

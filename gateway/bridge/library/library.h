@@ -55,6 +55,7 @@ struct library {
 
     char name[4 * IDENTITY_TEXT_SIZE]; /* when the last survey ended; empty if none is known */
     bool may_be_replaced;
+    uint64_t replacements;
     bool unsaved;
 
     struct element_layout layout; /* the last known */
@@ -81,8 +82,9 @@ bool library_vouches_for(const struct library *library, const struct request *re
 
 void identity_load(struct library *library);
 
-/* After a survey: notices another library, and saves what has changed. */
-void identity_review(struct library *library);
+/* After a survey: saves what has changed, and if the identity `is_whole` notices another library.
+ */
+void identity_review(struct library *library, bool is_whole);
 
 /* Whether the library has that page, as far as we know. */
 bool identity_has_page(const struct library *library, struct inquiry_request request);
@@ -120,7 +122,7 @@ bool drives_are_wanted(const struct library *library);
 /* Takes the library's report, or NULL for a refusal. False if that is what was known already. */
 bool drives_learn(struct library *library, const uint8_t *report, size_t length);
 
-/* Follows the setting `bay`. */
+/* Follows the setting `bay`, and a change of back end. */
 void drives_configure(struct library *library);
 
 /* Whether the command would send a tape to the gateway's own bay, which has no mechanism. */

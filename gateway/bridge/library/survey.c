@@ -34,6 +34,7 @@ void survey_restart(struct library *library, unsigned doubts)
     survey->steps |= doubts & DOUBT_INQUIRY_DATA ? IDENTITY_STEPS : 0;
     if (doubts != DOUBT_ELEMENTS) {
         survey->steps |= STEP_LAYOUT | STEP_DRIVES;
+        survey->steps |= survey->postponed;
         survey->postponed = 0;
         survey->drive_reads = 0;
         survey->is_done = false;
@@ -48,7 +49,7 @@ static void take_refusal(struct library *library, enum scsi_sense sense)
 {
     struct survey *survey = &library->survey;
     if (sense_key(sense) != KEY_ILLEGAL_REQUEST) {
-        survey->postponed |= survey->step & ~(unsigned)IDENTITY_STEPS;
+        survey->postponed |= survey->step & IDENTITY_STEPS ? IDENTITY_STEPS : survey->step;
     } else if (survey->step & (STEP_LAYOUT | STEP_DRIVES)) {
         survey->steps |= survey->step << 1;
     } else if (survey->step & (STEP_PLAIN_LAYOUT | STEP_PLAIN_DRIVES)) {
@@ -192,7 +193,7 @@ void survey_settle(struct library *library)
     } else if (!survey->is_done || library->unsaved) {
         survey->done_at = survey->is_done ? survey->done_at : site_now(site);
         survey->is_done = true;
-        identity_review(library);
+        identity_review(library, !(survey->postponed & IDENTITY_STEPS));
     }
 }
 

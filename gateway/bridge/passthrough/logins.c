@@ -5,6 +5,8 @@
 
 static const char refused_by_library[] =
     "the library refused the Bridging Login, so it probably lacks passthrough; set mode = hosted";
+static const char no_session[] =
+    "no session could be opened for it; check that the target admits several from one initiator";
 static const char ids_exhausted[] =
     "all 255 bridging ids are in use; log another host out, or set mode = hosted";
 
@@ -81,7 +83,9 @@ static void on_opened(struct request *request, const struct backend_result *resu
     bool lost = result->outcome == BACKEND_LOST;
     if (path && !lost) {
         const char *obstacle = backend_nexus_obstacle(path->unit->dispatcher->backend);
-        note_refusal(path, obstacle ? obstacle : refused_by_library);
+        note_refusal(path, obstacle                                            ? obstacle
+                           : path->unit->site->settings->port_kind == PORT_ADT ? refused_by_library
+                                                                               : no_session);
     }
     if (path) {
         fail_waiting_work(path, lost ? SENSE_OFFLINE : SENSE_NOT_READY);

@@ -38,34 +38,51 @@ static void serve(struct mode *mode, struct task *task)
     }
 }
 
-/* A library need not answer the commands that PREEMPT AND ABORT ended. Asking after each one makes
- * the back end finish those, so that their hosts are not left waiting. */
-static void query_open_commands(struct dispatcher *dispatcher)
+static void abort_victim(void *context, const struct nexus_name *victim)
 {
+    const struct request *preempt = context;
+    struct dispatcher *dispatcher = path_of(preempt)->unit->dispatcher;
     LIST_EACH (request, &dispatcher->sent, struct request, node) {
-        if (task_of(request)) {
-            dispatch_manage(dispatcher, request, TMF_QUERY_TASK);
+        if (task_of(request) && request->serial < preempt->serial && !request->abort_asked &&
+            nexus_name_equal(&task_of(request)->nexus->name, victim)) {
+            dispatch_manage(dispatcher, request, TMF_ABORT_TASK);
         }
     }
 }
 
-static void follow_reservation(const struct task *task)
+static void ignore_attention(void *context, const struct nexus_name *nexus, enum scsi_sense sense)
 {
-    struct reservations *observed = &task->path->unit->mode->reservations;
+    (void)context;
+    (void)nexus;
+    (void)sense;
+}
+
+/* A library need not answer the commands that PREEMPT AND ABORT ended, and their hosts must not be
+ * left waiting. So those of the known victims are aborted, and the others are asked after. */
+static void follow_reservation(const struct request *request, const struct task *task)
+{
+    struct unit *unit = task->path->unit;
+    struct reservations *observed = &unit->mode->reservations;
     struct reservation_command command = {&task->nexus->name, task->cdb, task->data_out,
                                           task->data_out_length};
+    struct reservation_effects effects = {ignore_attention, abort_victim, (void *)request};
     struct writer unused = writer_of(NULL, 0);
     observed->can_persist = true;
-    if (reservations_execute(observed, &command, NULL, &unused).status ==
+    if (reservations_execute(observed, &command, &effects, &unused).status ==
         STATUS_RESERVATION_CONFLICT) {
         /* The library accepted it, so the copy is out of date. */
         reservations_free(observed);
         observed->can_persist = true;
         reservations_execute(observed, &command, NULL, &unused);
     }
+    LIST_EACH (other, &unit->dispatcher->sent, struct request, node) {
+        if (reservations_aborts_tasks(task->cdb) && task_of(other) && !other->abort_asked) {
+            dispatch_manage(unit->dispatcher, other, TMF_QUERY_TASK);
+        }
+    }
 }
 
-static void follow_accepted_command(const struct task *task)
+static void follow_accepted_command(const struct request *request, const struct task *task)
 {
     uint8_t opcode = task->cdb[0];
     if (opcode == OP_PREVENT_ALLOW_MEDIUM_REMOVAL) {
@@ -78,10 +95,7 @@ static void follow_accepted_command(const struct task *task)
         command_follow_mode_select(task);
     }
     if (reservations_serve(opcode)) {
-        follow_reservation(task);
-    }
-    if (reservations_aborts_tasks(task->cdb)) {
-        query_open_commands(task->path->unit->dispatcher);
+        follow_reservation(request, task);
     }
 }
 
@@ -95,7 +109,7 @@ static bool answered(struct mode *mode, const struct request *request,
         return false;
     }
     if (task && backend_result_is_good(result)) {
-        follow_accepted_command(task);
+        follow_accepted_command(request, task);
     }
     if (reset_is_echoed(&path->reset, request, result)) {
         return true;

@@ -235,7 +235,9 @@ void model_port_done(struct model *model, const struct adt_command *request, uin
         sent_order > model->echo_due_since) {
         model->echo_due_since = 0;
     }
-    if (!answered && result->outcome != ADT_LINK_LOST && request->nexus_id == 0) {
+    bool given_up = command && (!command->open || command->named_by);
+    if (answered ? given_up && request->nexus_id == 0
+                 : result->outcome != ADT_LINK_LOST && request->nexus_id == 0) {
         attentions_allow(model, ALL_HOSTS, SENSE_MEDIUM_MAY_HAVE_CHANGED);
     }
     if (sense_key(sense) == KEY_UNIT_ATTENTION) {

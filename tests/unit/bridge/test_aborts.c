@@ -211,6 +211,45 @@ static void where_the_attribute_is_unknown_only_polls_pass_a_move(void **state)
     expect(0x00);
 }
 
+static void
+a_move_that_its_host_gave_up_on_holds_up_polls_blamelessly_and_is_announced(void **state)
+{
+    (void)state;
+    start("");
+    struct nexus *a = log_in("iqn.a");
+    struct nexus *b = log_in("iqn.b");
+    submit(a, MOVE);
+    struct crossing *moving = expect(0xA5);
+    drop_connection(a);
+    answer_function(expect_function(TMF_ABORT_TASK), TMF_REJECTED);
+    submit(b, TEST_UNIT_READY);
+    struct crossing *poll = expect(0x00);
+    pass_time(600 * SECOND);
+    assert_true(link_is_quiet());
+    answer_good(moving);
+    answer_good(poll);
+    assert_true(status_has("\"logins\":1}"));
+    assert_int_equal(submit(b, MOVE)->result, 0x062800);
+}
+
+static void in_passthrough_a_preempted_hosts_move_is_aborted(void **state)
+{
+    (void)state;
+    start("mode = passthrough");
+    struct nexus *a = log_in("iqn.a");
+    struct nexus *b = log_in("iqn.b");
+    submit_with(a, REGISTER(1));
+    answer_good(expect(0x5F));
+    submit_with(b, REGISTER(2));
+    answer_good(expect(0x5F));
+    struct reply *move = submit(a, MOVE);
+    expect(0xA5);
+    submit_with(b, CDB(0x5F, 5, 3, 0, 0, 0, 0, 0, 24), (uint8_t[24]){[7] = 2, [15] = 1}, 24);
+    answer_good(expect(0x5F));
+    answer_function(expect_function(TMF_ABORT_TASK), TMF_COMPLETE);
+    assert_int_equal(move->result, 0x0B2F00);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -233,6 +272,9 @@ int main(void)
         cmocka_unit_test_teardown(nothing_passes_an_ordered_move, finish),
         cmocka_unit_test_teardown(an_ordered_command_passes_nothing, finish),
         cmocka_unit_test_teardown(where_the_attribute_is_unknown_only_polls_pass_a_move, finish),
+        cmocka_unit_test_teardown(
+            a_move_that_its_host_gave_up_on_holds_up_polls_blamelessly_and_is_announced, finish),
+        cmocka_unit_test_teardown(in_passthrough_a_preempted_hosts_move_is_aborted, finish),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -226,6 +226,24 @@ static void check_condition_always_has_sense(void **state)
     assert_int_equal(move->result, 0x044400);
 }
 
+static void a_library_that_is_not_ready_to_name_itself_is_asked_again_before_a_move(void **state)
+{
+    (void)state;
+    fixture.serial = "S1";
+    start("");
+    struct nexus *a = log_in("iqn.a");
+    unplug();
+    fixture.serial = "S2";
+    fixture.scripts_all = true;
+    plug();
+    while (!link_is_quiet()) {
+        answer_sense(expect_command(), SENSE_BECOMING_READY);
+    }
+    fixture.scripts_all = false;
+    assert_int_equal(submit(a, MOVE)->result, 0x062800);
+    assert_int_equal(submit(a, MOVE)->result, 0x062900);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -248,6 +266,8 @@ int main(void)
         cmocka_unit_test_teardown(another_library_is_announced_in_passthrough, finish),
         cmocka_unit_test_teardown(a_page_that_was_damaged_once_heals, finish),
         cmocka_unit_test_teardown(check_condition_always_has_sense, finish),
+        cmocka_unit_test_teardown(
+            a_library_that_is_not_ready_to_name_itself_is_asked_again_before_a_move, finish),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

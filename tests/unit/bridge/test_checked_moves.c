@@ -121,6 +121,7 @@ static void the_source_was_empty(void **state)
     start("verify_moves = yes");
     struct reply *move = submit(log_in("iqn.a"), MOVE);
     show_both(EMPTY, EMPTY);
+    pass_time(500 * MILLISECOND);
     show_both(EMPTY, EMPTY);
     answer_good(expect(0xA5));
     show_both(EMPTY, TAPE);
@@ -258,6 +259,18 @@ static void an_abort_with_the_cable_out_is_not_confirmed(void **state)
     assert_ends(move, 0x0B0800);
 }
 
+static void another_library_cannot_settle_a_lost_move(void **state)
+{
+    (void)state;
+    fixture.serial = "S1";
+    struct reply *move = begin("verify_moves = auto", TAPE);
+    unplug();
+    fixture.serial = "S2";
+    plug();
+    show_both(EMPTY, TAPE);
+    assert_ends(move, 0x0B0800);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -279,6 +292,7 @@ int main(void)
         cmocka_unit_test_teardown(patience_ends_even_if_the_link_comes_and_goes, finish),
         cmocka_unit_test_teardown(no_patience_fails_it_at_once, finish),
         cmocka_unit_test_teardown(an_abort_with_the_cable_out_is_not_confirmed, finish),
+        cmocka_unit_test_teardown(another_library_cannot_settle_a_lost_move, finish),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

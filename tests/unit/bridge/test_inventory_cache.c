@@ -215,6 +215,21 @@ static void it_fills_itself_and_a_slot_that_was_damaged_once_heals(void **state)
     assert_memory_equal(reply->data.data, all_slots, sizeof all_slots);
 }
 
+static void a_library_that_never_says_the_same_twice_is_not_read_for_ever(void **state)
+{
+    (void)state;
+    static const uint8_t other[] = {ALL_HEADERS, SLOT(0, 0), SLOT(1, 0), SLOT(2, 0), SLOT(3, 0)};
+    start("inventory_cache = yes");
+    unsigned reads = 0;
+    for (int second = 0; second < 600; second++) {
+        while (!link_is_quiet()) {
+            answer(expect(0xB8), reads++ % 2 ? other : all_slots, sizeof other);
+        }
+        pass_time(SECOND);
+    }
+    assert_in_range(reads, 4, 30);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -231,6 +246,8 @@ int main(void)
                                   finish),
         cmocka_unit_test_teardown(a_stuck_disk_delays_a_move_by_two_seconds_at_most, finish),
         cmocka_unit_test_teardown(the_doubt_about_a_move_runs_from_the_links_return, finish),
+        cmocka_unit_test_teardown(a_library_that_never_says_the_same_twice_is_not_read_for_ever,
+                                  finish),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
