@@ -75,7 +75,7 @@ class Changer:
 
     def wait_until_ready(self):
         """Also clears its unit attentions."""
-        self._guest.wait_for(f"sg_turs {self.path}")
+        self._guest.wait_for(f"sg_raw {self.path} {TEST_UNIT_READY}")
 
     def mtx(self, words):
         return self._guest.run(f"mtx -f {self.path} {words}").text

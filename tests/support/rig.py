@@ -196,6 +196,10 @@ class SgDevice:
         """Runs mtx, which must succeed, and returns its standard output."""
         return self._case.run_ok("mtx", "-f", self.path, *arguments.split(), env=self.env)
 
+    def test_unit_ready(self):
+        """Not sg_turs, which on Debian 13 sends nothing and reports success."""
+        return self.run("sg_raw", self.path, *["00"] * 6)
+
 
 class Case(unittest.TestCase):
     """A test with a temporary folder of its own."""

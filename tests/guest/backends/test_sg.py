@@ -163,7 +163,8 @@ class ScsiGeneric(MachineCase):
         trace = self.machine.start("echo $$ >/run/trace.pid; exec adtgw trace >/tmp/trace.log")
         self.addCleanup(trace.wait, check=False)
         self.addCleanup(self.machine.run, "kill $(cat /run/trace.pid)")
-        self.machine.wait_for(f"sg_turs {a.path}; grep 'TEST UNIT READY: GOOD' /tmp/trace.log")
+        self.machine.wait_for(f"sg_raw {a.path} 00 00 00 00 00 00;"
+                              " grep 'TEST UNIT READY: GOOD' /tmp/trace.log")
         self.machine.run("kill -STOP $(pidof tgtd)")
         self.addCleanup(self.machine.run, "kill -CONT $(pidof tgtd)")
         # LOG SENSE, since a move might wait in the gateway behind a poll of its own.

@@ -130,7 +130,7 @@ class Drives(PackageCase):
         # LIO would grant these. It leaves them to the drive, and tgt's has no reservations.
         direct = self.device(f"{CABLE}2", 1)
         for device in direct, self.generic(INITIATOR, 1), self.generic(OTHER, 1):
-            self.guest.wait_for(f"sg_turs {device}")
+            self.guest.wait_for(f"sg_raw {device} 00 00 00 00 00 00")
             self.assertEqual([self.outcome(device, RESERVE), self.outcome(device, READ_KEYS)],
                              ["05/20/00", "05/20/00"])
         self.guest.run("for name in other reader; do iscsiadm -m node -I $name --logout; done")

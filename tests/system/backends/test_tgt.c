@@ -17,7 +17,7 @@ static struct host *ready(struct host *host)
 static struct sg_device *attach(const char *url, const char *name)
 {
     struct sg_device *device = sg_attach(url, name);
-    WAIT_UNTIL(process_finish(sg_start("sg_turs %s", device->path)) == 0);
+    WAIT_UNTIL(process_finish(sg_start("sg_raw %s 00 00 00 00 00 00", device->path)) == 0);
     return device;
 }
 

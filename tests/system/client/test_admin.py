@@ -72,7 +72,7 @@ class Admin(rig.Case):
             self.setUp()
             bench = self.start_rig(mode=mode)
             host = self.attach(bench.url)
-            host.run("sg_turs", "-n", "3", host.path)
+            rig.wait_until(lambda: host.test_unit_ready().status == 0)
             self.run_ok("sg_raw", host.path, *"16 00 00 00 00 00".split(), env=host.env)
             self.assert_fails(1, "RESERVATION CONFLICT", self.adtgw("move", "slot:1", "drive:0"))
             self.assertEqual(bench.library.count("moved"), 0)

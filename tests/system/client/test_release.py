@@ -18,7 +18,7 @@ class Cases:
         self.settle(self.other)
 
     def settle(self, host):
-        rig.wait_until(lambda: host.run("sg_turs", host.path).status != UNIT_ATTENTION)
+        rig.wait_until(lambda: host.test_unit_ready().status != UNIT_ATTENTION)
 
     def send(self, host, program, *arguments):
         self.run_ok(program, host.path, *arguments, env=host.env)
@@ -60,7 +60,7 @@ class Cases:
         self.send(self.holder, "sg_raw", *RESERVE)
         self.assert_locked_until_released(r"RESERVE, of \S*holder\S* \(still logged in\)",
                                           r"PREVENT MEDIUM REMOVAL, of \S*holder")
-        self.assertEqual(self.holder.run("sg_turs", self.holder.path).status, UNIT_ATTENTION)
+        self.assertEqual(self.holder.test_unit_ready().status, UNIT_ATTENTION)
         self.bench.library.do("insert 10 NEW001L8")
 
 
@@ -71,7 +71,7 @@ class Hosted(Cases, rig.Case):
     def test_registrants_are_told_and_a_restart_brings_nothing_back(self):
         self.reserve_persistently()
         self.assertEqual(self.release("--yes").status, 0)
-        self.assertIn("preempted", self.holder.run("sg_turs", "-v", self.holder.path).log)
+        self.assertIn("preempted", self.holder.test_unit_ready().log)
         self.bench.gateway.stop()
         self.bench.start_gateway()
         self.assertEqual(self.release().output, "Hosts hold nothing in library main.\n")

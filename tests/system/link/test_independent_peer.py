@@ -57,19 +57,16 @@ class IndependentPeer(rig.Case):
         gateway, url = self.serve(library, "passthrough")
         hosts = [self.attach(url, name) for name in "ab"]
 
-        def poll(host):
-            return host.run("sg_turs", "-v", host.path)
-
         def count(wanted):
             return sum(kind == wanted for kind, _, _ in library.heard)
 
-        self.assertEqual([poll(host).status for host in hosts], [0, 0])
+        self.assertEqual([host.test_unit_ready().status for host in hosts], [0, 0])
         self.assertEqual(count(peer.BRIDGE_IN), 2)
         library.log_out()  # the pty stays open, so only the frame can tell the gateway
         gateway.wait_for("the peer logged out")
         gateway.wait_for("link up")
         for host in hosts:
-            rig.wait_until(lambda: poll(host).status == 0, "GOOD")
+            rig.wait_until(lambda: host.test_unit_ready().status == 0, "GOOD")
         self.assertEqual((count(peer.BRIDGE_IN), count(peer.BRIDGE_OUT)), (4, 0))
 
     def test_a_move_whose_ack_is_lost_runs_once(self):

@@ -28,7 +28,7 @@ class SgDevice(rig.Case):
 
     def test_busy_is_tried_again(self):
         self.library.do("quirk busy=3")
-        self.assertEqual(self.device.run("sg_turs", self.device.path).status, 0)
+        self.assertEqual(self.device.test_unit_ready().status, 0)
         self.assertEqual(self.library.count("answer status=08"), 3)
 
     def test_data_goes_both_ways(self):
