@@ -166,7 +166,8 @@ struct scsi_outcome request_sense_answer(const uint8_t *cdb, enum scsi_sense sen
 struct scsi_outcome absent_unit_answer(const uint8_t *cdb, struct writer *out)
 {
     /* Old Linux kernels end a scan at a LUN 0 whose vendor is blank. */
-    static const struct device_description nothing = {DEVICE_ABSENT, "ADTGW", "NO DEVICE", "", NULL};
+    static const struct device_description nothing = {DEVICE_ABSENT, "ADTGW", "NO DEVICE", "",
+                                                      NULL};
     switch (cdb[0]) {
     case OP_INQUIRY:
         return inquiry_answer(cdb, &nothing, out);
