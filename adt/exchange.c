@@ -218,7 +218,7 @@ static void tend_command(struct adt_port *port, struct exchange *exchange)
         function_end_task(port, exchange, &aborted);
     } else if (exchange->request.stage == REQUEST_SENT && !exchange->request.awaited &&
                exchange->task_function.stage == REQUEST_CLOSED && !exchange->partner &&
-               !exchange->abort_tried) {
+               !exchange->abort_tried_at) {
         function_queue(port, exchange, TMF_ABORT_TASK);
     }
     if (exchange->request.stage == REQUEST_SENT &&

@@ -61,7 +61,7 @@ struct exchange {
 
     /* The function itself, or the ABORT TASK or QUERY TASK that `task_function` tracks. */
     enum scsi_tmf function;
-    bool abort_tried;
+    uint64_t abort_tried_at; /* 0 if never */
     struct request task_function;
     /* A command, and the task function that names it from another exchange, point at each other.
      * The command's id is not used again until that function has ended. */

@@ -8,9 +8,13 @@
  * like GOOD. So an id that may be owed such a Response is in debt: unless the Response comes, its
  * rest begins only after a wait, and long after that every other id is taken first. */
 #include "adt/state.h"
+#include "scsi/cdb.h"
 
 /* How long ids that nobody awaits may block all commands before a new login frees them. */
 #define JAM_LIMIT (10 * SECOND)
+/* A single id is freed that way too, in a lull, if the peer ignores the abort of its query. */
+#define ABORT_LIMIT (60 * SECOND)
+#define LULL SECOND
 /* Each abort that succeeds leaves a possible debt, so that wait must be shorter than a jam. */
 #define POSSIBLE_DEBT_WAIT (5 * SECOND)
 #define CERTAIN_DEBT_WAIT (60 * SECOND)
@@ -146,9 +150,22 @@ static uint64_t debt_deadline(const struct exchange *exchange)
     return exchange->debt.awaited_until ? exchange->debt.awaited_until : TIME_NEVER;
 }
 
+static bool has_stuck_query(const struct adt_port *port)
+{
+    for (size_t id = FIRST_ID; id < ADT_EXCHANGE_COUNT; id++) {
+        const struct exchange *exchange = &port->exchanges[id];
+        if (exchange->abort_tried_at && port->now >= exchange->abort_tried_at + ABORT_LIMIT &&
+            cdb_has_flag(exchange->command.cdb, CDB_READ_ONLY)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static uint64_t jam_deadline(const struct adt_port *port)
 {
-    return port->jammed_since ? port->jammed_since + JAM_LIMIT : TIME_NEVER;
+    return port->jammed_since ? port->jammed_since + (has_stuck_query(port) ? LULL : JAM_LIMIT)
+                              : TIME_NEVER;
 }
 
 void ids_service(struct adt_port *port)
@@ -161,12 +178,13 @@ void ids_service(struct adt_port *port)
         }
     }
     send_barrier_if_needed(port);
-    if (exchanges_are_awaited(port) || has_id(port, SPARE_IDS) || sender_is_paused(port)) {
+    if (exchanges_are_awaited(port) || sender_is_paused(port) ||
+        (has_id(port, SPARE_IDS) && !has_stuck_query(port))) {
         port->jammed_since = 0;
     } else if (port->jammed_since == 0) {
         port->jammed_since = port->now;
     } else if (port->now >= jam_deadline(port)) {
-        adt_port_restart(port, "the peer keeps every exchange open and does not answer");
+        adt_port_restart(port, "the peer keeps exchanges open and does not answer");
     }
 }
 

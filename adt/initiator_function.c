@@ -11,7 +11,9 @@ void function_queue(struct adt_port *port, struct exchange *exchange, enum scsi_
     exchange->function = function;
     exchange->task_function.stage =
         port_rules(port)->separate_functions ? REQUEST_WAITING : REQUEST_QUEUED;
-    exchange->abort_tried |= function == TMF_ABORT_TASK;
+    if (function == TMF_ABORT_TASK) {
+        exchange->abort_tried_at = port->now;
+    }
     sender_enlist(port, &exchange->turn);
 }
 

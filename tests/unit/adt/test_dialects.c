@@ -292,9 +292,8 @@ static void a_query_that_is_ignored_is_a_refusal(void **state)
     check_dialect(ADT_DIALECT_RATIFIED, true);
 }
 
-static void a_probe_that_the_peer_may_hold_keeps_its_id_until_it_is_aborted(void **state)
+static void abort_an_ignored_probe(void)
 {
-    (void)state;
     send_first_command();
     stay_quiet(SECOND);
     say("05 1x");
@@ -306,10 +305,27 @@ static void a_probe_that_the_peer_may_hold_keeps_its_id_until_it_is_aborted(void
     say("05 1x");
     assert_int_equal(await("10 A3" FUNCTION("01")), 4 * SECOND);
     put("00 A3");
+}
+
+static void a_probe_that_the_peer_may_hold_keeps_its_id_until_it_is_aborted(void **state)
+{
+    (void)state;
+    abort_an_ignored_probe();
     for (int i = 0; i < 5; i++) {
         assert_int_not_equal(send_test("b"), 2);
     }
     assert_false(adt_can_send(script.port));
+}
+
+static void a_new_login_frees_a_probe_whose_abort_is_ignored_too(void **state)
+{
+    (void)state;
+    abort_an_ignored_probe();
+    for (int i = 0; i < 15; i++) {
+        stay_quiet(4 * SECOND);
+        say("05 1x");
+    }
+    assert_int_equal(await("02 80" OFFER), SECOND);
 }
 
 static void a_slow_move_draws_no_probe_and_is_never_given_up(void **state)
@@ -388,6 +404,7 @@ int main(void)
         TEST(a_nak_of_the_length_is_a_refusal),
         TEST(a_query_that_is_ignored_is_a_refusal),
         TEST(a_probe_that_the_peer_may_hold_keeps_its_id_until_it_is_aborted),
+        TEST(a_new_login_frees_a_probe_whose_abort_is_ignored_too),
         TEST(a_slow_move_draws_no_probe_and_is_never_given_up),
         TEST(the_peers_own_frame_outweighs_its_answer),
         TEST(another_peer_after_a_login_turns_it_back),
