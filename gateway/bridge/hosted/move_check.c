@@ -4,7 +4,7 @@
 #include "gateway/bridge/hosts/path.h"
 #include "scsi/cdb.h"
 
-/* A library that has said that a move is done has this long to show otherwise. */
+/* A library that has said that a move is done has this long for each read. */
 #define SUCCESS_LIMIT (15 * SECOND)
 /* Time for a library's status to catch up with its robot. */
 #define SECOND_LOOK_DELAY (2 * SECOND)
@@ -127,6 +127,13 @@ static void judge_after(struct move_check *check)
     }
 }
 
+static void await_next_read(struct move_check *check)
+{
+    const struct task *task = task_in(check);
+    check->move.give_up_at = MIN(site_now(site_of(check)) + SUCCESS_LIMIT,
+                                 task ? task->deadline - MILLISECOND : TIME_NEVER);
+}
+
 static void on_read(struct request *request, const struct backend_result *result)
 {
     struct move_check *check = request->context;
@@ -153,6 +160,11 @@ static void on_read(struct request *request, const struct backend_result *result
         size_t length = backend_result_is_good(result) ? result->data_in_length : 0;
         place->after = move_sighting(place, result->data_in, length);
         move->next++;
+        size_t reads = move->next + (move->is_second_look ? move->evidence.count : 0);
+        if (move->stage == CHECK_SUCCESS && reads > move->reads_done) {
+            move->reads_done = reads;
+            await_next_read(check);
+        }
     }
 }
 
@@ -217,10 +229,9 @@ static void on_moved(struct task *task, const struct request *request,
         task_relay(task, result);
         return;
     }
-    uint64_t now = site_now(site_of(check));
     if (backend_result_is_success(result)) {
         move->stage = CHECK_SUCCESS;
-        move->give_up_at = MIN(now + SUCCESS_LIMIT, task->deadline - MILLISECOND);
+        await_next_read(check);
         move->status = result->status;
         struct writer out = writer_of(move->sense, sizeof move->sense);
         write_bytes(&out, result->sense, result->sense_length);
@@ -229,7 +240,7 @@ static void on_moved(struct task *task, const struct request *request,
                move->evidence.places[0].before.full) {
         move->stage = CHECK_UNKNOWN;
         move->patience = full_patience(check);
-        move->give_up_at = now + move->patience;
+        move->give_up_at = site_now(site_of(check)) + move->patience;
         task->adrift = true;
     } else {
         task_relay(task, result);

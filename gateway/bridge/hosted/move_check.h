@@ -29,6 +29,7 @@ struct move_check {
         uint64_t replacements; /* the library's, likewise */
         uint64_t resume_at;
         uint64_t give_up_at;
+        size_t reads_done; /* after a success, not counting those that had to be repeated */
         uint64_t patience; /* what is left of it, while the link is up */
         uint8_t status;
         uint8_t sense[SCSI_SENSE_LIMIT];

@@ -180,6 +180,20 @@ static void the_status_of_a_library_that_falls_silent_stands(void **state)
     assert_ends(move, GOOD);
 }
 
+static void a_slow_library_has_its_time_for_each_read(void **state)
+{
+    (void)state;
+    struct reply *move = get_good_for(TAPE);
+    for (int look = 0; look < 2; look++) {
+        pass_time(10 * SECOND);
+        show(1000, TAPE);
+        pass_time(10 * SECOND);
+        assert_int_equal(move->result, PENDING);
+        show(500, EMPTY);
+    }
+    assert_int_equal(move->result, 0x0B0802);
+}
+
 static void the_status_stands_when_the_link_goes_during_the_reads(void **state)
 {
     (void)state;
