@@ -124,6 +124,7 @@ static bool send_pause(struct run *run)
 {
     if (run->world.changer) {
         adt_port_pause(run->world.line.ends[ADT_ROLE_LIBRARY].port, true);
+        run->model.obstacle_at = ++run->model.order;
     }
     return run->world.changer;
 }

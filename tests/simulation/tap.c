@@ -128,6 +128,7 @@ static void on_link_up(void *context)
 static void on_link_down(void *context, const char *reason)
 {
     model_link_changed(tap.model, false);
+    tap.model->changing_rate = strstr(reason, "link logs in again") != NULL;
     tap.of_user[ADT_ROLE_GATEWAY]->link_down(context, reason);
 }
 

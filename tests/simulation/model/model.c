@@ -152,7 +152,10 @@ void model_link_changed(struct model *model, bool up)
     caches_notice(model, true, true);
     if (up) {
         model->tally->logins++;
-        model->link_up_time = model->world->now;
+        if (!model->changing_rate) {
+            model->link_up_time = model->world->now;
+        }
+        model->changing_rate = false;
         if (model->has_been_up) {
             attentions_allow_later(model, SENSE_MEDIUM_MAY_HAVE_CHANGED);
         }

@@ -102,7 +102,8 @@ struct model {
     uint64_t switched_at;
     uint64_t link_changed_at;
     uint64_t tasks_cleared_at;
-    uint64_t link_up_time;
+    uint64_t link_up_time; /* not counting a login that only changes the link's values */
+    bool changing_rate;
     uint64_t obstacle_at; /* the library did not show the gateway an element that it asked for */
     uint64_t silent_change_at; /* the operator changed an element, and it told nobody */
     uint64_t busy_at;          /* it turned such a read away with BUSY or TASK SET FULL */
