@@ -32,9 +32,9 @@ static bool has_gone(const struct model *model, uint16_t from, uint16_t to, uint
 static bool has_happened(const struct model *model, const struct command *command)
 {
     struct medium_move move = medium_move_decode(command->cdb);
-    return has_gone(model, move.source, move.destination, command->order) &&
+    return has_gone(model, move.source, move.destination, command->sent_order) &&
            (!move.exchange ||
-            has_gone(model, move.destination, move.second_destination, command->order));
+            has_gone(model, move.destination, move.second_destination, command->sent_order));
 }
 
 static bool keeps_tapes(const struct model *model, uint16_t address)
