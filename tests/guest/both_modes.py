@@ -82,7 +82,7 @@ class BothModes(MachineCase):
         machine.log_in("b")
         cls.a, cls.b, cls.big = machine.changer("a"), machine.changer("b"), machine.changer("a", 1)
         Changer(machine, FC_DEVICE)  # so that its driver's first commands fall in no test
-        cls.spare_moves = (move(1010 + n, 1030 + n) for n in itertools.count())
+        cls.spare_moves = (move(slot, slot + 20) for slot in range(1004, 1020))
 
     def setUp(self):
         for changer in self.a, self.b, self.big:

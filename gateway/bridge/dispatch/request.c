@@ -158,6 +158,7 @@ static void answer_functions_about(struct dispatcher *dispatcher, const struct r
     struct list about; /* apart, since a handler may queue more */
     list_init(&about);
     LIST_EACH (request, &dispatcher->functions, struct request, node) {
+        /* NOLINTNEXTLINE(clang-analyzer-core.Undefined*): it takes a list's head for a node */
         if (request->subject == subject) {
             list_remove(&request->node);
             list_append(&about, &request->node);
