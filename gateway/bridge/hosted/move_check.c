@@ -107,9 +107,8 @@ static void judge_after(struct move_check *check)
 {
     struct checked_move *move = &check->move;
     bool undisturbed = move->disturbances == check->mode->unit->disturbances;
-    if (move->replacements != check->mode->unit->library->replacements) {
-        let_stand(check);
-    } else if (move->stage == CHECK_UNKNOWN) {
+    bool replaced = move->replacements != check->mode->unit->library->replacements;
+    if (move->stage == CHECK_UNKNOWN && !replaced) {
         if (move_has_arrived(&move->evidence, undisturbed)) {
             task_answer(finish(check), OUTCOME_GOOD, NULL);
         } else if (site_now(site_of(check)) >= move->give_up_at) {
@@ -117,7 +116,7 @@ static void judge_after(struct move_check *check)
         } else {
             look_again(check, POLL_INTERVAL);
         }
-    } else if (!undisturbed || !move_went_wrong(&move->evidence)) {
+    } else if (replaced || !undisturbed || !move_went_wrong(&move->evidence)) {
         let_stand(check);
     } else if (move->is_second_look) {
         raise_alarm(check);

@@ -299,6 +299,7 @@ int main(void)
         cmocka_unit_test_teardown(an_empty_mail_slot_is_no_evidence, finish),
         cmocka_unit_test_teardown(the_status_of_a_library_that_will_not_show_stands, finish),
         cmocka_unit_test_teardown(the_status_of_a_library_that_falls_silent_stands, finish),
+        cmocka_unit_test_teardown(a_slow_library_has_its_time_for_each_read, finish),
         cmocka_unit_test_teardown(the_status_stands_when_the_link_goes_during_the_reads, finish),
         cmocka_unit_test_teardown(a_recovered_error_is_checked_and_kept, finish),
         cmocka_unit_test_teardown(a_move_outlasts_its_link, finish),
