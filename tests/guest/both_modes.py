@@ -46,7 +46,7 @@ MAKE_FCOE_PORTS = f"""set -e
     for end in target host; do
         ip link set $end up
         echo $end >/sys/bus/fcoe/ctlr_create
-        echo vn2vn >$(echo /sys/class/net/$end/ctlr_*)/mode
+        echo VN2VN >$(echo /sys/class/net/$end/ctlr_*)/mode
     done"""
 ENABLE_FCOE_PORTS = "for port in /sys/bus/fcoe/devices/ctlr_*; do echo 1 >$port/enabled; done"
 
