@@ -177,6 +177,18 @@ enum cdb_reservation_class cdb_reservation_class(const uint8_t *cdb)
     return table[cdb[0]].reservation;
 }
 
+uint8_t cdb_attached_opcode(uint8_t opcode)
+{
+    switch (opcode) {
+    case OP_MOVE_MEDIUM:
+        return OP_MOVE_MEDIUM_ATTACHED;
+    case OP_READ_ELEMENT_STATUS:
+        return OP_READ_ELEMENT_STATUS_ATTACHED;
+    default:
+        return opcode;
+    }
+}
+
 void cdb_clear_lun_bits(uint8_t *cdb)
 {
     if (cdb_has_flag(cdb, CDB_OLD_LUN_BITS)) {

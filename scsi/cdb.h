@@ -69,6 +69,9 @@ uint8_t cdb_service_action(const uint8_t *cdb);
 /* The table's class, refined by fields such as CURDATA and PREVENT. */
 enum cdb_reservation_class cdb_reservation_class(const uint8_t *cdb);
 
+/* The opcode by which a changer that shares a drive's LUN knows the same command. */
+uint8_t cdb_attached_opcode(uint8_t opcode);
+
 /* Clears the old LUN bits of byte 1, for the opcodes that have them. */
 void cdb_clear_lun_bits(uint8_t *cdb);
 

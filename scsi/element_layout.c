@@ -45,6 +45,12 @@ bool element_range_has(struct element_range range, uint16_t address)
     return address >= range.first && address - range.first < range.count;
 }
 
+void element_range_skip(struct element_range *range, uint16_t count)
+{
+    range->first = (uint16_t)(range->first + count);
+    range->count = (uint16_t)(range->count - count);
+}
+
 /* Pickers come last: a loader with none to speak of may give it the address of a slot or drive. */
 enum element_type element_layout_type(const struct element_layout *layout, uint16_t address)
 {

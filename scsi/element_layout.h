@@ -20,6 +20,9 @@ bool element_layout_parse(uint8_t opcode, const uint8_t *answer, size_t length,
 
 bool element_range_has(struct element_range range, uint16_t address);
 
+/* Takes `count` addresses, which it must have, off the front of a range. */
+void element_range_skip(struct element_range *range, uint16_t count);
+
 /* ELEMENT_ALL if no element has that address. */
 enum element_type element_layout_type(const struct element_layout *layout, uint16_t address);
 

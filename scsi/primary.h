@@ -16,6 +16,12 @@ enum vpd_page {
     VPD_IDENTIFICATION = 0x83,
 };
 
+/* MCHNGR, in standard INQUIRY data. */
+enum {
+    INQUIRY_ATTACHED_CHANGER_BYTE = 6,
+    INQUIRY_ATTACHED_CHANGER = 0x08,
+};
+
 struct inquiry_request {
     bool vpd;
     uint8_t page;

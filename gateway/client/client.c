@@ -10,6 +10,7 @@
 
 #include <inttypes.h>
 #include <poll.h>
+#include <string.h>
 #include <unistd.h>
 
 #define OPERATION_IN_PROGRESS sense_of(0x02, 0x04, 0x07)
@@ -44,7 +45,10 @@ static bool run(struct client *client, const uint8_t cdb[SCSI_CDB_SIZE], struct 
         return client_dialogue_run(client->dialogue, cdb, client->timeout, client->interrupt,
                                    &client->reply, error);
     }
-    return client_session_run(client->session, cdb, cdb_length(cdb), cdb_transfer_length(cdb),
+    uint8_t sent[SCSI_CDB_SIZE];
+    memcpy(sent, cdb, sizeof sent);
+    sent[0] = client->attached ? cdb_attached_opcode(cdb[0]) : cdb[0];
+    return client_session_run(client->session, sent, cdb_length(cdb), cdb_transfer_length(cdb),
                               &client->reply, error);
 }
 
@@ -145,11 +149,15 @@ static bool identify(struct client *client)
         return error_set(&client->error, "the target has no device at this LUN. Check the "
                                          "library's `lun` and `enabled` on the gateway");
     }
-    if (peripheral != DEVICE_MEDIUM_CHANGER) {
+    read_skip(&in, INQUIRY_ATTACHED_CHANGER_BYTE - 1);
+    /* Some changers with a LUN of their own set the bit too. The gateway bridges only those. */
+    client->attached = (read_u8(&in) & INQUIRY_ATTACHED_CHANGER) &&
+                       peripheral != DEVICE_MEDIUM_CHANGER && !client->has_dialogue;
+    if (peripheral != DEVICE_MEDIUM_CHANGER && !client->attached) {
         return error_set(&client->error, "this LUN is not a medium changer: its type is %02Xh",
                          peripheral);
     }
-    read_skip(&in, 7); /* version and capabilities */
+    read_skip(&in, 1);
     read_text(&in, 8, client->vendor, sizeof client->vendor);
     read_text(&in, 16, client->product, sizeof client->product);
     read_text(&in, 4, client->revision, sizeof client->revision);

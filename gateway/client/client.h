@@ -10,6 +10,7 @@ struct client {
     bool has_dialogue;
     int dialogue;
     bool unreachable;       /* client_open() found no gateway, or could not log in */
+    bool attached;          /* the changer shares a drive's LUN, and has its own opcodes */
     char vendor[4 * 8 + 1]; /* as text_escape() writes them */
     char product[4 * 16 + 1];
     char revision[4 * 4 + 1];

@@ -56,8 +56,7 @@ size_t client_inventory_add(struct client_inventory *inventory, const struct buf
             passed = MAX(passed, element.address + 1 - wanted->first);
         }
     }
-    wanted->first = (uint16_t)(wanted->first + passed);
-    wanted->count = (uint16_t)(wanted->count - passed);
+    element_range_skip(wanted, (uint16_t)passed);
     return inventory->count - before;
 }
 

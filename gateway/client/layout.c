@@ -94,7 +94,7 @@ bool client_place_parse(const char *text, struct client_place *place, struct err
 static struct client_place own_number(const struct client_layout *layout, struct client_place place)
 {
     int beyond = place.number - layout->page.ranges[ELEMENT_SLOT].count;
-    if (place.type == ELEMENT_SLOT && beyond > 0 &&
+    if (place.type == ELEMENT_SLOT && !layout->inferred && beyond > 0 &&
         beyond <= layout->page.ranges[ELEMENT_MAIL_SLOT].count) {
         return (struct client_place){.type = ELEMENT_MAIL_SLOT, .number = (uint16_t)beyond};
     }

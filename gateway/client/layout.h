@@ -3,6 +3,7 @@
  * Numbers are those of mtx: drives count from 0 and slots from 1, in the order of the library's
  * reports, and an element that is hidden or not fitted has none. Mail slots follow the last slot
  * that page 1Dh counts, and also have numbers of their own: with 24 slots, slot:25 is mailslot:1.
+ * Without that page mtx lists no mail slots, so they then have only their own numbers.
  */
 #pragma once
 
@@ -17,6 +18,7 @@ enum {
 /* Start from all zeros. */
 struct client_layout {
     struct element_layout page;
+    bool inferred;                       /* the library has no page 1Dh, so its reports made this */
     uint16_t fitted[ELEMENT_TYPE_COUNT]; /* of the elements entered so far */
     uint32_t ranks[UINT16_MAX + 1];      /* by address; private */
 };

@@ -1,9 +1,9 @@
-/* Asking a library for its inventory, in whichever form of request it will take. */
+/* Asking a library for its inventory. */
 #pragma once
 
 #include "gateway/client/inventory.h"
 
-/* Reads page 1Dh and every element. Starts again if the library reports a change meanwhile. */
+/* Reads the addresses and every element. Starts again if the library reports a change meanwhile. */
 bool client_inventory_read(struct client *client, struct client_inventory *inventory);
 
 /* The same, but it may stop once both places can be found and named. */

@@ -12,6 +12,7 @@ enum {
     IDENTIFIER_T10_VENDOR = 0x01,
     COUNT_WIDTH = 3,
     PAGE_COUNT_OFFSET = 5,
+    ALLOCATION_OFFSET = 7,
 };
 
 struct report {
@@ -218,5 +219,10 @@ struct scsi_outcome serve_read_element_status(struct job *job, struct writer *ou
         request->count = (uint16_t)MIN(request->count, quirks->report_limit);
     }
     element_report_write(changer, &selection, out);
+    if (quirks->exact_allocation && request->allocation != ELEMENT_HEADER_SIZE &&
+        request->allocation != out->length) {
+        job->bad_field = ALLOCATION_OFFSET;
+        return OUTCOME_BAD_CDB;
+    }
     return OUTCOME_GOOD;
 }

@@ -55,6 +55,7 @@ struct job {
     enum job_state state;
     struct reader parameters; /* while it runs */
     struct scsi_outcome outcome;
+    uint8_t bad_field; /* if not 0, the byte of the CDB to which the sense data points */
     uint8_t *data_in;
     size_t data_in_length;
 };

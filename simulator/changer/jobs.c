@@ -6,7 +6,10 @@
 #include <stdlib.h>
 
 enum {
-    CONTROL_NACA_OR_LINK = 0x05
+    CONTROL_NACA_OR_LINK = 0x05,
+    FIELD_POINTER_OFFSET = 15, /* in fixed sense data */
+    FIELD_POINTER_WIDTH = 3,
+    CDB_FIELD_FROM_BIT_7 = 0xCF0000,
 };
 
 struct reader job_fields(const struct job *job)
@@ -44,6 +47,9 @@ void job_finish(struct job *job, struct scsi_outcome outcome)
             sense_write_descriptor(&out, outcome.sense);
         } else {
             sense_write_fixed(&out, outcome.sense);
+            write_uint_at(&out, FIELD_POINTER_OFFSET,
+                          job->bad_field ? CDB_FIELD_FROM_BIT_7 | job->bad_field : 0,
+                          FIELD_POINTER_WIDTH);
         }
     }
     struct adt_completion completion = {
@@ -158,6 +164,16 @@ bool job_read(struct job *job)
     return false;
 }
 
+/* An attached changer knows two commands by other opcodes, and not by the usual ones. */
+static uint8_t swap_attached(uint8_t opcode)
+{
+    if (opcode == OP_MOVE_MEDIUM_ATTACHED) {
+        return OP_MOVE_MEDIUM;
+    }
+    return opcode == OP_READ_ELEMENT_STATUS_ATTACHED ? OP_READ_ELEMENT_STATUS
+                                                     : cdb_attached_opcode(opcode);
+}
+
 void jobs_on_command(void *context, struct adt_task *task, const struct adt_command *command)
 {
     struct changer *changer = context;
@@ -177,6 +193,9 @@ void jobs_on_command(void *context, struct adt_task *task, const struct adt_comm
                         .initiator = initiator,
                         .number = number,
                         .command = *command};
+    if (changer->options.quirks.attached) {
+        job->command.cdb[0] = swap_attached(command->cdb[0]);
+    }
     list_append(&changer->jobs, &job->node);
     adt_task_set_context(task, job);
     if (changer->options.quirks.ignore_commands) {

@@ -79,14 +79,14 @@ static void write_pages(const struct changer *changer, struct mode_request reque
 struct scsi_outcome serve_mode_sense(struct job *job, struct writer *out)
 {
     struct mode_request request = mode_request_decode(job->command.cdb);
-    if ((request.page != MODE_PAGE_ALL && !is_page(request.page)) ||
+    const struct quirks *quirks = &job->changer->options.quirks;
+    if (quirks->no_mode_pages || (request.page != MODE_PAGE_ALL && !is_page(request.page)) ||
         (request.subpage != 0 && request.subpage != MODE_SUBPAGE_ALL)) {
         return OUTCOME_BAD_CDB;
     }
     if (request.values == MODE_VALUES_SAVED) {
         return OUTCOME_CHECK(SENSE_SAVING_NOT_SUPPORTED);
     }
-    const struct quirks *quirks = &job->changer->options.quirks;
     bool dbd = job->command.cdb[1] & NO_BLOCK_DESCRIPTORS;
     if (dbd && quirks->refuse_dbd) {
         return changer_refusal(job->changer);

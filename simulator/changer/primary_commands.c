@@ -29,8 +29,16 @@ struct scsi_outcome serve_inquiry(struct job *job, struct writer *out)
     const struct changer *changer = job->changer;
     struct device_description device = {DEVICE_MEDIUM_CHANGER, CHANGER_VENDOR, "SIM LIBRARY",
                                         changer->revision, changer->serial};
-    return is_our_lun(job) ? inquiry_answer(job->command.cdb, &device, out)
-                           : absent_unit_answer(job->command.cdb, out);
+    if (!is_our_lun(job)) {
+        return absent_unit_answer(job->command.cdb, out);
+    }
+    bool attached = changer->options.quirks.attached;
+    device.type = attached ? DEVICE_SEQUENTIAL : DEVICE_MEDIUM_CHANGER;
+    struct scsi_outcome outcome = inquiry_answer(job->command.cdb, &device, out);
+    if (attached && !inquiry_request_decode(job->command.cdb).vpd) {
+        write_uint_at(out, INQUIRY_ATTACHED_CHANGER_BYTE, INQUIRY_ATTACHED_CHANGER, 1);
+    }
+    return outcome;
 }
 
 struct scsi_outcome serve_request_sense(struct job *job, struct writer *out)

@@ -21,6 +21,9 @@ struct quirks {
     uint32_t count_limit;    /* READ ELEMENT STATUS that asks for more elements */
     enum scsi_sense refusal; /* of those four, in place of 05/24/00 */
     bool refuse_empty_range; /* READ ELEMENT STATUS that finds no element gets 05/21/01 */
+    bool exact_allocation;   /* it must allow for the header alone, or for the report exactly */
+    bool no_mode_pages;      /* MODE SENSE gets 05/24/00 */
+    bool attached; /* it is a drive with MCHNGR set, and takes only the ATTACHED opcodes */
 
     /* The form of its answers. */
     uint32_t report_limit;  /* a report has no more elements, however many were asked for */

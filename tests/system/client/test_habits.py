@@ -21,13 +21,14 @@ def mtx_listing(text, slots):
 
 
 class Habits(rig.Case):
-    def begin(self, *flags):
-        self.bench = self.start_rig(["--listen", "127.0.0.1:0", *flags])
+    def begin(self, *flags, **config):
+        self.bench = self.start_rig(["--listen", "127.0.0.1:0", *flags], **config)
+        self.way = ["-c", self.bench.config_path]
         self.library = self.bench.library
         self.device = self.attach(self.bench.url)
 
     def adtgw(self, command, *arguments):
-        return ["adtgw", command, "-c", self.bench.config_path, *arguments]
+        return ["adtgw", command, *self.way, *arguments]
 
     def report(self):
         return json.loads(self.run_ok(*self.adtgw("inventory", "--json")))
@@ -103,6 +104,38 @@ class Habits(rig.Case):
             self.library.do(f"quirk refusal={sense}")
             self.assertEqual(self.assert_as_mtx()["slot:18"], (True, None))
             self.assertIn(f"barcodes, with {sense[:2]}/{sense[2:4]}", self.report()["warnings"][0])
+
+    def test_a_loader_that_takes_only_an_exact_allocation_length(self):
+        self.begin("--quirk", "exact-allocation")
+        self.assert_same_load(3, 1, "ABC003L8", "from=1002 to=501")
+        self.assertEqual(self.assert_as_mtx()["drive:1"], (True, "ABC003L8"))
+        self.library.do("quirk refuse-voltag")
+        self.assertEqual(self.listing()["drive:1"], (True, None))
+
+    def assert_as_mtx_with_no_page(self):
+        """mtx then knows of no mail slot, so it has no number for one."""
+        self.assert_same_load(3, 1, "ABC003L8", "from=1002 to=501")
+        ours = self.listing()
+        self.assertEqual([ours.pop("mailslot:1"), ours.pop("mailslot:2")], [(False, None)] * 2)
+        self.assertEqual(ours, mtx_listing(self.device.mtx("status"), SLOTS))
+        self.assertEqual((len(ours), ours["drive:1"]), (SLOTS + 2, (True, "ABC003L8")))
+        refused = self.run_to_end(*self.adtgw("move", "slot:1", "slot:25"))
+        self.assertIn("it has slot:1 to slot:24", refused.log)
+        self.assertIn("to mailslot:1", self.run_ok(*self.adtgw("move", "ABC001L8", "mailslot:1")))
+
+    def test_a_library_with_no_page_of_addresses(self):
+        self.begin("--quirk", "no-mode-pages")
+        self.assert_as_mtx_with_no_page()
+        whole = self.listing()
+        for quirk in ("refuse-empty-range", "report-limit=5", "count-limit=3", "exact-allocation"):
+            self.library.do(f"quirk {quirk}")
+            self.assertEqual(self.listing(), whole, quirk)
+
+    def test_a_changer_that_is_attached_to_a_drive(self):
+        self.begin("--quirk", "attached", mode="passthrough")
+        self.way = [self.bench.url]
+        self.assert_as_mtx_with_no_page()
+        self.assertEqual(self.library.count("command * cdb=a7"), 4)
 
     def test_conditions_are_named(self):
         self.begin("--model", "tl4000", "--cleaning-tape", "--quirk", "no-magazine=4096-4097",

@@ -106,6 +106,8 @@ static void a_library_may_take_only_the_long_mode_sense_and_no_element_type(void
                         {"\x1a\x00\x1d\x00\xff\x00", CHECK, BYTES(SENSE(5, 0x20, 0))},
                         {"\x5a\x08\x1d\x00\x00\x00", GOOD, BYTES(0, 26, 0, 0, 0, 0, 0, 0, PAGE(1))},
                         {"\xb8\x12\x00\x10\x00\x01", CHECK, BYTES(SENSE(5, 0x24, 0))},
+                        {"\xb8\x12\x00\x10\x00\x01", CHECK, BYTES(SENSE(5, 0x24, 0))},
+                        {"\xb8\x02\x00\x10\x00\x01", CHECK, BYTES(SENSE(5, 0x24, 0))},
                         {"\xb8\x02\x00\x10\x00\x01", CHECK, BYTES(SENSE(5, 0x24, 0))},
                         {"\xb8\x10\x00\x10\x00\x01", GOOD, TAGGED(16, 'A')},
                         {0}}));
