@@ -51,6 +51,21 @@ static char *find_file_saying(const char *pattern, const char *text)
     return found;
 }
 
+/* qla2xxx gives its hosts no proc_name, so their PCI function must say which driver it has. */
+static void read_driver(const char *host_folder, char driver[LINE_LIMIT])
+{
+    char *path = alloc_format("%s/proc_name", host_folder);
+    read_line(path, driver);
+    free(path);
+    if (driver[0] == '\0' || strcmp(driver, "(null)") == 0) {
+        path = alloc_format("%s/device/../driver", host_folder);
+        char *end = realpath(path, NULL);
+        text_copy(driver, LINE_LIMIT, end ? strrchr(end, '/') + 1 : "an unknown driver");
+        free(end);
+        free(path);
+    }
+}
+
 /* tcm_fc takes any WWPN, but serves only the ports of the kernel's own FCoE. */
 static bool fabric_of_driver(const char *wwpn, const char *driver, enum fabric *fabric,
                              struct error *error)
@@ -78,11 +93,10 @@ bool machine_find_port_under(const char *root, const char *wwpn, enum fabric *fa
                          "fc_fabric in [lio]",
                          wwpn);
     }
-    char *path =
-        alloc_format("%s/sys/class/scsi_host%s/proc_name", root, strrchr(dirname(port), '/'));
+    char *host = alloc_format("%s/sys/class/scsi_host%s", root, strrchr(dirname(port), '/'));
     char driver[LINE_LIMIT];
-    read_line(path, driver);
-    free(path);
+    read_driver(host, driver);
+    free(host);
     free(port);
     return fabric_of_driver(wwpn, driver, fabric, error);
 }

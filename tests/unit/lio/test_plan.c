@@ -172,10 +172,22 @@ static const char *fabric_for(const char *driver)
 static void test_a_port_that_lio_cannot_drive_is_refused(void **state)
 {
     (void)state;
-    assert_string_equal(fabric_for("qla2xxx\n"), "qla2xxx");
+    assert_has(fabric_for("(null)\n"), "driven by an unknown driver");
     assert_string_equal(fabric_for("fcoe\n"), "fc");
     assert_has(fabric_for("lpfc\n"), "lpfc (Emulex), through which LIO cannot be a target");
     assert_has(fabric_for("bfa\n"), "driven by bfa");
+}
+
+/* As Linux 6.1 and 6.12 lay it out: the driver sets no proc_name. */
+static void test_a_qlogic_port_is_known_by_its_pci_driver(void **state)
+{
+    (void)state;
+#define FUNCTION "/sys/devices/pci0000:00/0000:05:00.0"
+    fake_write("/sys/bus/pci/drivers/qla2xxx/bind", "", 0);
+    fake_link(FUNCTION "/driver", "../../../bus/pci/drivers/qla2xxx");
+    fake_link(FUNCTION "/host7/scsi_host/host7/device", "../../../host7");
+    fake_link("/sys/class/scsi_host/host7", "../../.." FUNCTION "/host7/scsi_host/host7");
+    assert_string_equal(fabric_for("(null)\n"), "qla2xxx");
 }
 
 static void test_our_objects_are_found_in_targetclis_saved_config(void **state)
@@ -279,6 +291,7 @@ int main(void)
         TEST(test_fibre_channel_and_loopback),
         TEST(test_qla2xxx_has_no_tags_so_a_link_marks_our_acl),
         TEST(test_a_port_that_lio_cannot_drive_is_refused),
+        TEST(test_a_qlogic_port_is_known_by_its_pci_driver),
         TEST(test_our_objects_are_found_in_targetclis_saved_config),
         TEST(test_someone_elses_target_is_shared_and_left_as_it_was),
         TEST(test_clashes_name_their_remedy),
