@@ -1,4 +1,5 @@
 #include "backends/kind.h"
+#include "scsi/cdb.h"
 
 void backend_set_events(struct backend *backend, const struct backend_events *events, void *context)
 {
@@ -133,4 +134,19 @@ bool backend_result_is_success(const struct backend_result *result)
     return backend_result_is_good(result) ||
            (result->outcome == BACKEND_ANSWERED &&
             sense_key(backend_result_sense(result)) == KEY_RECOVERED_ERROR);
+}
+
+uint32_t backend_time_limit(const struct config_timeouts *limits, uint8_t opcode)
+{
+    if (limits->opcode[opcode] != 0) {
+        return limits->opcode[opcode];
+    }
+    switch (cdb_info(opcode)->duration) {
+    case DURATION_SHORT:
+        return limits->command;
+    case DURATION_INVENTORY:
+        return limits->inventory;
+    default:
+        return limits->motion;
+    }
 }

@@ -169,3 +169,6 @@ bool backend_result_is_unknown(const struct backend_result *result);
 
 /* The code of a result's CHECK CONDITION; SENSE_NONE if it has none. */
 enum scsi_sense backend_result_sense(const struct backend_result *result);
+
+/* The seconds that a command may take. A back end's own time-out, if it has one, must be later. */
+uint32_t backend_time_limit(const struct config_timeouts *limits, uint8_t opcode);

@@ -132,15 +132,6 @@ static bool has_room(const struct backend *backend)
            load_of(self).commands < COMMAND_LIMIT;
 }
 
-static uint32_t limit_of(const struct config_timeouts *limits, uint8_t opcode)
-{
-    enum cdb_duration duration = cdb_info(opcode)->duration;
-    return limits->opcode[opcode] != 0      ? limits->opcode[opcode]
-           : duration == DURATION_SHORT     ? limits->command
-           : duration == DURATION_INVENTORY ? limits->inventory
-                                            : limits->motion;
-}
-
 /* The kernel's time-out starts resets that can reach the drives. So it comes well after the user's,
  * even for a poll that the library leaves behind a move. */
 static bool send_command(struct backend *backend, const struct backend_command *command, void *tag)
@@ -149,7 +140,7 @@ static bool send_command(struct backend *backend, const struct backend_command *
     if (!has_room(backend)) {
         return false;
     }
-    uint32_t seconds = MAX(limit_of(&self->limits, command->cdb[0]), 1);
+    uint32_t seconds = MAX(backend_time_limit(&self->limits, command->cdb[0]), 1);
     struct job *job = add_job(self, (struct job){.tag = tag, .seconds = seconds});
     sg_device_send(self->device, command, load_of(self).seconds + MARGIN_SECONDS, job);
     return true;

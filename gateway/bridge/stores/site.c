@@ -1,6 +1,6 @@
 #include "gateway/bridge/stores/site.h"
 
-#include "scsi/cdb.h"
+#include "backends/backend.h"
 
 uint64_t owner_now(const struct owner *owner)
 {
@@ -21,16 +21,5 @@ bool owner_is_due(struct owner *owner, uint64_t deadline)
 
 uint64_t site_time_limit(const struct site *site, uint8_t opcode)
 {
-    const struct config_timeouts *limits = &site->settings->timeouts;
-    if (limits->opcode[opcode] != 0) {
-        return limits->opcode[opcode] * SECOND;
-    }
-    switch (cdb_info(opcode)->duration) {
-    case DURATION_SHORT:
-        return limits->command * SECOND;
-    case DURATION_INVENTORY:
-        return limits->inventory * SECOND;
-    default:
-        return limits->motion * SECOND;
-    }
+    return backend_time_limit(&site->settings->timeouts, opcode) * SECOND;
 }
