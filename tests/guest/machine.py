@@ -94,8 +94,7 @@ class Machine(Guest):
             chown adtgw /dev/ttyS1 /dev/ttyS2
             modprobe -a configfs sg ch iscsi_tcp
             mount -t configfs configfs /sys/kernel/config
-            mkdir -p /run/lock /etc/iscsi/ifaces /var/lib/iscsi
-            ln -s /etc/iscsi/ifaces /var/lib/iscsi/  # where Debian 13 looks
+            mkdir -p /run/lock
             iscsid""")
 
     def configure(self, text):
@@ -137,8 +136,7 @@ class Machine(Guest):
         settings["node.conn[0].timeo.noop_out_interval"] = 0
         settings["node.conn[0].timeo.noop_out_timeout"] = 0
         updates = " ".join(f"-n '{name}' -v '{value}'" for name, value in settings.items())
-        self.write(f"/etc/iscsi/ifaces/{host}",
-                   f"iface.transport_name = tcp\niface.initiatorname = {initiator(host)}\n")
+        self.add_initiator(host, initiator(host))
         return self.run(f"{node} -o new && {node} -o update {updates} && {node} --login",
                         check=check)
 

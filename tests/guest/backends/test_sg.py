@@ -216,8 +216,7 @@ class ScsiGeneric(MachineCase):
         table = Path(os.environ["BACKEND_TABLE"])
         self.machine.install(table, "/usr/local/bin")
         self.machine.install(next(Path("/usr/lib").glob("*/libcmocka.so.0")), "/usr/lib")
-        self.machine.write("/etc/iscsi/ifaces/table",
-                           f"iface.transport_name = tcp\niface.initiatorname = {initiator('t')}\n")
+        self.machine.add_initiator("table", initiator("t"))
         # The ch driver's own first commands would fall in the middle of the table's.
         self.machine.run("modprobe -r ch")
         self.addCleanup(self.machine.run, "modprobe ch")

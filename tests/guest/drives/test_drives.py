@@ -120,11 +120,8 @@ class Drives(PackageCase):
 
     def share_between_hosts(self):
         self.configure(self.settings + HOSTS)
-        self.guest.run("[ -d /etc/iscsi/ifaces ] || { mkdir -p /var/lib/iscsi/ifaces && "
-                       "ln -s /var/lib/iscsi/ifaces /etc/iscsi/; }")  # where Debian 13 looks
         for name, initiator in ("other", OTHER), ("reader", READER):
-            self.guest.write(f"/etc/iscsi/ifaces/{name}",
-                             f"iface.transport_name = tcp\niface.initiatorname = {initiator}\n")
+            self.guest.add_initiator(name, initiator)
             node = f"iscsiadm -m node -T {MAIN} -p 127.0.0.1 -I {name}"
             self.guest.run(f"{node} -o new && {node} --login")
         self.assertRegex(self.output(f"sg_luns --quiet {self.generic(READER, 0)}"), r"\A0{16}\Z")

@@ -183,6 +183,13 @@ class Guest:
     def write(self, path, text):
         self.run(f"cat >{shlex.quote(path)}", stdin=text.encode())
 
+    def add_initiator(self, interface, name):
+        """Makes an open-iscsi interface that logs in as `name`. Debian 12 keeps them in the first
+        of these folders, and 13 in the second."""
+        self.run("mkdir -p {0} {1} && tee {0}/{2} >{1}/{2}".format(
+                     "/etc/iscsi/ifaces", "/var/lib/iscsi/ifaces", interface),
+                 stdin=f"iface.transport_name = tcp\niface.initiatorname = {name}\n".encode())
+
     def install(self, file, folder):
         """Copies a file of this machine into a folder of the guest."""
         name = Path(shutil.copy(file, self._folder / "shared")).name

@@ -29,7 +29,11 @@ class Package(PackageCase):
         self.module = self.output("modinfo --filename target_core_user")
         self.guest.run(f"systemctl stop tcmu-runner && rmmod target_core_user"
                        f" && mv {self.module} {self.module}.away")
-        self.install_package(self.package)
+        # In between, udev reads our rule while its user does not exist yet, as any event can cause.
+        self.guest.install(self.package, "/root")
+        self.guest.run(f"dpkg --unpack {self.package.name} && udevadm control --reload"
+                       " && udevadm trigger --settle --subsystem-match=scsi_generic"
+                       " && dpkg --configure adtgw")
         self.assert_idle()
         self.assertEqual(self.unit_property("tcmu-runner", "ActiveState"), "inactive")
         self.assertEqual(self.unit_property("tcmu-runner", "NRestarts"), "0")
