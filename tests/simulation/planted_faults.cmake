@@ -24,8 +24,8 @@ planted_fault(no_time_limit ending ${bridge}/hosts/command.c
 planted_fault(short_data data adt/target.c
   "completion->data_in, completion->data_in_length"
   "completion->data_in, MIN(completion->data_in_length, 1000)")
-planted_fault(early_time_limit error ${bridge}/stores/site.c
-  "limits->command * SECOND" "SECOND")
+planted_fault(early_time_limit error backends/backend.c
+  "return limits->command;" "return 1;")
 planted_fault(abort_kept_from_library abort ${bridge}/hosts/task_management.c
   "return task->request && request_needs_abort(task->request);" "return false;")
 planted_fault(read_only_host_moves access ${bridge}/hosts/command.c
