@@ -60,6 +60,17 @@ void attention_serve_request_sense(struct attention *attention, struct task *tas
     }
 }
 
+bool attention_replaces_answer(struct task *task)
+{
+    uint8_t opcode = task->cdb[0];
+    if (task->path->attentions.count == 0 ||
+        (opcode != OP_TEST_UNIT_READY && opcode != OP_MODE_SENSE_6 && opcode != OP_MODE_SENSE_10)) {
+        return false;
+    }
+    task_fail(task, unit_attention_take(&task->path->attentions));
+    return true;
+}
+
 static void on_probed(struct request *request, const struct backend_result *result)
 {
     struct attention *attention = request->context;

@@ -35,6 +35,11 @@ bool attention_has_tried_for(struct attention *attention, struct task *task);
  */
 void attention_serve_request_sense(struct attention *attention, struct task *task);
 
+/* Programs begin with TEST UNIT READY or MODE SENSE, and expect an attention there and not later.
+ * So if one was fetched while such a command was on its way, this ends the task with it: true then.
+ */
+bool attention_replaces_answer(struct task *task);
+
 /* Sees the result of each command under the gateway's own nexus. True if it was a unit attention,
  * which the command's host will get, like every other, from its own queue. */
 bool attention_observe(struct attention *attention, const struct request *request,

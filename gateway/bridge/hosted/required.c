@@ -1,5 +1,6 @@
 #include "gateway/bridge/hosted/required.h"
 
+#include "gateway/bridge/hosted/attention.h"
 #include "scsi/cdb.h"
 
 #include <string.h>
@@ -50,6 +51,9 @@ void required_relay(struct task *task, const struct request *request,
                     const struct backend_result *result)
 {
     const uint8_t *cdb = request->command.cdb;
+    if (result->outcome == BACKEND_ANSWERED && attention_replaces_answer(task)) {
+        return;
+    }
     if (result->outcome != BACKEND_ANSWERED || !own_command(cdb[0]) ||
         backend_result_sense(result) != SENSE_INVALID_OPCODE) {
         task_relay(task, result);

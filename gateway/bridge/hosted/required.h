@@ -7,6 +7,7 @@
 /* Forwards the command, and makes good what the library's answer lacks. */
 void required_forward(struct task *task);
 
-/* A task_step that relays the answer, unless the library lacks a command that it must not. */
+/* A task_step that relays the answer, unless the library lacks a command that it must not, or
+ * attention_replaces_answer(). */
 void required_relay(struct task *task, const struct request *request,
                     const struct backend_result *result);

@@ -94,6 +94,27 @@ static void request_sense_fetches_what_waits_in_the_library(void **state)
     assert_true(status_has("\"problems\":[]"));
 }
 
+/* Or else mtx would meet the attention on READ ELEMENT STATUS, and drop the barcodes. */
+static void a_first_command_that_is_sent_behind_a_probe_gets_its_attention(void **state)
+{
+    (void)state;
+    start("");
+    struct nexus *a = log_in("iqn.a");
+    const uint8_t *const commands[] = {TEST_UNIT_READY, MODE_SENSE(0x1F)};
+    for (size_t i = 0; i < ARRAY_LENGTH(commands); i++) {
+        fixture.scripts_all = true;
+        pass_time(2 * SECOND);
+        struct crossing *probe = expect(0x00);
+        struct reply *reply = submit(a, commands[i]);
+        struct crossing *behind = expect(commands[i][0]);
+        fixture.scripts_all = false;
+        answer_sense(probe, SENSE_MAIL_SLOT_ACCESSED);
+        answer_good(behind);
+        assert_int_equal(reply->result, 0x062801);
+        assert_int_equal(sense_told_to(a), 0);
+    }
+}
+
 static void a_move_waits_for_a_poll_that_may_have_taken_an_attention(void **state)
 {
     (void)state;
@@ -247,6 +268,8 @@ static void a_library_that_is_not_ready_to_name_itself_is_asked_again_before_a_m
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test_teardown(a_first_command_that_is_sent_behind_a_probe_gets_its_attention,
+                                  finish),
         cmocka_unit_test_teardown(a_cached_mode_sense_does_not_overtake_an_attention, finish),
         cmocka_unit_test_teardown(
             a_busy_library_delays_a_cached_mode_sense_by_half_a_second_and_inquiry_not_at_all,
