@@ -25,6 +25,11 @@ static void test_the_drives_are_named_or_the_refusal_is_told_from_a_failure(void
     assert_true(robot_ask_for_drives(rig->url, &report, &error));
     assert_int_equal(report.length, 0);
 
+    library_do(rig->library, "quirk no-mode-pages");
+    library_do(rig->library, "notify attention 2a01");
+    assert_true(robot_ask_for_drives(rig->url, &report, &error));
+    assert_int_equal(report.length, 0);
+
     process_kill(rig->library->process);
     assert_false(robot_ask_for_drives(rig->url, &report, &error));
     assert_contains(error.text, "ended with");

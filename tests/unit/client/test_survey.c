@@ -116,6 +116,36 @@ static void a_library_may_take_only_the_long_mode_sense_and_no_element_type(void
     assert_int_equal(last_allocation, 255);
 }
 
+static void with_no_page_the_reports_give_the_addresses(void **state)
+{
+    (void)state;
+#define NOTHING GOOD, BYTES(0, 0, 0, 0, 0, 0, 0, 0)
+#define TWO_SLOTS GOOD, BYTES(HEADERS(2), FULL(16), FULL(18))
+#define NO_SUCH_COMMAND CHECK, BYTES(SENSE(5, 0x20, 0))
+    assert_true(read_by((struct step[]){{MODE_SENSE, NO_SUCH_COMMAND},
+                                        {"\x1a\x00\x1d\x00\xff\x00", NO_SUCH_COMMAND},
+                                        {"\x5a\x08\x1d\x00\x00\x00", NO_SUCH_COMMAND},
+                                        {"\x5a\x00\x1d\x00\x00\x00", NO_SUCH_COMMAND},
+                                        {"\xb8\x11\x00\x00\x01\xf4", NOTHING},
+                                        {"\xb8\x12\x00\x00\x01\xf4", TWO_SLOTS},
+                                        /* It ignores the starting address, and then the type. */
+                                        {"\xb8\x12\x00\x13\x01\xf4", TWO_SLOTS},
+                                        {"\xb8\x13\x00\x00\x01\xf4", TWO_SLOTS},
+                                        {"\xb8\x13\x00\x13\x01\xf4", NOTHING},
+                                        {"\xb8\x14\x00\x00\x01\xf4", NOTHING},
+                                        {"\xb8\x12\x00\x10\x00\x03", TWO_SLOTS},
+                                        {0}}));
+    assert_int_equal(inventory.count, 2);
+    assert_name(18, "slot:2");
+}
+
+static void a_library_that_is_not_ready_is_not_taken_to_lack_the_page(void **state)
+{
+    (void)state;
+    assert_false(read_by((struct step[]){{MODE_SENSE, CHECK, BYTES(SENSE(2, 4, 3))}, {0}}));
+    assert_non_null(strstr(client.error.text, "MODE SENSE(6) ended with 02/04/03"));
+}
+
 static void a_refused_address_does_not_hide_those_after_it(void **state)
 {
     (void)state;
@@ -205,6 +235,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(a_library_may_take_only_the_long_mode_sense_and_no_element_type),
+        TEST(with_no_page_the_reports_give_the_addresses),
+        TEST(a_library_that_is_not_ready_is_not_taken_to_lack_the_page),
         TEST(a_refused_address_does_not_hide_those_after_it),
         TEST(numbers_follow_the_order_of_the_report),
         TEST(a_unit_attention_has_the_page_read_again),
