@@ -199,7 +199,10 @@ class Guest:
         """A clean shutdown through systemd. Returns once the agent is back."""
         self.start("systemctl reboot")
         # Under emulation, a new QEMU boots far sooner than one that has reset.
-        self._qemu.wait(PATIENCE)
+        try:
+            self._qemu.wait(PATIENCE)
+        except subprocess.TimeoutExpired:
+            raise RuntimeError(f"the guest did not shut down\n{self.console()}") from None
         self._power_off()
         self._power_on()
         self._await_boot()
