@@ -181,7 +181,7 @@ static const struct lio_step *follow_plan(const struct lio_plan *plan, lio_narra
         const struct lio_step *step = &plan->steps[i];
         /* A removal waits for open commands, which need ending if tcmu-runner is dead. */
         if (i == 0 || step->object->kind != step[-1].object->kind) {
-            devices_check_served();
+            devices_check_served(LATER_COMMANDS_GET_BUSY);
         }
         tell(step, narrate);
         int cause = take(step);

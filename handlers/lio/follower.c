@@ -214,7 +214,7 @@ static void talk_to_daemon(struct follower *follower)
 /* A pass reports the plug-in's absence, and makes what had to wait for it. */
 static void watch_plug_in(struct follower *follower)
 {
-    bool served = devices_check_served();
+    bool served = devices_check_served(LATER_COMMANDS_WAIT);
     if (served != follower->served) {
         follower->served = served;
         follower->next_pass = 0;
@@ -269,6 +269,7 @@ void lio_follow(const char *config_path, const char *handler_socket, void (*read
                 follower.next_pass = clock_now() + SECOND;
             } else {
                 make_pass(&follower);
+                watch_plug_in(&follower); /* or hosts would go on getting BUSY */
             }
         }
         if (ready && (follower.tag != 0 || !channel_is_open(&follower.channel))) {
@@ -278,6 +279,7 @@ void lio_follow(const char *config_path, const char *handler_socket, void (*read
         struct pollfd request = channel_poll_request(&follower.channel);
         ppoll(&request, 1, &(struct timespec){.tv_sec = 1}, &while_waiting);
     }
+    devices_check_served(LATER_COMMANDS_GET_BUSY);
     channel_close(&follower.channel);
     config_free(follower.config);
     forget_reports(follower.reports);

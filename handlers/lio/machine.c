@@ -217,7 +217,7 @@ bool machine_prepare(const struct list *found, const struct list *wanted,
         }
     }
     /* Enabling a device with no tcmu-runner to answer would block, and could not be killed. */
-    if (used[FABRIC_NONE] && !devices_check_served()) {
+    if (used[FABRIC_NONE] && !devices_check_served(LATER_COMMANDS_GET_BUSY)) {
         return error_set(error, "tcmu-runner is not running with handler_adt.so; check that the "
                                 "file is in /usr/lib/*/tcmu-runner/, and run `systemctl restart "
                                 "tcmu-runner`");

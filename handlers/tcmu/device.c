@@ -1,5 +1,6 @@
 #include "handlers/tcmu/device.h"
 
+#include "base/alloc.h"
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/text.h"
@@ -7,6 +8,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/utsname.h>
@@ -16,23 +18,29 @@
 #define RESET_WITH_FAILURE "2"
 #define LOCK_PATIENCE (5 * SECOND)
 
-/* Only with the lock held: a ring must not be reset under a plug-in that is serving it. */
-static void fail_waiting_commands(void)
+static void act_on_each_device(const char *action, const char *value)
 {
-    glob_t found;
-    if (glob(TARGET_CONFIGFS "/core/user_*/" DEVICE_PREFIX "*/action/reset_ring", 0, NULL,
-             &found) != 0) {
-        return;
-    }
+    char *pattern =
+        alloc_format(TARGET_CONFIGFS "/core/user_*/" DEVICE_PREFIX "*/action/%s", action);
+    glob_t found = {0};
+    glob(pattern, 0, NULL, &found);
     for (size_t i = 0; i < found.gl_pathc; i++) {
         /* This fails only for a device that is half made or gone, and so has no commands. */
-        int action = open(found.gl_pathv[i], O_WRONLY | O_CLOEXEC);
-        if (action >= 0) {
-            file_write_all(action, RESET_WITH_FAILURE, strlen(RESET_WITH_FAILURE));
-            close(action);
+        int file = open(found.gl_pathv[i], O_WRONLY | O_CLOEXEC);
+        if (file >= 0) {
+            file_write_all(file, value, strlen(value));
+            close(file);
         }
     }
     globfree(&found);
+    free(pattern);
+}
+
+/* Only with the lock held: a ring must not be reset under a plug-in that is serving it. */
+static void fail_waiting_commands(enum later_commands later)
+{
+    act_on_each_device("block_dev", later == LATER_COMMANDS_GET_BUSY ? "1" : "0");
+    act_on_each_device("reset_ring", RESET_WITH_FAILURE);
 }
 
 bool devices_check_word_size(const char *kernel, size_t pointer_size, struct error *error)
@@ -69,6 +77,12 @@ static bool lock_soon(int lock)
     return true;
 }
 
+/* tcmu-runner has closed every device by then. */
+static void give_up_charge(void)
+{
+    fail_waiting_commands(LATER_COMMANDS_GET_BUSY);
+}
+
 bool devices_take_charge(struct error *error)
 {
     if (!devices_check_kernel(error)) {
@@ -86,11 +100,12 @@ bool devices_take_charge(struct error *error)
         }
         return false;
     }
-    fail_waiting_commands();
+    fail_waiting_commands(LATER_COMMANDS_WAIT);
+    atexit(give_up_charge);
     return true;
 }
 
-bool devices_check_served(void)
+bool devices_check_served(enum later_commands later)
 {
     int lock = open(LOCK_PATH, O_RDONLY | O_CLOEXEC | O_NOFOLLOW);
     if (lock < 0) {
@@ -98,7 +113,7 @@ bool devices_check_served(void)
     }
     bool served = flock(lock, LOCK_SH | LOCK_NB) != 0;
     if (!served) {
-        fail_waiting_commands();
+        fail_waiting_commands(later);
     }
     close(lock);
     return served;

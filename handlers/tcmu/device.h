@@ -29,9 +29,16 @@ bool devices_check_kernel(struct error *error);
 
 /* For the plug-in as it is loaded: marks it as present until its process ends, and fails whatever
  * the last one left in the rings. tcmu-runner would end those commands with BUSY, to which hosts
- * respond by sending them again, moves included. */
+ * respond by sending them again, moves included. When the process exits, hosts get BUSY. */
 bool devices_take_charge(struct error *error);
 
+/* What becomes of the commands that hosts send from now until a plug-in comes. One that waits with
+ * nobody to end it hangs whatever removes its LUN or its session, a shutdown included. */
+enum later_commands {
+    LATER_COMMANDS_WAIT,     /* for a caller that will soon check again */
+    LATER_COMMANDS_GET_BUSY, /* from the kernel; they have not run, so hosts may send them again */
+};
+
 /* Whether a plug-in is present. If none is, fails the commands in the rings, which nothing else
- * would ever end. Either way they end with LIO's own sense, 02/08/00. */
-bool devices_check_served(void);
+ * would ever end. They end with LIO's own sense, 02/08/00. */
+bool devices_check_served(enum later_commands later);

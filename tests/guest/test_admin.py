@@ -2,7 +2,9 @@
 
 import unittest
 
-from machine import CONFIGFS, HANDLER_FOLDER, RESERVE, TARGET, MachineCase, initiator
+import rig
+from machine import (CONFIGFS, HANDLER_FOLDER, RESERVE, TARGET, TEST_UNIT_READY, Answer,
+                     MachineCase, initiator)
 
 DRIVES = "iqn.2026-12.local.drives:lto"
 CHAP = {"username": "host-a", "password": "secret-of-host-a"}
@@ -208,6 +210,35 @@ class Admin(MachineCase):
         self.machine.run("targetctl clear")
         self.machine.wait_for(f"test -d {CONFIGFS}/iscsi/{TARGET}/tpgt_4169/np/*", timeout=40)
         self.assertEqual(self.snapshot(), made)
+
+    def poll_with_nobody_to_answer(self, changer, *stops):
+        """Returns once the command has reached LIO."""
+        for stop in stops:
+            self.machine.stop_service(*stop)
+        count = f"cat {CONFIGFS}/core/user_*/*/statistics/scsi_lu/num_cmds"
+        before = self.machine.run(count).text
+        poll = changer.start(TEST_UNIT_READY)
+        rig.wait_until(lambda: self.machine.run(count).text != before, "the poll")
+        return poll
+
+    def test_with_both_services_gone_a_poll_holds_up_neither_their_return_nor_a_shutdown(self):
+        self.follow(config())
+        self.machine.log_in("a", **CHAP)
+        changer = self.machine.changer("a")
+        changer.wait_until_ready()
+        crash_then_stop = ("runner", "KILL"), ("lio",)
+        poll = self.poll_with_nobody_to_answer(changer, *crash_then_stop)
+        self.machine.start_service("lio")
+        self.assertEqual(Answer.of(poll.wait(check=False)).outcome, "02/08/00")
+        self.machine.start_service("runner")
+
+        for stops in crash_then_stop, (("lio",), ("runner",)):
+            changer.wait_until_ready()
+            self.poll_with_nobody_to_answer(changer, *stops)
+            self.machine.run("targetctl clear")
+            self.assertNotIn("tpgt", self.snapshot())
+            self.machine.start_service("runner")
+            self.machine.start_service("lio")
 
     def test_targetclis_saved_copy_of_our_objects_is_reported(self):
         self.follow(config())

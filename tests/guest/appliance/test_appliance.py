@@ -43,6 +43,9 @@ class Appliance(PackageCase):
         self.guest.write(CONFIG, SETTINGS)
         self.guest.run("systemctl reload adtgw")
         self.log_in("main")
+        # A host on another machine would go on polling throughout the shutdown, as this one does.
+        self.guest.run("systemd-run -p DefaultDependencies=no sh -c 'while sleep 0.2; do"
+                       f" sg_raw {self.changer('main')} 00 00 00 00 00 00; done >/dev/null 2>&1'")
         self.guest.reboot()
         self.guest.run(f"mtx -f {self.changer('main')} load 3 0")
         self.assertEqual(self.library.count("moved from=1002 to=500 label=ABC003L8"), 1)
