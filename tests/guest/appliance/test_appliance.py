@@ -109,6 +109,11 @@ class Appliance(PackageCase):
         return next(each["moves"] for each in libraries if each["name"] == "tapes")
 
     def back_up_and_restore(self):
+        # tgt's BLANK CHECK does not say how much is missing, so Linux's st hands Bacula what its
+        # buffer last held, which can be another tape's label. A filemark reads as empty.
+        self.guest.run("set -e; for slot in 1 5; do mtx -f /dev/changer load $slot 0;"
+                       " mt -f /dev/nst0 rewind; mt -f /dev/nst0 weof;"
+                       " mtx -f /dev/changer unload $slot 0; done")
         for file in HERE.glob("*.conf"):
             self.guest.write(f"/etc/bacula/{file.name}", file.read_text())
         self.guest.run("mkdir /srv/files && head -c 2M /dev/urandom >/srv/files/data && "
