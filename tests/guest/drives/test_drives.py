@@ -81,7 +81,11 @@ class Drives(PackageCase):
 
     def connect(self):
         self.guest.run(f"{CONNECT} open-iscsi --secrets guest | sh -e")
-        self.guest.wait_for(f"ls {THROUGH}-0-changer {THROUGH}-1-nst {THROUGH}-2-nst")
+        self.wait_for_links()
+
+    def wait_for_links(self):
+        self.guest.wait_for("udevadm settle &&"
+                            f" ls -L {THROUGH}-0-changer {THROUGH}-1-nst {THROUGH}-2-nst")
 
     def disconnect(self):
         node = f"iscsiadm -m node -T {MAIN}"
@@ -133,6 +137,8 @@ class Drives(PackageCase):
             self.assertEqual([self.outcome(device, RESERVE), self.outcome(device, READ_KEYS)],
                              ["05/20/00", "05/20/00"])
         self.guest.run("for name in other reader; do iscsiadm -m node -I $name --logout; done")
+        # All three hosts are this machine, so their devices took the same links in turn.
+        self.wait_for_links()
 
     def reload_during_a_write(self):
         self.guest.run(f"mt -f {THROUGH}-1-nst rewind")
