@@ -91,9 +91,11 @@ static json_t *library_status(const struct daemon *daemon, const struct config_l
         problem = "port now leads to another kind of device than when the config was read; run "
                   "'adtgw reload'";
     }
+    json_t *text = problem ? control_text(problem) : json_null();
     if (problem) {
-        json_array_insert_new(json_object_get(status, "problems"), 0, control_text(problem));
+        json_array_insert(json_object_get(status, "problems"), 0, text);
     }
+    json_object_set_new(json_object_get(status, "link"), "problem", text);
     return status;
 }
 

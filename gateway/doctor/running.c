@@ -26,11 +26,17 @@ static bool is_up(const json_t *library)
     return json_is_true(json_object_get(json_object_get(library, "link"), "up"));
 }
 
+/* Empty if the link has none. Otherwise it is also the first of the library's problems. */
+static const char *link_problem_of(const json_t *library)
+{
+    return field_text(json_object_get(library, "link"), "problem");
+}
+
 /* A gateway that has just started has neither a library nor a reason for having none. */
 static bool is_undecided(const json_t *library)
 {
     return library && (is_up(library) ? !json_is_object(json_object_get(library, "identity"))
-                                      : json_array_size(json_object_get(library, "problems")) == 0);
+                                      : !link_problem_of(library)[0]);
 }
 
 static const json_t *await_decision(const struct config *config, const char *name, json_t **status)
@@ -66,11 +72,10 @@ void doctor_pass_on_problems(struct findings *findings, const char *check, const
 static void report_link_down(struct findings *findings, const json_t *library)
 {
     const char *name = field_text(json_object_get(library, "link"), "diagnosis");
-    const json_t *problems = json_object_get(library, "problems");
-    const char *cause = json_string_value(json_array_get(problems, 0)); /* the port's comes first */
+    const char *cause = link_problem_of(library);
     bool unexplained = strcmp(name, adt_diagnosis_name(ADT_DIAGNOSIS_SILENCE)) == 0 ||
                        strcmp(name, adt_diagnosis_name(ADT_DIAGNOSIS_NOISE)) == 0;
-    if (!cause) {
+    if (!cause[0]) {
         findings_add(findings, VERDICT_PROBLEM, "link", "down; see the gateway's log");
     } else if (!name[0] || strcmp(name, adt_diagnosis_name(ADT_DIAGNOSIS_NONE)) == 0) {
         findings_add(findings, VERDICT_PROBLEM, "port", "%s", cause);
@@ -81,7 +86,7 @@ static void report_link_down(struct findings *findings, const json_t *library)
         findings_add(findings, VERDICT_SKIPPED, "rates",
                      "stop the gateway and run this again, to listen at the other rates too");
     }
-    pass_on(findings, "gateway", library, 1);
+    pass_on(findings, "gateway", library, cause[0] ? 1 : 0);
 }
 
 static void report_quality(struct findings *findings, const json_t *counters)

@@ -71,6 +71,17 @@ class Doctor(rig.Case):
             with self.subTest(kind.__name__):
                 self.expect_problem(doctor, check, text)
 
+    def test_another_problem_is_not_taken_for_that_of_a_link_that_is_being_tried(self):
+        config = peer.configure(peer.Peer(self, "silent"))
+        state = config.with_suffix(".state")
+        state.mkdir()
+        (state / "main.reservations").write_text("damaged")
+        self.start("adtgw", "serve", "-c", config).wait_for(": ready")
+        problems = self.problems(self.begin(config))
+        self.assertEqual(len(problems), 2, problems)
+        self.assertRegex(problems[0], "^link silence: ")
+        self.assertRegex(problems[1], "^gateway .*main.reservations")
+
     def test_hosted_mode_sends_one_inquiry_and_no_bridging_frame(self):
         library = peer.HostedOnly(self, "library")
         output = self.run_ok("adtgw", "doctor", "-c", peer.configure(library))
