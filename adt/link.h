@@ -136,6 +136,7 @@ bool recovery_take_own_answer(struct adt_port *port, const struct adt_frame *fra
 void recovery_receive_ack(struct adt_port *port, struct adt_address address);
 void recovery_receive_nak(struct adt_port *port, const struct adt_frame *frame);
 bool recovery_transmit(struct adt_port *port);
+uint64_t recovery_ack_timeout(const struct adt_port *port);
 uint64_t recovery_deadline(const struct adt_port *port);
 void recovery_tick(struct adt_port *port);
 
@@ -210,6 +211,7 @@ struct watch {
     uint64_t heard_at;  /* the last good frame */
     size_t noise_bytes; /* since then */
     uint64_t noise_since;
+    uint64_t frame_begun_at;
     bool probed;
     struct ldi_detector ldi;
     enum {

@@ -10,7 +10,7 @@ enum {
     ROUND_LIMIT = 12,
 };
 
-static uint64_t ack_timeout(const struct adt_port *port)
+uint64_t recovery_ack_timeout(const struct adt_port *port)
 {
     size_t longest_frame = (size_t)port->agreed.payload_limit + ADT_FRAME_OVERHEAD;
     if (!port->line.serial) {
@@ -26,7 +26,7 @@ static uint64_t ack_timeout(const struct adt_port *port)
 
 static uint64_t try_limit(const struct adt_port *port)
 {
-    uint64_t affordable = RECOVERY_BUDGET / ack_timeout(port);
+    uint64_t affordable = RECOVERY_BUDGET / recovery_ack_timeout(port);
     return MIN(MAX(affordable, ADT_FEWEST_RECOVERY_TRIES), ADT_MOST_RECOVERY_TRIES);
 }
 
@@ -153,7 +153,7 @@ uint64_t recovery_deadline(const struct adt_port *port)
         return TIME_NEVER;
     }
     uint64_t left_at = sent ? recovery->left_at : sender->frames[sender->oldest].left_at;
-    return MAX(left_at, recovery->resumed_at) + ack_timeout(port);
+    return MAX(left_at, recovery->resumed_at) + recovery_ack_timeout(port);
 }
 
 void recovery_tick(struct adt_port *port)

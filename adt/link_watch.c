@@ -101,6 +101,11 @@ void watch_hear_byte(struct adt_port *port, uint8_t byte, bool is_noise)
         watch->greeting =
             byte >= TELNET_WILL && byte <= TELNET_DONT ? GREETING_TELNET : GREETING_NONE;
     }
+    if (byte == ADT_START) {
+        watch->frame_begun_at = port->now;
+    }
+    /* No frame takes this long. It was cut, and what follows is not the rest of its payload. */
+    is_noise |= port->now > watch->frame_begun_at + recovery_ack_timeout(port);
     if (is_noise && ++watch->noise_bytes == NOISE_BYTES) {
         watch->noise_since = port->now;
     }

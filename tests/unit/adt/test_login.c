@@ -309,6 +309,19 @@ static void only_noise_brings_a_fast_port_back_to_the_defaults(void **state)
     assert_int_equal(adt_line_baud(script.port), 9600);
 }
 
+/* The peer restarts five bytes into a frame of 200, and its Port Login is heard as noise. */
+static void a_cut_frame_does_not_hide_the_noise_after_it(void **state)
+{
+    (void)state;
+    script_start(ADT_ROLE_LIBRARY, true);
+    put_raw("5B 13 91 00 C8 00");
+    stay_quiet(SECOND);
+    uint64_t start = script.now;
+    put_raw("00 80 00 F8 00 00 78 00 00");
+    await("05 11");
+    assert_in_range(script.now - start, 500 * MILLISECOND, 510 * MILLISECOND);
+}
+
 /* Runs the clock until the gateway, which hears nothing, has sent a Port Login at 9600 baud. */
 static uint64_t time_to_give_up(void)
 {
@@ -395,6 +408,7 @@ int main(void)
         TEST(nak_42_and_45_lead_to_a_new_login),
         TEST(restart_waits_for_the_drivers_next_call),
         TEST(only_noise_brings_a_fast_port_back_to_the_defaults),
+        TEST(a_cut_frame_does_not_hide_the_noise_after_it),
         TEST(a_library_that_restarts_in_silence_is_found_in_time),
         TEST(each_failure_to_log_in_has_its_diagnosis),
     };
