@@ -51,7 +51,10 @@ static bool has_work(const struct run *run)
         return true;
     }
     struct changer_state library = changer_state(run->world.changer);
-    return library.moving || library.open_commands > 0 ||
+    /* An ignored probe stays open until an answer settles the dialect. */
+    bool holds_probe =
+        run->was_deaf && !adt_port_dialect_is_settled(run->world.line.ends[ADT_ROLE_GATEWAY].port);
+    return library.moving || (library.open_commands > 0 && !holds_probe) ||
            disk_deadline(&run->world.disk) != TIME_NEVER;
 }
 
@@ -71,6 +74,7 @@ static void await_idleness(struct run *run)
             BREAK(model, CHECK_SERVICE,
                   "the link or the library, with %zu commands, never falls idle",
                   changer_state(run->world.changer).open_commands);
+            return;
         }
     }
     LIST_EACH (command, &model->open_commands, struct command, node) {

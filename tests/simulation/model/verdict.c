@@ -38,7 +38,8 @@ void verdict_break(struct verdict *verdict, uint64_t now, enum check check, cons
     if (verdict->broken) {
         return;
     }
-    if (verdict->unseen && *verdict->unseen > 0 && check != CHECK_PHANTOM) {
+    if (verdict->unseen && *verdict->unseen > 0 && check != CHECK_PHANTOM &&
+        check != CHECK_ENDING) {
         verdict->harm = verdict->harmed ? verdict->harm : check;
         verdict->harmed = true;
         return;

@@ -36,8 +36,8 @@ struct verdict {
     enum check check;
     uint64_t when;
     char detail[256];
-    /* With unseen damage let through, only CHECK_PHANTOM is a promise. The first other check that
-     * such damage broke is noted, and the run goes on. */
+    /* With unseen damage let through, only CHECK_PHANTOM and CHECK_ENDING are promises. The first
+     * other check that such damage broke is noted, and the run goes on. */
     const uint64_t *unseen; /* its count; NULL if none is let through */
     bool harmed;
     enum check harm;
