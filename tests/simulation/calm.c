@@ -52,9 +52,9 @@ static bool has_work(const struct run *run)
     }
     struct changer_state library = changer_state(run->world.changer);
     /* An ignored probe stays open until an answer settles the dialect. */
-    bool holds_probe =
-        run->was_deaf && !adt_port_dialect_is_settled(run->world.line.ends[ADT_ROLE_GATEWAY].port);
-    return library.moving || (library.open_commands > 0 && !holds_probe) ||
+    bool may_hold_probe = run->was_deaf && run->model.commands_on_link == 0 &&
+                          !adt_port_dialect_is_settled(run->world.line.ends[ADT_ROLE_GATEWAY].port);
+    return library.moving || (library.open_commands > 0 && !may_hold_probe) ||
            disk_deadline(&run->world.disk) != TIME_NEVER;
 }
 
