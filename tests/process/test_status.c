@@ -64,6 +64,7 @@ static void test_secrets_stay_out_and_names_stay_text(void)
                    "-too"});
     start_again(rig);
     struct process *trace = process_start("adtgw trace -c %s", rig->config_path);
+    process_wait_for(trace, "tracing");
 
     struct host_options options = rig_host_options(rig, "a");
     options.chap_user = "ann\n\x1b[2J";
@@ -74,9 +75,9 @@ static void test_secrets_stay_out_and_names_stay_text(void)
     options.chap_user = "ann";
     options.chap_secret = SECRET;
     struct host *host = host_login(&options);
-    WAIT_UNTIL(settle(host) &&
-               (!process_is_running(trace) || strstr(process_output(trace), "TEST UNIT READY")));
-    assert_contains(process_output(trace), "tape");
+    /* The gateway sends commands of its own too, so only the name shows that the host's has come.
+     */
+    WAIT_UNTIL(settle(host) && strstr(process_output(trace), "[tape"));
 
     assert_discreet(process_output(trace));
     assert_discreet(status_text(rig));
