@@ -3,6 +3,7 @@
 #include "adt/iu.h"
 
 #define BURST_GAP (100 * MILLISECOND)
+#define PLAUSIBLE_PAUSE SECOND /* within a frame, from its sender, the adapter and us together */
 
 enum {
     /* More than is left of most frames, for a device that has joined in the middle of one. */
@@ -142,6 +143,16 @@ static void hear_noise(const struct hearing *hearing)
     ear->last_noise = hearing->wall;
 }
 
+/* Whether the unfinished frame is too long or too slow to be one, even if all of it was escaped. */
+static bool is_astray(const struct hearing *hearing, size_t bytes_unread)
+{
+    const struct follower_ear *ear = hearing->ear;
+    uint64_t bits = (uint64_t)(ear->decoder.bytes.length + bytes_unread) * 2 * ADT_BITS_PER_BYTE;
+    return hearing->wall > ear->frame_begun + PLAUSIBLE_PAUSE + bits * SECOND / ear->baud ||
+           adt_decoder_is_astray(&ear->decoder,
+                                 MAX(hearing->follower->agreed_payload, PLAUSIBLE_PAYLOAD));
+}
+
 void follower_hear(struct follower *follower, uint8_t device, struct reader bytes, uint64_t wall,
                    struct buffer *records)
 {
@@ -151,13 +162,14 @@ void follower_hear(struct follower *follower, uint8_t device, struct reader byte
         uint8_t byte = read_u8(&bytes);
         struct adt_frame frame;
         enum adt_decoded decoded = adt_decoder_feed(&ear->decoder, byte, &frame);
+        if (byte == ADT_START) {
+            ear->frame_begun = wall;
+        }
         if (decoded == ADT_DECODED_FRAME) {
             hear_frame(&hearing, &frame);
         } else if (decoded == ADT_DECODED_STRAY && ldi_detector_feed(&ear->ldi, byte)) {
             hear_sense(&hearing);
-        } else if (decoded != ADT_DECODED_NOTHING ||
-                   adt_decoder_is_astray(&ear->decoder,
-                                         MAX(follower->agreed_payload, PLAUSIBLE_PAYLOAD))) {
+        } else if (decoded != ADT_DECODED_NOTHING || is_astray(&hearing, bytes.left)) {
             hear_noise(&hearing);
         }
     }

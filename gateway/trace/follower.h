@@ -19,6 +19,7 @@ struct follower_ear {
     uint32_t baud; /* the user keeps the device at this */
 
     struct adt_decoder decoder;
+    uint64_t frame_begun;
     struct ldi_detector ldi;
     bool has_offered;
     struct adt_address offer;

@@ -89,6 +89,27 @@ static void a_restart_is_found_by_its_noise_and_the_other_device_follows(void **
     assert_int_equal(follower.ears[1].baud, 9600);
 }
 
+/* Five bytes into a frame of 200. */
+static void a_cut_frame_does_not_hide_the_noise_after_it(void **state)
+{
+    (void)state;
+    log_in();
+    assert_int_equal(hear(0, "5b139100c800"), 38400);
+    now += 2 * SECOND;
+    assert_int_equal(hear(0, NOISE), 9600);
+}
+
+static void a_frame_that_is_read_late_is_not_noise(void **state)
+{
+    (void)state;
+    log_in();
+    assert_int_equal(hear(0, "5b13910040"), 38400);
+    now += SECOND / 2;
+    assert_int_equal(hear(0, NOISE), 38400);
+    now += 2 * SECOND;
+    assert_int_equal(hear(0, NOISE "3d5d"), 38400);
+}
+
 static void a_lost_start_byte_costs_one_other_rate(void **state)
 {
     (void)state;
@@ -135,6 +156,8 @@ int main(void)
         FOLLOWER_TEST(the_other_end_changes_after_its_last_ack_even_if_its_own_offer_lost),
         FOLLOWER_TEST(a_logout_brings_both_back_but_only_after_its_ack),
         FOLLOWER_TEST(a_restart_is_found_by_its_noise_and_the_other_device_follows),
+        FOLLOWER_TEST(a_cut_frame_does_not_hide_the_noise_after_it),
+        FOLLOWER_TEST(a_frame_that_is_read_late_is_not_noise),
         FOLLOWER_TEST(a_lost_start_byte_costs_one_other_rate),
         FOLLOWER_TEST(a_running_line_is_found_by_trying_every_rate),
         FOLLOWER_TEST(ldi_holds_the_rate),
