@@ -41,6 +41,10 @@ class Peer:
         self.port = case.folder / f"{name}.pty"
         self._master, self._slave = os.openpty()
         tty.setraw(self._slave)
+        # A new pty is at 38400 baud, where some peers would speak before anyone has chosen it.
+        settings = termios.tcgetattr(self._slave)
+        settings[4:6] = termios.B1200, termios.B1200
+        termios.tcsetattr(self._slave, termios.TCSANOW, settings)
         self.port.symlink_to(os.ttyname(self._slave))
         self._stopping = False
         self._failure = None
