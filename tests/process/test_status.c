@@ -75,8 +75,7 @@ static void test_secrets_stay_out_and_names_stay_text(void)
     options.chap_user = "ann";
     options.chap_secret = SECRET;
     struct host *host = host_login(&options);
-    /* The gateway sends commands of its own too, so only the name shows that the host's has come.
-     */
+    /* The gateway sends commands too, so only the name shows that the host's has come. */
     WAIT_UNTIL(settle(host) && strstr(process_output(trace), "[tape"));
 
     assert_discreet(process_output(trace));
