@@ -7,7 +7,7 @@ import re
 import sys
 from pathlib import Path
 
-BRIDGE = "gateway/bridge/"
+BRIDGE = "bridge/"
 CIRCLE_LIMIT = 3
 # Each of these folders is one state machine, whose files share its record.
 MACHINES = ("adt/", "handlers/iscsi/core/")

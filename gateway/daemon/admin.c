@@ -3,7 +3,7 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/wire.h"
-#include "gateway/bridge/frontend.h"
+#include "bridge/frontend.h"
 #include "scsi/cdb.h"
 
 #include <stdlib.h>

@@ -2,7 +2,7 @@
  * attentions and reservations as any host does. */
 #pragma once
 
-#include "gateway/bridge/gateway.h"
+#include "bridge/gateway.h"
 #include "gateway/daemon/control_server.h"
 
 enum {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/list.h"
-#include "gateway/bridge/gateway.h"
+#include "bridge/gateway.h"
 #include "gateway/daemon/control_server.h"
 #include "gateway/daemon/daemon.h"
 #include "handlers/iscsi/policy.h"

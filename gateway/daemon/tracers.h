@@ -2,7 +2,7 @@
  * never holds up the link. */
 #pragma once
 
-#include "gateway/bridge/gateway.h"
+#include "bridge/gateway.h"
 #include "gateway/daemon/control_server.h"
 #include "gateway/daemon/links.h"
 

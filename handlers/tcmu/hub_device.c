@@ -1,7 +1,7 @@
 /* A TCMU device as a nexus of the gateway. */
 #include "base/alloc.h"
 #include "base/text.h"
-#include "gateway/bridge/frontend.h"
+#include "bridge/frontend.h"
 #include "handlers/tcmu/hub_internal.h"
 #include "scsi/sense.h"
 

@@ -1,6 +1,6 @@
 /* Tape drives. The daemon only passes on what each robot says of them, and keeps what `adtgw lio`
  * has made of that for the status. */
-#include "gateway/bridge/gateway.h"
+#include "bridge/gateway.h"
 #include "handlers/tcmu/hub_internal.h"
 
 #include <string.h>

@@ -6,7 +6,7 @@ add_library(differential OBJECT test_differential.c)
 target_link_libraries(differential PUBLIC inventory_cache_test_helpers)
 
 function(planted_cache_fault name file text replacement)
-  plant_fault(inventory_cache_catches_${name} gateway/bridge/${file} "${text}" "${replacement}"
+  plant_fault(inventory_cache_catches_${name} bridge/${file} "${text}" "${replacement}"
               CAUGHT "an answer that is not the library's" USES differential)
 endfunction()
 

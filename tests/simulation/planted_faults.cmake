@@ -8,7 +8,7 @@ function(planted_fault name check file text replacement)
               ARGUMENTS --seeds 1000 --until ${check} ${ARGN})
 endfunction()
 
-set(bridge gateway/bridge)
+set(bridge bridge)
 
 planted_fault(repeated_frame once adt/link_receive.c
   "if (behind > 0) {"

@@ -1,7 +1,7 @@
 #include "handlers/iscsi/core/pdu.h"
 
 #include "base/wire.h"
-#include "gateway/bridge/frontend.h"
+#include "bridge/frontend.h"
 
 #include <isa-l/crc.h>
 

@@ -2,7 +2,7 @@
  * has gone to the gateway, so the gateway sees them in CmdSN order. */
 #pragma once
 
-#include "gateway/bridge/frontend.h"
+#include "bridge/frontend.h"
 #include "handlers/iscsi/core/connection.h"
 #include "scsi/outcome.h"
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/list.h"
-#include "gateway/bridge/gateway.h"
+#include "bridge/gateway.h"
 #include "tests/simulation/world/random.h"
 
 /* Both hooks may be NULL. `ended` comes before the gateway hears of it. */

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/clock.h"
-#include "gateway/bridge/frontend.h"
+#include "bridge/frontend.h"
 #include "simulator/changer/changer.h"
 #include "tests/simulation/world/disk.h"
 #include "tests/simulation/world/line.h"

@@ -4,8 +4,8 @@
 
 #include "adt/port.h"
 #include "base/clock.h"
-#include "gateway/bridge/frontend.h"
-#include "gateway/bridge/gateway.h"
+#include "bridge/frontend.h"
+#include "bridge/gateway.h"
 #include "scsi/sense.h"
 #include "tests/support/testing.h"
 

@@ -8,7 +8,7 @@ import unittest
 from pathlib import Path
 
 SCRIPT = Path(os.environ["ADTGW_SOURCE_DIR"]) / "scripts/floors.py"
-B = "gateway/bridge/"
+B = "bridge/"
 
 
 def lint(includes):

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/buffer.h"
-#include "gateway/bridge/frontend.h"
+#include "bridge/frontend.h"
 #include "handlers/iscsi/core/server.h"
 
 #define RIG_TARGET "iqn.2026-12.local.adtgw:main"

@@ -1,10 +1,10 @@
-/* Stands in for the gateway behind gateway/bridge/frontend.h, and notes what it is asked. */
+/* Stands in for the gateway behind bridge/frontend.h, and notes what it is asked. */
 #pragma once
 
 #include "base/buffer.h"
+#include "bridge/frontend.h"
+#include "bridge/gateway.h"
 #include "config/config.h"
-#include "gateway/bridge/frontend.h"
-#include "gateway/bridge/gateway.h"
 
 /* The devices that FAKE_CONFIG calls for. Their names are stored in configfs, so they must never
  * change. */
