@@ -131,6 +131,7 @@ struct config_library {
     bool inventory_cache;
     enum config_verify verify_moves;
     uint32_t link_patience; /* seconds */
+    uint32_t status_lag;    /* seconds */
     uint32_t bay;           /* an element's address, or CONFIG_BAY_AUTO */
     struct config_bay bay_drive;
     struct config_drives drives;

@@ -53,6 +53,7 @@ static const struct key library_keys[] = {
     {"bay_tape_lun", &value_lun, LIBRARY(bay_drive.tape_lun), ADT_ONLY, .fallback = "1"},
     {"verify_moves", &value_verify, LIBRARY(verify_moves), .fallback = "auto"},
     {"link_patience", &value_patience, LIBRARY(link_patience), .fallback = "30s"},
+    {"status_lag", &value_patience, LIBRARY(status_lag), .fallback = "1m"},
     {"command_timeout", &value_time, LIBRARY(timeouts.command), .fallback = "2m"},
     {"motion_timeout", &value_time, LIBRARY(timeouts.motion), .fallback = "30m"},
     {"inventory_timeout", &value_time, LIBRARY(timeouts.inventory), .fallback = "1h"},
