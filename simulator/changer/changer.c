@@ -63,6 +63,7 @@ void changer_free(struct changer *changer)
     initiators_free(changer);
     reservations_free(&changer->reservations);
     buffer_free(&changer->data_buffer);
+    buffer_free(&changer->changes);
     buffer_free(&changer->startup.kept);
     changer->inventory->layout = changer->default_layout;
     free(changer);
@@ -74,9 +75,14 @@ uint64_t changer_deadline(const struct changer *changer)
     return MIN(deadline, task_management_deadline(changer));
 }
 
+uint64_t changer_now(const struct changer *changer)
+{
+    return changer->options.now(changer->options.context);
+}
+
 void changer_tick(struct changer *changer)
 {
-    task_management_advance(changer, changer->options.now(changer->options.context));
+    task_management_advance(changer, changer_now(changer));
     robot_advance(changer);
 }
 
@@ -89,7 +95,7 @@ void changer_wake(struct changer *changer)
 
 void changer_schedule(struct changer *changer, uint64_t *deadline, uint32_t milliseconds)
 {
-    *deadline = changer->options.now(changer->options.context) + milliseconds * MILLISECOND;
+    *deadline = changer_now(changer) + milliseconds * MILLISECOND;
     changer_wake(changer);
 }
 

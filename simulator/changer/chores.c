@@ -1,4 +1,5 @@
-/* What the library does unasked: a scan after the door has closed, and the cleaning of drives. */
+/* What the library does unasked: a scan after the door has closed, a job from its front panel, and
+ * the cleaning of drives. */
 #include "base/clock.h"
 #include "simulator/changer/internal.h"
 
@@ -13,13 +14,24 @@ enum scsi_sense changer_readiness(const struct changer *changer)
     if (changer->chores.scanning || (changer->robot.moving && changer->robot.motion.slow_scan)) {
         return SENSE_BECOMING_READY;
     }
-    return quirks->not_ready;
+    return changer->robot.moving && quirks->moving_sense ? quirks->moving_sense : quirks->not_ready;
+}
+
+void chores_command_arrived(struct changer *changer)
+{
+    uint32_t *duration = &changer->options.quirks.panel_job_ms;
+    if (*duration > 0 && !changer->chores.panel_job) {
+        changer->chores.panel_job = true;
+        changer_schedule(changer, &changer->chores.panel_job_ends, *duration);
+        *duration = 0;
+    }
 }
 
 static void end_scan(struct changer *changer)
 {
     const struct quirks *quirks = &changer->options.quirks;
     changer->chores.scanning = false;
+    changer->chores.labels_read_at = changer_now(changer) + quirks->door_labels_ms * MILLISECOND;
     if (!quirks->no_attentions) {
         initiators_raise(changer, SENSE_MEDIUM_MAY_HAVE_CHANGED, NULL);
         if (quirks->magazine_attention) {
@@ -70,6 +82,11 @@ static uint64_t scan_deadline(const struct changer *changer)
     return changer->chores.scanning ? changer->chores.scan_ends : TIME_NEVER;
 }
 
+static uint64_t panel_job_deadline(const struct changer *changer)
+{
+    return changer->chores.panel_job ? changer->chores.panel_job_ends : TIME_NEVER;
+}
+
 static uint64_t cleaning_deadline(const struct changer *changer)
 {
     return changer->chores.drive && !changer->robot.moving && !changer->door_open
@@ -79,7 +96,8 @@ static uint64_t cleaning_deadline(const struct changer *changer)
 
 uint64_t chores_deadline(const struct changer *changer)
 {
-    return MIN(scan_deadline(changer), cleaning_deadline(changer));
+    uint64_t deadline = MIN(scan_deadline(changer), cleaning_deadline(changer));
+    return MIN(deadline, panel_job_deadline(changer));
 }
 
 void chores_advance(struct changer *changer, uint64_t now)
@@ -87,6 +105,9 @@ void chores_advance(struct changer *changer, uint64_t now)
     struct chores *chores = &changer->chores;
     if (scan_deadline(changer) <= now) {
         end_scan(changer);
+    }
+    if (panel_job_deadline(changer) <= now) {
+        chores->panel_job = false;
     }
     if (cleaning_deadline(changer) <= now) {
         /* A host or the operator may have taken the tape, or its slot. */

@@ -23,6 +23,7 @@ struct report {
     size_t identifier_width; /* in the present page */
     size_t whole_length;     /* up to the end of the last descriptor that fits */
     uint32_t next;
+    bool unreadable;
 };
 
 static uint8_t flags_of(const struct changer *changer, const struct place *place,
@@ -116,18 +117,19 @@ static void write_page(struct report *report, enum element_type type)
     int number = MAX(request->start - inventory->layout.first[type], 0);
     int count = elements_reported(report->changer, type);
     for (; number < count && report->header.count < request->count; number++) {
-        const struct place *place = &inventory->places[type][number];
-        uint16_t address = inventory_address(inventory, place);
-        if (search && !tag_search_matches(search, place, address)) {
+        const struct place shown = shown_in(report->changer, &inventory->places[type][number]);
+        uint16_t address = inventory_address(inventory, &shown);
+        if (search && !tag_search_matches(search, &shown, address)) {
             continue;
         }
+        report->unreadable |= place_is_unreadable(report->changer, &shown);
         if (out->length == start) {
             begin_page(report, type);
         }
         if (report->header.count++ == 0) {
             report->header.first = address;
         }
-        write_descriptor(report, place);
+        write_descriptor(report, &shown);
         if (out->length <= out->capacity) {
             report->whole_length = out->length;
             report->next = address + 1U;
@@ -152,8 +154,8 @@ static enum element_type type_after(const struct layout *layout, int address)
     return best;
 }
 
-uint32_t element_report_write(const struct changer *changer,
-                              const struct element_selection *selection, struct writer *out)
+static struct report write_report(const struct changer *changer,
+                                  const struct element_selection *selection, struct writer *out)
 {
     const struct layout *layout = &changer->inventory->layout;
     struct writer head = *out;
@@ -173,7 +175,13 @@ uint32_t element_report_write(const struct changer *changer,
     if (changer->options.quirks.whole_descriptors) {
         out->length = MIN(out->length, report.whole_length);
     }
-    return report.next;
+    return report;
+}
+
+uint32_t element_report_write(const struct changer *changer,
+                              const struct element_selection *selection, struct writer *out)
+{
+    return write_report(changer, selection, out).next;
 }
 
 static bool finds_an_element(const struct changer *changer, const struct element_request *request)
@@ -218,7 +226,9 @@ struct scsi_outcome serve_read_element_status(struct job *job, struct writer *ou
     if (quirks->report_limit > 0) {
         request->count = (uint16_t)MIN(request->count, quirks->report_limit);
     }
-    element_report_write(changer, &selection, out);
+    if (write_report(changer, &selection, out).unreadable) {
+        return OUTCOME_CHECK(SENSE_MAGAZINE_REMOVED);
+    }
     if (quirks->exact_allocation && request->allocation != ELEMENT_HEADER_SIZE &&
         request->allocation != out->length) {
         job->bad_field = ALLOCATION_OFFSET;

@@ -11,12 +11,12 @@ enum {
     NO_MAGAZINE = 0x3B12,
     CLEANING_TAPE = 0x3003,
     NO_LABEL = 0x8301,
+    NOT_SCANNED = 0x8303,
     VENDOR_WIDTH = 8,
     PRODUCT_WIDTH = 16,
 };
 
 #define SENSE_MAGAZINE_OUT_OF_REACH ((enum scsi_sense)0x053B11)
-#define SENSE_MAGAZINE_REMOVED ((enum scsi_sense)0x023B12)
 
 uint16_t elements_counted(const struct changer *changer, enum element_type type)
 {
@@ -35,6 +35,11 @@ uint16_t elements_reported(const struct changer *changer, enum element_type type
 static bool is_in(struct address_range range, uint16_t address)
 {
     return address >= range.first && (uint32_t)(address - range.first) < range.count;
+}
+
+bool place_is_unreadable(const struct changer *changer, const struct place *place)
+{
+    return is_in(changer->options.quirks.unreadable, inventory_address(changer->inventory, place));
 }
 
 struct place_condition place_condition(const struct changer *changer, const struct place *place)
@@ -57,7 +62,9 @@ struct place_condition place_condition(const struct changer *changer, const stru
     if (is_in(quirks->unreachable, address)) {
         condition.refusal = SENSE_MAGAZINE_OUT_OF_REACH;
     }
-    if (quirks->cleaning_exception && place_has_cleaning_tape(place)) {
+    if (shown_is_unscanned(changer, place)) {
+        condition.exception = NOT_SCANNED;
+    } else if (quirks->cleaning_exception && place_has_cleaning_tape(place)) {
         condition.exception = CLEANING_TAPE;
     } else if (quirks->label_exception && place->full && !place->label[0]) {
         condition.exception = NO_LABEL;

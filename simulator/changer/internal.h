@@ -9,6 +9,7 @@
 
 #define CHANGER_VENDOR "ADTGW"
 #define SENSE_POSITIONING_ERROR ((enum scsi_sense)0x041501)
+#define SENSE_MAGAZINE_REMOVED ((enum scsi_sense)0x023B12)
 #define OUTCOME_BAD_CDB OUTCOME_CHECK(SENSE_INVALID_FIELD_IN_CDB)
 #define OUTCOME_BAD_PARAMETERS OUTCOME_CHECK(SENSE_INVALID_FIELD_IN_PARAMETERS)
 
@@ -35,7 +36,7 @@ struct initiator {
 };
 
 enum job_state {
-    JOB_UNREAD, /* by a library that does one thing at a time */
+    JOB_UNREAD, /* by a library that does one thing at a time, or runs a front-panel job */
     JOB_RUNNING,
     JOB_RECEIVING, /* awaits its data-out */
     JOB_QUEUED,    /* awaits the robot */
@@ -73,6 +74,7 @@ struct robot {
     bool held;
     struct motion motion;
     uint64_t command;
+    uint64_t threads_at; /* from then its tape shows in the drive; TIME_NEVER if it will not */
     uint64_t deadline;
     struct job *job; /* NULL once the command has been aborted */
     uint32_t moves;
@@ -82,6 +84,9 @@ struct robot {
 struct chores {
     bool scanning;
     uint64_t scan_ends;
+    uint64_t labels_read_at;
+    bool panel_job;
+    uint64_t panel_job_ends;
     struct place *drive; /* that is being cleaned, or NULL */
     struct place *home;  /* of its cleaning tape */
     uint64_t cleaning_ends;
@@ -119,6 +124,7 @@ struct changer {
     bool answers_held;
     struct robot robot;
     struct chores chores;
+    struct buffer changes; /* recent ones, which status may not show yet */
     struct list late_functions;
 
     struct list requests;
@@ -182,10 +188,13 @@ void reset_logical_unit(struct changer *changer, enum scsi_sense sense);
 /* robot.c. Ends the motion that is due, and turns to the queued commands. */
 void robot_advance(struct changer *changer);
 uint64_t robot_deadline(const struct changer *changer);
+/* Whether that READ ELEMENT STATUS has to wait for the robot to stop. */
+bool robot_holds_read(const struct changer *changer, const uint8_t *cdb);
 motion_planner plan_move, plan_position, plan_scan, plan_range_scan;
 
 /* chores.c. Why the library is not ready; SENSE_NONE if it is. */
 enum scsi_sense changer_readiness(const struct changer *changer);
+void chores_command_arrived(struct changer *changer);
 void chores_door_closed(struct changer *changer);
 void chores_drive_unloaded(struct changer *changer, struct place *drive);
 void chores_carry(struct changer *changer, struct place *from, struct place *to);
@@ -199,10 +208,20 @@ struct place_condition {
     enum scsi_sense refusal; /* why the robot cannot go there */
 };
 struct place_condition place_condition(const struct changer *changer, const struct place *place);
+bool place_is_unreadable(const struct changer *changer, const struct place *place);
 /* How many there are by page 1Dh, and by READ ELEMENT STATUS. */
 uint16_t elements_counted(const struct changer *changer, enum element_type type);
 uint16_t elements_reported(const struct changer *changer, enum element_type type);
 void elements_name_drives(struct changer *changer);
+
+/* shown.c */
+struct place shown_in(const struct changer *changer, const struct place *place);
+/* The door has closed, and the library has yet to read this element's label. */
+bool shown_is_unscanned(const struct changer *changer, const struct place *place);
+/* Call it just before the tapes change places. */
+void shown_motion_ends(struct changer *changer);
+/* The operator has been at work, so the library looks at every element again. */
+void shown_catch_up(struct changer *changer);
 
 /* element_report.c */
 struct element_selection {
@@ -233,6 +252,7 @@ void startup_begin(struct changer *changer);
 bool startup_holds_bridging(const struct changer *changer);
 
 /* changer.c */
+uint64_t changer_now(const struct changer *changer);
 void changer_inventory_changed(struct changer *changer);
 void changer_wake(struct changer *changer);
 /* Sets one of the times that changer_deadline() reads, to so many milliseconds from now. */

@@ -132,13 +132,11 @@ static struct scsi_outcome admit(struct job *job)
     return cdb_control(cdb) & CONTROL_NACA_OR_LINK ? OUTCOME_BAD_CDB : OUTCOME_GOOD;
 }
 
-/* Nobody will be told when an abandoned motion ends, so an inventory waits for its result. */
 static bool needs_robot(const struct job *job)
 {
-    const struct robot *robot = &job->changer->robot;
     const uint8_t *cdb = job->command.cdb;
     if (cdb[0] == OP_READ_ELEMENT_STATUS) {
-        return robot->moving && !robot->job && !element_request_decode(cdb).curdata;
+        return robot_holds_read(job->changer, cdb);
     }
     return command_find(cdb[0])->plan;
 }
@@ -174,6 +172,18 @@ static uint8_t swap_attached(uint8_t opcode)
                                                      : cdb_attached_opcode(opcode);
 }
 
+/* The commands that a front-panel job has held are read in order, before any newer one. */
+static bool must_wait_unread(const struct job *job)
+{
+    const struct changer *changer = job->changer;
+    LIST_EACH (other, &changer->jobs, struct job, node) {
+        if (other != job && other->state == JOB_UNREAD) {
+            return true;
+        }
+    }
+    return changer->options.quirks.one_at_a_time || changer->chores.panel_job;
+}
+
 void jobs_on_command(void *context, struct adt_task *task, const struct adt_command *command)
 {
     struct changer *changer = context;
@@ -203,7 +213,8 @@ void jobs_on_command(void *context, struct adt_task *task, const struct adt_comm
         return;
     }
     job->state = JOB_UNREAD;
-    if (changer->options.quirks.one_at_a_time || job_read(job)) {
+    chores_command_arrived(changer);
+    if (must_wait_unread(job) || job_read(job)) {
         robot_advance(changer);
     }
 }

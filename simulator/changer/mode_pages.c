@@ -80,6 +80,9 @@ struct scsi_outcome serve_mode_sense(struct job *job, struct writer *out)
 {
     struct mode_request request = mode_request_decode(job->command.cdb);
     const struct quirks *quirks = &job->changer->options.quirks;
+    if (quirks->refuse_mode_sense_6 && job->command.cdb[0] == OP_MODE_SENSE_6) {
+        return OUTCOME_CHECK(SENSE_INVALID_OPCODE);
+    }
     if (quirks->no_mode_pages || (request.page != MODE_PAGE_ALL && !is_page(request.page)) ||
         (request.subpage != 0 && request.subpage != MODE_SUBPAGE_ALL)) {
         return OUTCOME_BAD_CDB;

@@ -37,7 +37,7 @@ const struct library_model library_models[] = {
       .nul_tags = true,
       .padding = 4}},
     {"p7000",
-     "Cleans its drives without a word",
+     "Cleans its drives, and tells no host",
      ADDRESSES(1, 4096, 16, 256),
      {.cleaning_ms = 3000, .padding = 2}},
     {0},

@@ -58,6 +58,7 @@ static struct place *reach(struct changer *changer, uint16_t address, struct err
 static void let_go(struct changer *changer)
 {
     changer_inventory_changed(changer);
+    shown_catch_up(changer);
     if (!changer->door_open && !changer->options.quirks.no_attentions) {
         changer_raise_attention(changer, SENSE_MAIL_SLOT_ACCESSED);
     }

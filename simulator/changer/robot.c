@@ -11,6 +11,7 @@ enum {
 };
 
 #define SENSE_RECOVERED_BY_RETRIES ((enum scsi_sense)0x011701)
+#define SENSE_LOAD_FAILED ((enum scsi_sense)0x035300)
 #define SENSE_PICKER_FULL ((enum scsi_sense)0x053B80)
 
 static struct place *picker_of(const struct inventory *inventory)
@@ -119,6 +120,12 @@ static void report_move(struct changer *changer, const struct place *from, const
     OBSERVE(&changer->options.observer, moved, &move);
 }
 
+static bool is_load(const struct motion *motion)
+{
+    return motion->source && motion->destination != motion->source &&
+           motion->destination->type == ELEMENT_DRIVE && !motion->second_destination;
+}
+
 static struct scsi_outcome carry(struct changer *changer, struct motion motion)
 {
     struct quirks *quirks = &changer->options.quirks;
@@ -126,6 +133,11 @@ static struct scsi_outcome carry(struct changer *changer, struct motion motion)
         changer->robot.failures++;
         return OUTCOME_CHECK(SENSE_POSITIONING_ERROR);
     }
+    if (is_load(&motion) && quirk_strikes(&quirks->failed_loads)) {
+        changer->robot.failures++;
+        return OUTCOME_CHECK(SENSE_LOAD_FAILED);
+    }
+    shown_motion_ends(changer);
     bool jams = quirk_strikes(&quirks->jams);
     if (jams) {
         changer->robot.failures++;
@@ -189,6 +201,9 @@ static void turn_to(struct job *job, uint64_t now)
     robot->command = job->number;
     robot->deadline = now + (robot->motion.slow_scan ? changer->options.quirks.scan_ms * MILLISECOND
                                                      : changer->options.move_time);
+    uint32_t threading = is_load(&robot->motion) ? changer->options.quirks.threading_ms : 0;
+    robot->threads_at = threading > 0 ? robot->deadline : TIME_NEVER;
+    robot->deadline += threading * MILLISECOND;
     OBSERVE(&changer->options.observer, motion_begun, job->number);
     changer_wake(changer);
 }
@@ -203,6 +218,15 @@ static struct job *first_queued(struct changer *changer)
     return NULL;
 }
 
+/* Nobody will be told when an abandoned motion ends, so an inventory waits for its result, unless
+ * a quirk gives the library something to say meanwhile. */
+bool robot_holds_read(const struct changer *changer, const uint8_t *cdb)
+{
+    const struct quirks *quirks = &changer->options.quirks;
+    return changer->robot.moving && !changer->robot.job && !element_request_decode(cdb).curdata &&
+           !quirks->tape_in_picker && !quirks->moving_sense && quirks->threading_ms == 0;
+}
+
 uint64_t robot_deadline(const struct changer *changer)
 {
     return changer->robot.moving && !changer->robot.held ? changer->robot.deadline : TIME_NEVER;
@@ -210,13 +234,14 @@ uint64_t robot_deadline(const struct changer *changer)
 
 void robot_advance(struct changer *changer)
 {
-    uint64_t now = changer->options.now(changer->options.context);
+    uint64_t now = changer_now(changer);
     for (;;) {
         if (robot_deadline(changer) <= now) {
             end_motion(changer);
         }
         chores_advance(changer, now);
-        struct job *job = changer->robot.moving ? NULL : first_queued(changer);
+        struct job *job =
+            changer->robot.moving || changer->chores.panel_job ? NULL : first_queued(changer);
         if (!job) {
             return;
         }

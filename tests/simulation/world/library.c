@@ -37,8 +37,7 @@ struct scsi_outcome library_would_answer(struct world *world, const uint8_t *cdb
 
 bool library_would_wait(const struct world *world, const uint8_t *cdb)
 {
-    const struct robot *robot = &world->changer->robot;
-    return robot->moving && !robot->job && !element_request_decode(cdb).curdata;
+    return robot_holds_read(world->changer, cdb);
 }
 
 uint16_t library_pick_element(struct world *world, bool full)

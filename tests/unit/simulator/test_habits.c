@@ -36,6 +36,36 @@ static void test_one_command_at_a_time(void **state)
     assert_code(inquiry, 0);
 }
 
+static void test_a_panel_job_holds_all_commands_once(void **state)
+{
+    (void)state;
+    behave((struct quirks){.panel_job_ms = 150000});
+    changer_set_move_time(pair.changer, SECOND);
+    const struct answer *first = pair_run(INQUIRY);
+    const struct answer *move = pair_run(MOVE(1000, 500));
+    const struct answer *behind = pair_run(TEST_UNIT_READY);
+    assert_int_equal(changer_deadline(pair.changer), pair.now + 150 * SECOND);
+    pair_pass(149 * SECOND);
+    assert_false(first->done);
+    pair_pass(SECOND);
+    assert_code(first, 0);
+    const struct answer *newer = pair_run(INQUIRY);
+    assert_false(move->done || behind->done || newer->done);
+    pair_pass(SECOND);
+    assert_code(move, 0);
+    assert_code(behind, 0);
+    assert_code(newer, 0);
+    assert_code(pair_run(INQUIRY), 0);
+}
+
+static void test_only_the_long_mode_sense(void **state)
+{
+    (void)state;
+    behave((struct quirks){.refuse_mode_sense_6 = true});
+    assert_code(pair_run(CDB(0x1A, 0x08, 0x1E, 0, 255)), 0x052000);
+    assert_data(pair_run(CDB(0x5A, 0x08, 0x1E, [8] = 255)), 0, 10, 0, 0, 0, 0, 0, 0, 0x1E, 2, 0, 0);
+}
+
 static void test_busy_throughout_a_move(void **state)
 {
     (void)state;
@@ -177,6 +207,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         PAIR_TEST(test_one_command_at_a_time),
+        PAIR_TEST(test_a_panel_job_holds_all_commands_once),
+        PAIR_TEST(test_only_the_long_mode_sense),
         PAIR_TEST(test_busy_throughout_a_move),
         PAIR_TEST(test_a_refused_abort_or_reset_leaves_the_command),
         PAIR_TEST(test_a_move_can_begin_before_its_late_abort),
