@@ -1,1 +1,1 @@
-adtgw_test_folder(bridge unit USES bridge backend_adt)
+adtgw_test_folder(bridge unit USES bridge)

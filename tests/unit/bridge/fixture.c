@@ -1,12 +1,14 @@
-/* The gateway's owner: its clock, its disk, its config and its cable. */
+/* The gateway's owner: its clock, its disk and its config. */
 #include "tests/unit/bridge/fixture_internal.h"
 
-#include "adt/line.h"
-#include "backends/adt/backend.h"
 #include "base/alloc.h"
 
 #include <stdlib.h>
 #include <string.h>
+
+enum {
+    STEP_LIMIT = 100000 /* more steps at one instant mean that the bridge is in an endless loop */
+};
 
 struct fixture fixture;
 struct fixture_run inner;
@@ -14,16 +16,6 @@ struct fixture_run inner;
 static void ignore_wake(void *context)
 {
     (void)context;
-}
-
-static bool carry(struct adt_port *from, struct adt_port *to)
-{
-    struct adt_output frame;
-    if (!adt_line_transmit(from, &frame, fixture.now)) {
-        return false;
-    }
-    adt_line_receive(to, frame.bytes, frame.length, fixture.now);
-    return true;
 }
 
 static void finish_write(const char *failure)
@@ -40,14 +32,21 @@ static void finish_write(const char *failure)
 
 void settle(void)
 {
-    for (bool busy = true; busy;) {
-        busy = inner.plugged && !fixture.hold_line &&
-               (carry(fixture.library, inner.port) || carry(inner.port, fixture.library));
-        if (!busy && !fixture.hold_disk && inner.writes_done < inner.write_count) {
-            finish_write(NULL);
-            busy = true;
-        }
+    if (inner.settling) {
+        return;
     }
+    inner.settling = true;
+    for (unsigned steps = 0;; steps++) {
+        assert_true(steps < STEP_LIMIT);
+        if (fake_backend_step()) {
+            continue;
+        }
+        if (fixture.hold_disk || inner.writes_done == inner.write_count) {
+            break;
+        }
+        finish_write(fixture.disk_failure);
+    }
+    inner.settling = false;
 }
 
 void disk_finish(const char *failure)
@@ -59,39 +58,15 @@ void disk_finish(const char *failure)
 void pass_time(uint64_t duration)
 {
     uint64_t end = fixture.now + duration;
-    for (;;) {
-        uint64_t next = MIN(gateway_deadline(fixture.gateway),
-                            MIN(adt_line_deadline(inner.port), adt_line_deadline(fixture.library)));
-        if (next > end) {
-            break;
-        }
+    unsigned steps = 0;
+    for (uint64_t next; (next = gateway_deadline(fixture.gateway)) <= end;) {
+        steps = next > fixture.now ? 0 : steps + 1;
+        assert_true(steps < STEP_LIMIT);
         fixture.now = MAX(fixture.now, next);
-        if (gateway_deadline(fixture.gateway) <= fixture.now) {
-            gateway_tick(fixture.gateway);
-        }
-        adt_line_tick(inner.port, fixture.now);
-        adt_line_tick(fixture.library, fixture.now);
+        gateway_tick(fixture.gateway);
         settle();
     }
     fixture.now = end;
-}
-
-void plug(void)
-{
-    static const struct adt_line line = {.wake = ignore_wake};
-    inner.plugged = true;
-    adt_line_open(inner.port, &line, fixture.now);
-    adt_line_open(fixture.library, &line, fixture.now);
-    settle();
-    assert_true(adt_port_is_up(inner.port));
-}
-
-void unplug(void)
-{
-    inner.plugged = false;
-    adt_line_close(inner.port, "unplugged", fixture.now);
-    adt_line_close(fixture.library, "unplugged", fixture.now);
-    settle();
 }
 
 static uint64_t on_now(void *context)
@@ -103,16 +78,14 @@ static uint64_t on_now(void *context)
 static struct backend *on_connect(void *context, const struct config_library *library)
 {
     (void)context;
-    inner.port = adt_port_new(ADT_ROLE_GATEWAY,
-                              (struct adt_parameters){.payload_limit = library->max_payload});
-    return adt_backend_new(inner.port, library);
+    (void)library;
+    return fake_backend_new();
 }
 
 static void on_disconnect(void *context, struct backend *backend)
 {
     (void)context;
     backend_free(backend);
-    adt_port_free(inner.port);
 }
 
 static enum file_outcome on_load(void *context, const char *library, enum saved_kind kind,
@@ -130,6 +103,7 @@ static void on_save(void *context, const char *library, enum saved_kind kind, co
 {
     (void)context;
     (void)library;
+    assert_true(inner.write_count < RECORD_LIMIT);
     size_t at = inner.write_count++;
     inner.writes[at].kind = kind;
     inner.writes[at].ticket = ticket;
@@ -138,9 +112,12 @@ static void on_save(void *context, const char *library, enum saved_kind kind, co
 
 void reload(const char *settings)
 {
-    char *text =
-        alloc_format("[library main]\nport = /dev/ttyS9\ndialect = 2003\n%s\n%s\n", settings,
-                     strstr(settings, "verify_moves") ? "" : "verify_moves = no");
+    static const char *const ports[] = {[PORT_ADT] = "/dev/ttyS9",
+                                        [PORT_SG] = "/dev/sg9",
+                                        [PORT_ISCSI] =
+                                            "iscsi://127.0.0.1/iqn.2026-12.test:library/0"};
+    char *text = alloc_format("[library main]\nport = %s\n%s\n%s\n", ports[fixture.kind], settings,
+                              strstr(settings, "verify_moves") ? "" : "verify_moves = no");
     struct error error;
     struct config *config = config_parse("test.conf", text, strlen(text), &error);
     free(text);
@@ -162,7 +139,6 @@ void start_unplugged(const char *settings)
                                                      .load = on_load,
                                                      .save = on_save};
     fixture.now += SECOND;
-    fixture.library = new_library_port();
     fixture.gateway = gateway_new(&services, NULL);
     reload(settings);
 }
@@ -180,8 +156,11 @@ void crash(void)
             nexus_close(inner.hosts[i]);
         }
     }
-    gateway_free(fixture.gateway);
-    adt_port_free(fixture.library);
+    if (fixture.gateway) {
+        gateway_free(fixture.gateway);
+        fixture.gateway = NULL;
+    }
+    fake_backend_forget();
     config_free(inner.config);
     for (size_t i = 0; i < inner.reply_count; i++) {
         buffer_free(&inner.replies[i].data);
@@ -200,7 +179,8 @@ int finish(void **state)
     for (size_t i = 0; i < SAVED_KIND_COUNT; i++) {
         buffer_free(&fixture.files[i]);
     }
-    fixture = (struct fixture){0};
+    memset(&fixture, 0, sizeof fixture);
+    fake_library_reset();
     return 0;
 }
 
@@ -212,4 +192,16 @@ bool status_has(const char *text)
     free(dump);
     json_decref(status);
     return found;
+}
+
+size_t problems_with(const char *text)
+{
+    json_t *status = bridge_status(gateway_find(fixture.gateway, "main"));
+    const json_t *problems = json_object_get(status, "problems");
+    size_t count = 0;
+    for (size_t i = 0; i < json_array_size(problems); i++) {
+        count += strstr(json_string_value(json_array_get(problems, i)), text) != NULL;
+    }
+    json_decref(status);
+    return count;
 }

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-struct reply *new_reply(void)
+static struct reply *new_reply(void)
 {
     assert_true(inner.reply_count < RECORD_LIMIT);
     struct reply *reply = &inner.replies[inner.reply_count++];
@@ -11,7 +11,7 @@ struct reply *new_reply(void)
     return reply;
 }
 
-void reply_completed(void *context, void *tag, const struct nexus_completion *completion)
+static void on_completed(void *context, void *tag, const struct nexus_completion *completion)
 {
     (void)context;
     struct reply *reply = tag;
@@ -45,7 +45,7 @@ static void on_function_done(void *context, void *tag, enum scsi_tmf_response re
 
 struct nexus *log_in(const char *initiator)
 {
-    static const struct nexus_events events = {reply_completed, on_aborted, on_function_done};
+    static const struct nexus_events events = {on_completed, on_aborted, on_function_done};
     struct nexus_origin origin = {.protocol = PROTOCOL_ISCSI,
                                   .initiator = initiator,
                                   .target = "iqn.2026-12.local.adtgw:main",

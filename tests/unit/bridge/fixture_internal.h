@@ -13,16 +13,12 @@ enum {
 /* All that a crash of the gateway wipes out. */
 struct fixture_run {
     struct config *config;
-    struct adt_port *port;
-    bool plugged;
+    bool settling;
     bool has_allowed; /* the gateway has sent the ALLOW with which it starts */
     struct nexus *hosts[HOST_LIMIT];
     size_t host_count;
     struct reply replies[RECORD_LIMIT];
     size_t reply_count;
-    struct crossing crossings[RECORD_LIMIT];
-    size_t crossing_count;
-    size_t crossings_seen;
     struct {
         enum saved_kind kind;
         struct buffer content;
@@ -34,9 +30,17 @@ struct fixture_run {
 
 extern struct fixture_run inner;
 
-/* Runs the link, and the disk, until they are quiet. */
+/* Runs the back end and the disk until they are quiet. Inside such a run it does nothing. */
 void settle(void);
 
-struct adt_port *new_library_port(void);
-struct reply *new_reply(void);
-void reply_completed(void *context, void *tag, const struct nexus_completion *completion);
+struct backend *fake_backend_new(void);
+/* Hands the library one request that the bridge has sent. False if there is none. */
+bool fake_backend_step(void);
+/* Frees the records of held requests. */
+void fake_backend_forget(void);
+
+/* Each answers a request that has just arrived, or holds it by doing nothing. */
+void fake_library_command(struct crossing *crossing);
+void fake_library_function(struct crossing *crossing);
+/* Undoes hold(), serve(), refuse() and serve_functions(). */
+void fake_library_reset(void);

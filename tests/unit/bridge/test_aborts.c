@@ -69,7 +69,6 @@ static void an_abort_that_goes_with_the_link_is_not_confirmed(void **state)
     struct nexus *a = log_in("iqn.a");
     struct reply *move = submit(a, MOVE);
     expect(0xA5);
-    fixture.hold_line = true;
     struct reply *abort = manage(a, TMF_ABORT_TASK, move);
     unplug();
     assert_int_equal(abort->result, TMF_REJECTED);
@@ -107,7 +106,7 @@ static void aborted_poll_behind_a_long_move(const char *settings)
     pass_time(1500 * SECOND);
     answer_good(moving);
     assert_int_equal(move->result, GOOD);
-    assert_true(status_has("\"logins\":1}"));
+    assert_int_equal(fixture.restarts, 0);
 }
 
 static void an_aborted_poll_costs_a_long_move_nothing_when_hosted(void **state)
@@ -228,7 +227,7 @@ a_move_that_its_host_gave_up_on_holds_up_polls_blamelessly_and_is_announced(void
     assert_true(link_is_quiet());
     answer_good(moving);
     answer_good(poll);
-    assert_true(status_has("\"logins\":1}"));
+    assert_int_equal(fixture.restarts, 0);
     assert_int_equal(submit(b, MOVE)->result, 0x062800);
 }
 

@@ -1,8 +1,6 @@
 /* Orders of events that real processes rarely produce. */
 #include "tests/unit/bridge/fixture.h"
 
-static const struct adt_aer page_1f_changed = {.mode = {(const uint8_t[]){0x1F}, 1}};
-
 static void assert_fetched(struct nexus *host, const uint8_t *cdb, uint8_t content)
 {
     struct reply *reply = submit(host, cdb);
@@ -35,7 +33,7 @@ static void an_answer_in_flight_when_the_notice_came_is_not_stored(void **state)
     struct nexus *a = log_in("iqn.a");
     submit(a, MODE_SENSE(0x1F));
     struct crossing *sense = expect(0x1A);
-    library_sends_aer(&page_1f_changed);
+    library_changed(CHANGED_MODE_PAGE, 0x1F);
     answer(sense, BYTES(1));
     assert_fetched(a, MODE_SENSE(0x1F), 2);
     assert_cached(a, MODE_SENSE(0x1F), 2);
@@ -54,14 +52,14 @@ static void an_aer_drops_only_the_pages_that_it_names(void **state)
     assert_fetched(a, CDB(0x12, 1, 0xC0, 0, 255), 5);
     assert_fetched(a, CDB(0x12, 1, 0xC3, 0, 255), 6);
     fixture.scripts_all = false;
-    library_sends_aer(&page_1f_changed);
+    library_changed(CHANGED_MODE_PAGE, 0x1F);
     assert_cached(a, MODE_SENSE(0x1E), 3);
     assert_int_equal(submit(a, INQUIRY)->result, GOOD);
     assert_fetched(a, MODE_SENSE(0x1F), 7);
     assert_fetched(a, CDB(0x1A, 8, 0x1F, 0x01, 255), 8);
     assert_fetched(a, MODE_SENSE(0x3F), 9);
 
-    library_sends_aer(&(struct adt_aer){.vpd = {(const uint8_t[]){0xC0}, 1}});
+    library_changed(CHANGED_VPD_PAGE, 0xC0);
     assert_cached(a, CDB(0x12, 1, 0xC3, 0, 255), 6);
     fixture.scripts_all = true;
     assert_fetched(a, CDB(0x12, 1, 0xC0, 0, 255), 5);
@@ -109,11 +107,9 @@ static void attention_crosses_an_abort(const char *settings)
     start(settings);
     struct nexus *a = log_in("iqn.a");
     struct reply *move = submit(a, MOVE);
-    struct crossing *moving = expect(0xA5);
-    fixture.hold_line = true;
+    expect(0xA5);
     manage(a, TMF_ABORT_TASK, move);
-    fixture.hold_line = false;
-    answer_sense(moving, SENSE_MEDIUM_MAY_HAVE_CHANGED);
+    answer_abort_too_late(expect_function(TMF_ABORT_TASK), SENSE_MEDIUM_MAY_HAVE_CHANGED);
     assert_int_equal(move->result, ABORTED);
     assert_int_equal(submit(a, TEST_UNIT_READY)->result, 0x062800);
     assert_true(link_is_quiet());
@@ -186,10 +182,8 @@ static void a_command_that_preempt_and_abort_ended_in_silence_is_not_left_waitin
     (void)state;
     start("mode = passthrough");
     struct reply *move = submit(log_in("iqn.a"), MOVE);
-    struct crossing *moving = expect(0xA5);
+    expect(0xA5);
     submit_with(log_in("iqn.b"), CDB(0x5F, 5, 3, 0, 0, 0, 0, 0, 24), (uint8_t[24]){0}, 24);
-    adt_task_terminate(moving->task);
-    moving->task = NULL;
     answer_good(expect(0x5F));
     while (!link_is_quiet()) {
         answer_function(expect_function(TMF_QUERY_TASK), TMF_COMPLETE);

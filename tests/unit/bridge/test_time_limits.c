@@ -20,7 +20,7 @@ static void long_moves_end_once(const char *settings)
         assert_int_equal(move->result, GOOD);
         assert_true(link_is_quiet());
     }
-    assert_true(status_has("\"logins\":1}"));
+    assert_int_equal(fixture.restarts, 0);
 }
 
 static void moves_of_35_and_1500_seconds_end_once_when_hosted(void **state)
@@ -72,10 +72,10 @@ static void a_library_that_never_answers_an_abort_gets_a_new_login(void **state)
     assert_int_equal(abort->result, TMF_REJECTED);
     pass_time(1794 * SECOND);
     assert_int_equal(move->result, PENDING);
-    assert_true(status_has("\"logins\":1}"));
+    assert_int_equal(fixture.restarts, 0);
     pass_time(3 * SECOND);
     assert_int_equal(move->result, 0x0B0801);
-    assert_true(status_has("\"logins\":2}"));
+    assert_int_equal(fixture.restarts, 1);
     assert_true(link_is_quiet());
 }
 
@@ -117,8 +117,8 @@ static void hosts_take_turns_and_a_query_passes_waiting_moves(void **state)
     submit(b, MOVE);
     answer_good(moving[0]);
     answer_good(moving[1]);
-    assert_int_equal(expect(0xA5)->command.nexus_id, 1);
-    assert_int_equal(expect(0xA5)->command.nexus_id, 2);
+    assert_int_equal(expect(0xA5)->command.nexus, 1);
+    assert_int_equal(expect(0xA5)->command.nexus, 2);
 }
 
 static void only_a_query_passes_its_own_hosts_moves_and_costs_them_no_turn(void **state)
@@ -139,7 +139,7 @@ static void only_a_query_passes_its_own_hosts_moves_and_costs_them_no_turn(void 
     submit(a, RESERVE);
     assert_true(link_is_quiet());
     answer_good(moving);
-    assert_int_equal(expect(0xA5)->command.nexus_id, 1);
+    assert_int_equal(expect(0xA5)->command.nexus, 1);
     expect(0x16);
 }
 
