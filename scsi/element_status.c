@@ -117,6 +117,7 @@ static struct element read_descriptor(const struct element_page_header *page, st
     bool tagged = page->flags & ELEMENT_PAGE_PRIMARY_TAG;
     size_t needed = ELEMENT_FIXED_SIZE + (tagged ? BARCODE_LENGTH : 0);
     struct element element = {.type = page->type,
+                              .descriptor = in,
                               .cut = in.left < MIN(needed, page->descriptor_length)};
     element.address = read_u16(&in);
     element.flags = read_u8(&in);

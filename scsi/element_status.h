@@ -79,6 +79,7 @@ struct element {
     bool cut;               /* the answer ends before the barcode that its page promises does */
     const uint8_t *identifier;
     size_t identifier_length;
+    struct reader descriptor; /* all of its bytes that are in the answer */
 };
 
 /* A forgiving walk: it takes what is there of a cut, padded or miscounted answer. It vouches for no

@@ -8,6 +8,7 @@ enum {
     MODE_PAGE_ALL = 0x3F,
     MODE_SUBPAGE_ALL = 0xFF,
     MODE_SUBPAGE_FORMAT = 0x40,
+    MODE_SENSE_DBD = 0x08, /* in byte 1 of the CDB: disable block descriptors */
 };
 
 enum mode_values {

@@ -118,13 +118,53 @@ bool client_query(struct client *client, const uint8_t cdb[SCSI_CDB_SIZE])
     return true;
 }
 
-bool client_was_refused(const struct client *client)
+/* False if no status came. */
+static bool ask(struct client *client, const uint8_t cdb[SCSI_CDB_SIZE])
 {
-    enum scsi_sense sense = client->outcome.sense;
-    uint8_t key = sense_key(sense);
-    return client->outcome.status == STATUS_CHECK_CONDITION && key != KEY_UNIT_ATTENTION &&
-           key != KEY_ABORTED_COMMAND && sense_asc(sense) != sense_asc(SENSE_NOT_READY) &&
-           sense != SENSE_LUN_NOT_SUPPORTED;
+    return client_query(client, cdb) || client->outcome.status != STATUS_GOOD;
+}
+
+static enum query_result explain(struct client *client, const uint8_t cdb[SCSI_CDB_SIZE],
+                                 enum query_result result)
+{
+    if (result == QUERY_OK) {
+        client->outcome = OUTCOME_GOOD; /* a refusal that can be got round is no failure */
+    } else if (result == QUERY_MALFORMED && cdb[0] == OP_READ_ELEMENT_STATUS) {
+        error_set(&client->error, "the library's element status from address %u is malformed",
+                  element_request_decode(cdb).start);
+    } else if (result == QUERY_MALFORMED) {
+        error_set(&client->error,
+                  "the library's element address page (mode page 1Dh) is malformed");
+    }
+    return result;
+}
+
+enum query_result client_read_layout(struct client *client, struct layout_query *query)
+{
+    /* An attached changer has no mode pages. Page 1Dh of its drive is another thing. */
+    query->inferred = client->attached;
+    const struct buffer *data = &client->reply.data;
+    enum query_result result = QUERY_OK;
+    for (uint8_t cdb[SCSI_CDB_SIZE]; result == QUERY_OK && layout_query_cdb(query, cdb);) {
+        if (!ask(client, cdb)) {
+            return QUERY_FAILED;
+        }
+        result = explain(client, cdb,
+                         layout_query_take(query, client->outcome, data->data, data->length));
+    }
+    return result;
+}
+
+enum query_result client_read_elements(struct client *client, struct element_query *query)
+{
+    uint8_t cdb[SCSI_CDB_SIZE];
+    element_query_cdb(query, cdb);
+    if (!ask(client, cdb)) {
+        return QUERY_FAILED;
+    }
+    const struct buffer *data = &client->reply.data;
+    return explain(client, cdb,
+                   element_query_take(query, client->outcome, data->data, data->length));
 }
 
 static void read_text(struct reader *in, size_t width, char *out, size_t size)

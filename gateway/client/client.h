@@ -2,7 +2,7 @@
 #pragma once
 
 #include "gateway/client/session.h"
-#include "scsi/outcome.h"
+#include "scsi/element_query.h"
 
 /* Start from {0}. After a call fails, `error` says why. */
 struct client {
@@ -45,6 +45,8 @@ enum client_result client_send(struct client *client, const uint8_t cdb[SCSI_CDB
  * time-out while the library is busy or becoming ready. */
 bool client_query(struct client *client, const uint8_t cdb[SCSI_CDB_SIZE]);
 
-/* Whether the command that has just failed might succeed in another form. Libraries refuse an
- * option with all kinds of sense, so this excludes only what is about the whole unit. */
-bool client_was_refused(const struct client *client);
+/* Sends the commands of a layout query. */
+enum query_result client_read_layout(struct client *client, struct layout_query *query);
+
+/* Sends the next command of an element query that has one, and gives it the answer. */
+enum query_result client_read_elements(struct client *client, struct element_query *query);

@@ -29,16 +29,13 @@ static void describe(struct client_element *out, const struct element *element,
     }
 }
 
-size_t client_inventory_add(struct client_inventory *inventory, const struct buffer *answer,
-                            enum element_type type, struct element_range *wanted)
+void client_inventory_add(struct client_inventory *inventory, struct element_walk walk,
+                          enum element_type type, struct element_range wanted)
 {
     struct client_layout *layout = &inventory->layout;
-    size_t before = inventory->count;
     inventory->elements =
-        alloc_resize(inventory->elements, before + MIN(wanted->count, answer->length) + 1,
+        alloc_resize(inventory->elements, inventory->count + MIN(wanted.count, walk.length) + 1,
                      sizeof *inventory->elements);
-    int passed = 0;
-    struct element_walk walk = element_walk_begin(answer->data, answer->length);
     for (struct element element; element_walk_next(&walk, &element) && !element.cut;) {
         if (element.type != type) {
             continue;
@@ -49,15 +46,12 @@ size_t client_inventory_add(struct client_inventory *inventory, const struct buf
                 inventory->has_stray = true;
                 inventory->stray = element.address;
             }
-        } else if (element_range_has(*wanted, element.address) &&
+        } else if (element_range_has(wanted, element.address) &&
                    client_layout_enter(layout, &element)) {
             describe(&inventory->elements[inventory->count++], &element, &layout->page);
             inventory->uses_access |= (element.flags & ELEMENT_ACCESSIBLE) != 0;
-            passed = MAX(passed, element.address + 1 - wanted->first);
         }
     }
-    element_range_skip(wanted, (uint16_t)passed);
-    return inventory->count - before;
 }
 
 const char *client_element_condition(const struct client_inventory *inventory,

@@ -29,9 +29,9 @@ struct client_inventory {
 };
 
 /* Adds the descriptors of a READ ELEMENT STATUS answer that are of `type`, whole, new and within
- * `wanted`, which then shrinks to what follows them. Returns how many it added. */
-size_t client_inventory_add(struct client_inventory *inventory, const struct buffer *answer,
-                            enum element_type type, struct element_range *wanted);
+ * `wanted`. */
+void client_inventory_add(struct client_inventory *inventory, struct element_walk walk,
+                          enum element_type type, struct element_range wanted);
 
 /* As element_condition(). But some libraries, such as tgt's, never set ACCESS, so it is believed
  * only if some element has it. */

@@ -1,18 +1,10 @@
 #include "gateway/client/survey.h"
 
-#include "gateway/client/addresses.h"
-#include "gateway/client/element_query.h"
 #include "gateway/client/progress.h"
 
 enum {
     RESTART_LIMIT = 3
 };
-
-static bool add_elements(void *inventory, const struct buffer *answer, enum element_type type,
-                         struct element_range *wanted)
-{
-    return client_inventory_add(inventory, answer, type, wanted) > 0;
-}
 
 static size_t count_elements(const struct element_layout *page)
 {
@@ -27,17 +19,19 @@ static size_t count_elements(const struct element_layout *page)
 static bool read_range(struct client *client, enum element_type type, struct element_range wanted,
                        uint16_t needed, struct client_inventory *inventory)
 {
-    struct element_query query = {client, type, wanted, .take = add_elements, .context = inventory};
+    struct element_query query = {.type = type, .wanted = wanted, .options = QUERY_VOLTAG};
     const uint16_t *fitted = &inventory->layout.fitted[type];
     while (query.wanted.count > 0 && *fitted < needed) {
         progress_begin("Reading the inventory: %zu of %zu elements", inventory->count,
                        count_elements(&inventory->layout.page));
-        if (!element_query_step(&query, (uint16_t)(needed - *fitted))) {
+        query.batch = (uint16_t)(needed - *fitted);
+        if (client_read_elements(client, &query) != QUERY_OK) {
             return false;
         }
+        client_inventory_add(inventory, query.walk, type, query.answered);
     }
-    if (type == ELEMENT_SLOT) {
-        inventory->barcodes_refused = element_query_barcode_refusal(&query);
+    if (type == ELEMENT_SLOT && !(element_query_options(&query) & QUERY_VOLTAG)) {
+        inventory->barcodes_refused = query.form.refusal;
     }
     return true;
 }
@@ -69,15 +63,16 @@ static bool read_until_steady(struct client *client, const struct client_place *
     for (unsigned restarts = 0; restarts <= RESTART_LIMIT; restarts++) {
         client_inventory_free(inventory);
         progress_begin("Waiting for the library");
-        struct client_layout *layout = &inventory->layout;
-        /* An attached changer has no mode pages. Page 1Dh of its drive is another thing. */
-        layout->inferred = client->attached || !client_read_address_page(client, &layout->page);
-        if (layout->inferred && !client->attached && !client_was_refused(client)) {
+        struct layout_query query = {.options = QUERY_VOLTAG};
+        unsigned attentions = client->attentions;
+        if (client_read_layout(client, &query) != QUERY_OK) {
             return false;
         }
-        unsigned attentions = client->attentions;
-        if ((layout->inferred && !client_infer_address_page(client, &layout->page)) ||
-            !read_elements(client, from, to, inventory)) {
+        /* The page comes in one piece, so an attention before it makes nothing stale. */
+        attentions = query.inferred ? attentions : client->attentions;
+        inventory->layout.page = query.layout;
+        inventory->layout.inferred = query.inferred;
+        if (!read_elements(client, from, to, inventory)) {
             return false;
         }
         if (client->attentions == attentions) {

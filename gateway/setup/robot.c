@@ -1,37 +1,20 @@
 #include "gateway/setup/robot.h"
 
 #include "base/clock.h"
-#include "gateway/client/addresses.h"
+#include "gateway/client/client.h"
 
 #define PATIENCE (30 * SECOND)
 
-/* CURDATA forbids a look by the robot. Some take DVCID only with volume tags, and some without. */
-static bool read_drives(struct client *client, struct element_range drives, struct buffer *report)
-{
-    for (unsigned voltag = 0; voltag <= 1; voltag++) {
-        const struct element_request request = {.type = ELEMENT_DRIVE,
-                                                .voltag = voltag,
-                                                .curdata = true,
-                                                .dvcid = true,
-                                                .start = drives.first,
-                                                .count = drives.count,
-                                                .allocation = UINT16_MAX};
-        uint8_t cdb[SCSI_CDB_SIZE];
-        element_request_encode(&request, cdb);
-        if (client_query(client, cdb)) {
-            buffer_append(report, client->reply.data.data, client->reply.data.length);
-            return true;
-        }
-    }
-    return false;
-}
-
 static bool ask(struct client *client, struct buffer *report)
 {
-    struct element_layout page;
-    return (client_read_address_page(client, &page) &&
-            read_drives(client, page.ranges[ELEMENT_DRIVE], report)) ||
-           sense_key(client->outcome.sense) == KEY_ILLEGAL_REQUEST;
+    struct layout_query map = {.options = QUERY_CURDATA};
+    enum query_result result = client_read_layout(client, &map);
+    struct element_query drives = element_query_for_drives(&map.layout);
+    while (result == QUERY_OK && drives.wanted.count > 0) {
+        result = client_read_elements(client, &drives);
+        element_query_collect(&drives, report);
+    }
+    return result == QUERY_OK || sense_key(client->outcome.sense) == KEY_ILLEGAL_REQUEST;
 }
 
 bool robot_ask_for_drives(const char *device, struct buffer *report, struct error *error)

@@ -1,4 +1,5 @@
-/* Asking a changer on this machine which drives it has. Nothing that is sent can move the robot. */
+/* Asking a changer on this machine which drives it has. It only reads, and with CURDATA,
+ * which keeps the robot still, unless the changer refuses that bit. */
 #pragma once
 
 #include "base/buffer.h"

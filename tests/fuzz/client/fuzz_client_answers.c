@@ -29,11 +29,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
                                                        data, size, &inventory.layout.page)) {
         return 0;
     }
-    struct buffer answer = {0};
-    buffer_append(&answer, data + MODE_DATA_SIZE, size - MODE_DATA_SIZE);
+    struct buffer collected = {0};
     for (enum element_type type = ELEMENT_PICKER; type < ELEMENT_TYPE_COUNT; type++) {
-        struct element_range wanted = inventory.layout.page.ranges[type];
-        client_inventory_add(&inventory, &answer, type, &wanted);
+        struct element_query query = {.type = type, .wanted = inventory.layout.page.ranges[type]};
+        element_query_take(&query, OUTCOME_GOOD, data + MODE_DATA_SIZE, size - MODE_DATA_SIZE);
+        client_inventory_add(&inventory, query.walk, type, query.answered);
+        element_query_collect(&query, &collected);
     }
     if (inventory.count > 0) {
         check_name(&inventory.layout, inventory.elements[inventory.count - 1].address);
@@ -44,6 +45,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     }
     json_decref(report);
     client_inventory_free(&inventory);
-    buffer_free(&answer);
+    buffer_free(&collected);
     return 0;
 }

@@ -32,11 +32,10 @@ static void add_tape(uint16_t address, const char *barcode)
     write_padded(&out, barcode, 32);
 }
 
-static struct element_range read_slots(uint16_t first, uint16_t count)
+static void read_slots(uint16_t first, uint16_t count)
 {
-    struct element_range wanted = {first, count};
-    client_inventory_add(&inventory, &answer, ELEMENT_SLOT, &wanted);
-    return wanted;
+    client_inventory_add(&inventory, element_walk_begin(answer.data, answer.length), ELEMENT_SLOT,
+                         (struct element_range){first, count});
 }
 
 static void an_answer_that_is_eight_bytes_short_keeps_its_last_barcode(void **state)
@@ -45,17 +44,17 @@ static void an_answer_that_is_eight_bytes_short_keeps_its_last_barcode(void **st
     add_tape(1000, "A");
     add_tape(1001, "B");
     answer.length -= 8;
-    assert_int_equal(read_slots(1000, 2).count, 0);
+    read_slots(1000, 2);
     assert_string_equal(inventory.elements[1].barcode, "B");
 }
 
-static void a_cut_barcode_is_asked_for_again(void **state)
+static void a_cut_barcode_is_left_out(void **state)
 {
     (void)state;
     add_tape(1000, "A");
     add_tape(1001, "B");
     answer.length -= 9;
-    assert_int_equal(read_slots(1000, 2).first, 1001);
+    read_slots(1000, 2);
     assert_int_equal(inventory.count, 1);
 }
 
@@ -65,7 +64,7 @@ static void repeated_and_unwanted_addresses_are_left_out(void **state)
     add_tape(1001, "A");
     add_tape(1001, "B");
     add_tape(1003, "C");
-    assert_int_equal(read_slots(1000, 3).first, 1002);
+    read_slots(1000, 3);
     assert_int_equal(inventory.count, 1);
     assert_string_equal(inventory.elements[0].barcode, "A");
     assert_int_equal(inventory.stray, 1003);
@@ -99,7 +98,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(an_answer_that_is_eight_bytes_short_keeps_its_last_barcode),
-        TEST(a_cut_barcode_is_asked_for_again),
+        TEST(a_cut_barcode_is_left_out),
         TEST(repeated_and_unwanted_addresses_are_left_out),
         TEST(a_barcode_cannot_reach_the_terminal),
         TEST(only_a_unique_barcode_is_found),
