@@ -10,7 +10,7 @@ include(cmake/Compiler.cmake)
 include(cmake/Dependencies.cmake)
 include(cmake/Targets.cmake)
 
-foreach(part base scsi adt config backends bridge handlers/iscsi handlers/tcmu handlers/lio
+foreach(part base scsi adt config sysfs backends bridge handlers/iscsi handlers/tcmu handlers/lio
         gateway/daemon gateway/http gateway/client gateway/doctor gateway/setup gateway/trace
         gateway/cli simulator packaging)
   add_subdirectory(${part})

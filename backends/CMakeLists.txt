@@ -1,8 +1,6 @@
 adtgw_library(backend SOURCES backend.c USES scsi PkgConfig::JANSSON)
+adtgw_library(backend_presence SOURCES presence.c USES backend PkgConfig::UV)
 
-# Each kind has a folder.
-file(GLOB kinds CONFIGURE_DEPENDS */CMakeLists.txt)
-foreach(kind ${kinds})
-  get_filename_component(folder ${kind} DIRECTORY)
+foreach(folder adt iscsi sg direct)
   add_subdirectory(${folder})
 endforeach()

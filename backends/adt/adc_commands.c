@@ -1,7 +1,8 @@
-#include "backends/adt/adc_commands.h"
+/* The commands that the drive answers. Both units take them all, since nothing says for certain
+ * which unit a library will ask. Several opcodes mean something else to a changer, so the table of
+ * scsi/cdb.h does not serve. */
+#include "backends/adt/adc_drive.h"
 
-#include "backends/adt/adc_log_pages.h"
-#include "backends/adt/adc_mode_page.h"
 #include "scsi/cdb.h"
 #include "scsi/mode_page.h"
 #include "scsi/primary.h"

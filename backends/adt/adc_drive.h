@@ -69,3 +69,25 @@ bool adc_drive_is_ratified(const struct adc_drive *drive);
 /* FNV-1a. Start from ADC_HASH_SEED. */
 #define ADC_HASH_SEED UINT32_C(0x811C9DC5)
 uint32_t adc_hash(uint32_t hash, const void *bytes, size_t length);
+
+/* ---- adc_commands.c -------------------------------------------------------------------------- */
+
+/* How much data-out the command needs before it can run; 0 for one that is refused in any case. */
+uint32_t adc_parameter_length(const struct adc_drive *drive, const struct adt_command *command);
+
+/* `call` has its drive, parameters and writer. The answer is cut to its allocation length. */
+struct scsi_outcome adc_execute(struct adc_call *call, const struct adt_command *command);
+
+/* ---- adc_log_pages.c ------------------------------------------------------------------------- */
+
+struct scsi_outcome adc_log_sense(struct adc_call *call);
+
+/* ---- adc_mode_sense.c and adc_mode_select.c -------------------------------------------------- */
+
+/* Mode page 0Eh, by which a library sets a drive up. Its subpages hold the node name, the host
+ * ports, the logical units and the serial number. Only the changer's descriptor, among the logical
+ * units, and the serial number have any effect. The rest is kept, and shown again. */
+struct scsi_outcome adc_mode_sense(struct adc_call *call);
+
+/* Applies the whole parameter list, or none of it. */
+struct scsi_outcome adc_mode_select(struct adc_call *call);

@@ -1,4 +1,5 @@
-#include "backends/adt/adc_log_pages.h"
+/* The log pages of a drive that is empty, well, and has never been used. */
+#include "backends/adt/adc_drive.h"
 
 #include "adt/protocol.h"
 

@@ -1,5 +1,5 @@
+#include "backends/adt/adc_drive.h"
 #include "backends/adt/adc_mode_layout.h"
-#include "backends/adt/adc_mode_page.h"
 #include "scsi/mode_page.h"
 #include "scsi/port_name.h"
 #include "scsi/primary.h"

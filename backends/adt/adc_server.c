@@ -1,6 +1,6 @@
 #include "backends/adt/adc_server.h"
 
-#include "backends/adt/adc_commands.h"
+#include "backends/adt/adc_drive.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "scsi/cdb.h"

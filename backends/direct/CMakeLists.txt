@@ -1,2 +1,1 @@
-adtgw_library(backend_presence SOURCES presence.c USES backend PkgConfig::UV)
-adtgw_library(backend_direct SOURCES open.c USES backend_iscsi backend_sg)
+adtgw_library(backend_direct USES backend_iscsi backend_sg)

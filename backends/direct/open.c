@@ -1,7 +1,7 @@
 #include "backends/direct/open.h"
 
-#include "backends/direct/presence.h"
 #include "backends/iscsi/backend.h"
+#include "backends/presence.h"
 #include "backends/sg/backend.h"
 
 #include <string.h>

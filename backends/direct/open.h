@@ -3,7 +3,7 @@
 #pragma once
 
 #include "backends/backend.h"
-#include "backends/direct/options.h"
+#include "backends/options.h"
 
 /* Fails only for a malformed URL. The error never holds a secret. Ignore SIGPIPE first. */
 struct backend *direct_backend_open(const struct direct_options *options, struct error *error);

@@ -2,6 +2,6 @@
 #pragma once
 
 #include "backends/backend.h"
-#include "backends/direct/options.h"
+#include "backends/options.h"
 
 struct backend *iscsi_backend_new(const struct direct_options *options, struct error *error);

@@ -1,6 +1,7 @@
-#include "backends/iscsi/request.h"
+/* One command or task management function in libiscsi's hands, and what became of it. */
+#include "backends/iscsi/sessions.h"
 
-#include "backends/direct/presence.h"
+#include "backends/presence.h"
 #include "base/alloc.h"
 #include "scsi/cdb.h"
 

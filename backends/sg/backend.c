@@ -1,6 +1,6 @@
 #include "backends/sg/backend.h"
 
-#include "backends/direct/presence.h"
+#include "backends/presence.h"
 #include "backends/sg/device.h"
 #include "base/alloc.h"
 #include "base/list.h"

@@ -1,6 +1,7 @@
-#include "backends/sg/command.h"
+/* One command as the sg driver takes it and gives it back. */
+#include "backends/sg/device.h"
 
-#include "backends/direct/presence.h"
+#include "backends/presence.h"
 #include "base/alloc.h"
 #include "scsi/cdb.h"
 

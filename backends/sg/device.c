@@ -1,6 +1,5 @@
 #include "backends/sg/device.h"
 
-#include "backends/sg/command.h"
 #include "base/alloc.h"
 #include "base/list.h"
 

@@ -1,10 +1,10 @@
 #include "backends/sg/node.h"
 
-#include "backends/direct/presence.h"
-#include "backends/local/tape_devices.h"
+#include "backends/presence.h"
 #include "base/alloc.h"
 #include "base/file.h"
 #include "base/text.h"
+#include "sysfs/tape_devices.h"
 
 #include <fcntl.h>
 #include <glob.h>

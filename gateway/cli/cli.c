@@ -1,9 +1,9 @@
 #include "gateway/cli/cli.h"
 
-#include "backends/local/tape_devices.h"
 #include "base/alloc.h"
 #include "base/text.h"
 #include "config/suggest.h"
+#include "sysfs/tape_devices.h"
 
 #include <getopt.h>
 #include <stdarg.h>

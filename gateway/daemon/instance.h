@@ -5,7 +5,7 @@
 #include "bridge/gateway.h"
 #include "gateway/daemon/control_server.h"
 #include "gateway/daemon/daemon.h"
-#include "handlers/iscsi/policy.h"
+#include "handlers/iscsi/core/policy.h"
 
 #include <uv.h>
 

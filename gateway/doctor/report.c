@@ -1,9 +1,9 @@
 /* The config file is never copied, since a comment or a wrong line may hold a secret. */
 #include "gateway/doctor/report.h"
 
-#include "backends/local/tape_devices.h"
 #include "base/text.h"
 #include "gateway/daemon/control_client.h"
+#include "sysfs/tape_devices.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,11 +1,11 @@
 #include "gateway/setup/survey.h"
 
-#include "backends/local/tape_devices.h"
 #include "base/alloc.h"
 #include "base/json.h"
 #include "base/text.h"
 #include "gateway/doctor/doctor.h"
 #include "scsi/element_status.h"
+#include "sysfs/tape_devices.h"
 
 #include <glob.h>
 #include <stdlib.h>

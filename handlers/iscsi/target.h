@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/error.h"
-#include "handlers/iscsi/policy.h"
+#include "handlers/iscsi/core/policy.h"
 
 #include <uv.h>
 

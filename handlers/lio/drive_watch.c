@@ -1,8 +1,8 @@
 #include "handlers/lio/drive_watch.h"
 
-#include "backends/local/tape_devices.h"
 #include "base/clock.h"
 #include "base/file.h"
+#include "sysfs/tape_devices.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -2,11 +2,11 @@
  * neither on the robot being there to ask nor on which drives are plugged in. */
 #pragma once
 
-#include "backends/local/tape_devices.h"
 #include "base/list.h"
 #include "config/config.h"
 #include "handlers/tcmu/device.h"
 #include "handlers/tcmu/protocol.h"
+#include "sysfs/tape_devices.h"
 
 #define SEATS_PATH "/var/lib/adtgw-lio/drives"
 

@@ -1,8 +1,8 @@
 /* What the plug-in and `adtgw lio` must agree on about our TCMU devices. */
 #pragma once
 
-#include "backends/local/lio_names.h"
 #include "base/error.h"
+#include "sysfs/tape_devices.h"
 
 /* A backstore is ours if its name starts so. */
 #define DEVICE_PREFIX "adtgw-"

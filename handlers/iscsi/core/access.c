@@ -1,4 +1,5 @@
-#include "handlers/iscsi/core/access.h"
+/* What the owner's policy says of a connection's host. */
+#include "handlers/iscsi/core/connection.h"
 
 #include <string.h>
 

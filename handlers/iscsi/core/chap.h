@@ -3,7 +3,7 @@
 
 #include "base/buffer.h"
 #include "base/error.h"
-#include "handlers/iscsi/policy.h"
+#include "handlers/iscsi/core/policy.h"
 
 enum {
     CHAP_DIGEST_LIMIT = 32

@@ -1,4 +1,6 @@
-#include "handlers/iscsi/core/command_window.h"
+/* Command numbering (RFC 7143 4.2.2.1). The window is always ISCSI_COMMAND_WINDOW wide: a host with
+ * too many open commands gets TASK SET FULL, and can still ping, abort and log out. */
+#include "handlers/iscsi/core/connection.h"
 
 _Static_assert(ISCSI_COMMAND_WINDOW <= 64, "cmd_sns_taken has a bit for each place in the window");
 

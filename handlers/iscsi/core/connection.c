@@ -3,8 +3,6 @@
 
 #include "base/alloc.h"
 #include "base/log.h"
-#include "handlers/iscsi/core/login.h"
-#include "handlers/iscsi/core/session.h"
 #include "handlers/iscsi/core/task.h"
 
 #include <stdarg.h>

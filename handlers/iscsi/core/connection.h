@@ -1,4 +1,4 @@
-/* The state that the core's files share, and the services of server.c and connection.c to them. */
+/* The state that the core's files share, and what each file offers to the others. */
 #pragma once
 
 #include "base/address.h"
@@ -94,6 +94,8 @@ struct iscsi_connection {
     struct task_set tasks;
 };
 
+/* ---- server.c -------------------------------------------------------------------------------- */
+
 uint64_t server_now(const struct iscsi_server *server);
 
 /* Makes sure of a tick at, or soon after, `deadline`. */
@@ -104,6 +106,8 @@ void server_make_room(struct iscsi_server *server, const char *address);
 
 /* Drops stalled connections until all output fits its limit again. */
 void server_limit_output(struct iscsi_server *server);
+
+/* ---- connection.c ---------------------------------------------------------------------------- */
 
 /* Has the connection looked at again once the gateway is no longer on the stack. */
 void connection_mark_ready(struct iscsi_connection *connection);
@@ -131,3 +135,82 @@ void connection_reject(struct iscsi_connection *connection, const struct pdu_req
 /* Rejects the PDU, logs that the host sent `what`, and closes: level 0 knows no milder recovery. */
 void connection_fail(struct iscsi_connection *connection, const struct pdu_request *request,
                      enum pdu_reject_reason reason, const char *what);
+
+/* ---- login.c --------------------------------------------------------------------------------- */
+
+enum {
+    PORTAL_GROUP_TAG = 1
+};
+
+/* Status class and detail. */
+enum login_status {
+    LOGIN_SUCCESS = 0x0000,
+    LOGIN_INITIATOR_ERROR = 0x0200,
+    LOGIN_AUTHENTICATION_FAILED = 0x0201,
+    LOGIN_NOT_AUTHORIZED = 0x0202,
+    LOGIN_TARGET_NOT_FOUND = 0x0203,
+    LOGIN_UNSUPPORTED_VERSION = 0x0205,
+    LOGIN_TOO_MANY_CONNECTIONS = 0x0206,
+    LOGIN_MISSING_PARAMETER = 0x0207,
+    LOGIN_UNSUPPORTED_SESSION_TYPE = 0x0209,
+    LOGIN_NO_SUCH_SESSION = 0x020A,
+    LOGIN_INVALID_DURING_LOGIN = 0x020B,
+    LOGIN_TARGET_ERROR = 0x0300,
+    LOGIN_OUT_OF_RESOURCES = 0x0302,
+};
+
+/* Takes any PDU that comes before the full feature phase. */
+void login_take_pdu(struct iscsi_connection *connection, const struct pdu_request *request);
+
+void login_free(struct login *login);
+
+/* ---- access.c -------------------------------------------------------------------------------- */
+
+/* LOGIN_SUCCESS if the host is admitted at all; `credentials` then holds what it must prove. */
+enum login_status access_credentials(const struct iscsi_connection *connection,
+                                     struct iscsi_credentials *credentials, struct error *error);
+
+/* LOGIN_SUCCESS if the host, with what it has proven, may have the session that it asked for. */
+enum login_status access_check(const struct iscsi_connection *connection, struct error *error);
+
+void access_list_targets(const struct iscsi_connection *connection, iscsi_target_visitor *visit,
+                         void *list);
+
+/* ---- session.c ------------------------------------------------------------------------------- */
+
+/* The last step of a login: ends a session that this one reinstates, and gives this one its TSIH.
+ */
+enum login_status session_admit(struct iscsi_connection *connection, struct error *error);
+
+/* Follows the last Login Response. */
+void session_begin(struct iscsi_connection *connection);
+
+/* Closes the nexus, if there is one. Not from inside an event of the gateway. */
+void session_end(struct iscsi_connection *connection);
+
+void session_receive(struct iscsi_connection *connection, const struct pdu_request *request);
+
+/* Sends a NOP-In that the host must answer. */
+void session_ping(struct iscsi_connection *connection);
+
+/* ---- command_window.c ------------------------------------------------------------------------ */
+
+/* Counts the request as received. False if it must not be acted on. */
+bool command_window_take(struct iscsi_connection *connection, const struct pdu_request *request);
+
+/* Counts a command that the host numbered, but aborted before sending it, as received. False unless
+ * `cmd_sn` comes before `function_cmd_sn`, and the window holds both. */
+bool command_window_skip(struct iscsi_connection *connection, uint32_t cmd_sn,
+                         uint32_t function_cmd_sn);
+
+/* Whether the host has used every number that it has been told of. */
+bool command_window_looks_closed(const struct iscsi_connection *connection);
+
+/* ---- discovery.c ----------------------------------------------------------------------------- */
+
+void discovery_receive(struct iscsi_connection *connection, const struct pdu_request *request);
+
+/* ---- timeouts.c ------------------------------------------------------------------------------ */
+
+/* Acts on whatever is due, and asks the server for the next tick. */
+void timeouts_check(struct iscsi_connection *connection, uint64_t now);

@@ -1,7 +1,7 @@
-#include "handlers/iscsi/core/discovery.h"
+/* Text requests (RFC 7143 11.10 and 11.11), and SendTargets (appendix C) above all. */
+#include "handlers/iscsi/core/connection.h"
 
 #include "base/text.h"
-#include "handlers/iscsi/core/access.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,8 +1,6 @@
 /* The set of connections, and the limits that they share. */
 #include "base/alloc.h"
-#include "handlers/iscsi/core/access.h"
 #include "handlers/iscsi/core/connection.h"
-#include "handlers/iscsi/core/timeouts.h"
 
 #include <stdlib.h>
 #include <string.h>

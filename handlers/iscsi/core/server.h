@@ -3,7 +3,7 @@
  * every connection that iscsi_server_next_ready() gives. */
 #pragma once
 
-#include "handlers/iscsi/policy.h"
+#include "handlers/iscsi/core/policy.h"
 
 #include <stddef.h>
 #include <stdint.h>

@@ -1,8 +1,7 @@
-#include "handlers/iscsi/core/session.h"
+/* A session from the end of its login to its logout: the full feature phase. */
+#include "handlers/iscsi/core/connection.h"
 
 #include "base/log.h"
-#include "handlers/iscsi/core/command_window.h"
-#include "handlers/iscsi/core/discovery.h"
 #include "handlers/iscsi/core/task.h"
 
 #include <string.h>

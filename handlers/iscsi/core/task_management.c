@@ -1,7 +1,7 @@
 /* Task management (RFC 7143 11.5 and 11.6, RFC 7144 6). The gateway carries each function out; this
  * file applies it to the commands that the gateway has not yet seen. */
 #include "base/alloc.h"
-#include "handlers/iscsi/core/command_window.h"
+#include "handlers/iscsi/core/connection.h"
 #include "handlers/iscsi/core/task.h"
 
 #include <stdlib.h>

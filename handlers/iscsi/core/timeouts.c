@@ -1,6 +1,5 @@
-#include "handlers/iscsi/core/timeouts.h"
-
-#include "handlers/iscsi/core/session.h"
+/* Every wait for a host, and the pings that tell an idle host from one that has vanished. */
+#include "handlers/iscsi/core/connection.h"
 
 static void drop_at(struct iscsi_connection *connection, uint64_t deadline, uint64_t now,
                     const char *reason)

@@ -2,7 +2,7 @@
  * a locked mode, or leave a serial number that might be another drive's.
  *
  * The input is a byte of settings, and then commands: a LUN (1), a CDB (16), and its data-out. */
-#include "backends/adt/adc_commands.h"
+#include "backends/adt/adc_drive.h"
 #include "base/log.h"
 #include "tests/fuzz/fuzz.h"
 

@@ -1,6 +1,6 @@
 #include "tests/unit/adc/drive.h"
 
-#include "backends/adt/adc_commands.h"
+#include "backends/adt/adc_drive.h"
 #include "base/text.h"
 
 #include <stdio.h>

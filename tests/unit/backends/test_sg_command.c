@@ -1,5 +1,5 @@
 /* The sg driver's header, with the kernel's numbers spelled out. No guest has a real adapter. */
-#include "backends/sg/command.h"
+#include "backends/sg/device.h"
 #include "tests/support/testing.h"
 
 #include <stdlib.h>

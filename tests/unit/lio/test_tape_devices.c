@@ -1,5 +1,5 @@
 /* Finding drives and changers in sysfs, and matching a robot's identifiers to them. */
-#include "backends/local/tape_devices.h"
+#include "sysfs/tape_devices.h"
 #include "tests/support/testing.h"
 #include "tests/unit/lio/fake_machine.h"
 

@@ -2,8 +2,8 @@
  * to look again. */
 #pragma once
 
-#include "backends/direct/options.h"
 #include "backends/kind.h"
+#include "backends/options.h"
 
 struct presence;
 

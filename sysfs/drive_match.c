@@ -1,8 +1,8 @@
 /* SMC-3 has a robot repeat a designator of its drive's VPD page 83h. Many give the serial number of
  * page 80h instead: alone, or after a vendor and a product that need not be the drive's own. */
-#include "backends/local/tape_devices.h"
 #include "base/text.h"
 #include "base/wire.h"
+#include "sysfs/tape_devices.h"
 
 #include <ctype.h>
 #include <string.h>

@@ -56,3 +56,9 @@ bool drive_bears(const struct tape_device *device, const uint8_t *identifier, si
 /* How many drives bear it. `*drive` is the first of them, or NULL. */
 size_t tape_devices_match(const struct tape_devices *devices, const uint8_t *identifier,
                           size_t length, const struct tape_device **drive);
+
+/* ---- This machine's own exports -------------------------------------------------------------- */
+
+/* Where this machine's own exports can be told from its real devices. */
+#define TARGET_CONFIGFS "/sys/kernel/config/target"
+#define OUR_LOOPBACK_TARGET "naa.5001405ad7694169"

@@ -1,6 +1,5 @@
-#include "backends/local/tape_devices.h"
+#include "sysfs/tape_devices.h"
 
-#include "backends/local/lio_names.h"
 #include "base/alloc.h"
 #include "base/file.h"
 #include "base/text.h"

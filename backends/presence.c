@@ -1,4 +1,4 @@
-#include "backends/direct/presence.h"
+#include "backends/presence.h"
 
 #include "base/alloc.h"
 #include "base/clock.h"
