@@ -1,1 +1,2 @@
 adtgw_test_folder(e2e system USES test_support)
+target_link_libraries(e2e_long_move PRIVATE simulation_world)
