@@ -1,8 +1,17 @@
+# What tests start from ADTGW_BIN_DIR.
+add_custom_target(test_programs)
+add_dependencies(test_programs adtgw adtsim handler_adt sg_relay)
+
 # adtgw_test(NAME LABEL COMMAND argument... [TIMEOUT seconds])
 # Registers a test. It finds the built programs through ADTGW_BIN_DIR and the checkout through
 # ADTGW_SOURCE_DIR, both in its environment. The time-out only ends a hung test.
+# The target needs-NAME builds the targets that COMMAND names, and test_programs unless LABEL is
+# unit, fuzz or simulation. Give it any other need with add_dependencies().
 function(adtgw_test name label)
   cmake_parse_arguments(ARG "" "TIMEOUT" "COMMAND" ${ARGN})
+  if(NOT label MATCHES "^(unit|system|simulation|fuzz|guest|planted|docs)$")
+    message(FATAL_ERROR "${name}: ./run would never run a test with the label '${label}'")
+  endif()
   if(NOT ARG_TIMEOUT)
     set(ARG_TIMEOUT 300)
   endif()
@@ -12,6 +21,20 @@ function(adtgw_test name label)
       PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/support)
   set_tests_properties(${name} PROPERTIES LABELS ${label} TIMEOUT ${ARG_TIMEOUT}
                        ENVIRONMENT "${environment}")
+
+  string(REGEX MATCHALL "TARGET_FILE:[^>]+" needs "${ARG_COMMAND}")
+  list(TRANSFORM needs REPLACE "TARGET_FILE:" "")
+  list(GET ARG_COMMAND 0 program)
+  if(TARGET ${program})
+    list(APPEND needs ${program})
+  endif()
+  if(NOT label MATCHES "^(unit|fuzz|simulation)$")
+    list(APPEND needs test_programs)
+  endif()
+  add_custom_target(needs-${name})
+  if(needs)
+    add_dependencies(needs-${name} ${needs})
+  endif()
 endfunction()
 
 # adtgw_test_folder(PREFIX LABEL [USES library...])

@@ -1,4 +1,5 @@
 adtgw_test_folder(inventory_cache simulation USES simulation_world test_support)
+add_dependencies(needs-inventory_cache_tgt test_programs)
 
 # Faults in the product that the differential test must find.
 include(${PROJECT_SOURCE_DIR}/tests/simulation/PlantFault.cmake)

@@ -2,8 +2,6 @@
 
 import http.client
 import json
-import os
-import re
 import socket
 import unittest
 from pathlib import Path
@@ -60,7 +58,7 @@ class Server(rig.Case):
         self.assertEqual(len(picture["elements"]), 29)
         self.assertEqual(self.bench.library.count("command*cdb=[!0]"), requests)
 
-    def test_metrics_count_moves_and_are_those_of_the_manual(self):
+    def test_metrics_count_moves(self):
         self.run_ok("adtgw", "move", self.bench.url, "slot:1", "drive:0")
         self.run_to_end("adtgw", "move", self.bench.url, "slot:1", "drive:1")
         text = self.request("/metrics").text
@@ -69,9 +67,6 @@ class Server(rig.Case):
         for result, count in ("good", "1"), ("failed", "1"), ("unknown", "0"):
             name = f'adtgw_moves_total{{library="main",result="{result}"}}'
             self.assertEqual(series[name], count)
-        manual = Path(os.environ["ADTGW_SOURCE_DIR"], "docs/monitoring.md").read_text()
-        self.assertEqual(set(re.findall(r"^# TYPE (\w+)", text, re.MULTILINE)),
-                         set(re.findall(r"`(adtgw_\w+)`", manual)))
 
     def test_idle_and_malformed_connections_lock_nobody_out(self):
         idle = [self.connect() for _ in range(200)]

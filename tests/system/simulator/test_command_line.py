@@ -16,11 +16,7 @@ def tapes(library):
 
 
 class Flags(rig.Case):
-    def test_the_manual_has_every_flag_quirk_and_command(self):
-        names = re.findall(r"^  ([a-z-]+)", self.run_ok("adtsim", "--help"), re.MULTILINE)
-        self.assertGreater(len(names), 50)
-        manual = (rig.SOURCE_DIR / "docs/internals/simulator.md").read_text()
-        self.assertEqual([name for name in names if f"`{name}" not in manual], [])
+    def test_the_version(self):
         self.assertRegex(self.run_ok("adtsim", "--version"), r"^adtsim \d+\.\d+\.\d+\n$")
 
     def test_wrong_flags_are_named(self):

@@ -1,4 +1,4 @@
-"""Keeps docs/internals/conformance.md honest: each requirement names tests that are run."""
+"""Each requirement in docs/internals/conformance.md names tests that are run."""
 
 import re
 import unittest
