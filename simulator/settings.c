@@ -2,8 +2,8 @@
 
 #include "base/clock.h"
 #include "simulator/changer/operator.h"
-#include "simulator/quirk_names.h"
-#include "simulator/values.h"
+#include "simulator/formats/quirk_names.h"
+#include "simulator/formats/values.h"
 
 #include <string.h>
 

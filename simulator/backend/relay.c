@@ -4,7 +4,7 @@
 #include "base/alloc.h"
 #include "scsi/cdb.h"
 #include "simulator/backend/bridged.h"
-#include "simulator/backend/errand.h"
+#include "simulator/backend/relay_job.h"
 #include "simulator/changer/login_name.h"
 
 #include <stdlib.h>
@@ -19,7 +19,7 @@ struct relay {
     uint8_t lun;
     struct observer observer;
     struct bridged nexuses[BACKEND_NEXUS_LIMIT + 1]; /* the first is not used */
-    struct list errands;                             /* in order of arrival */
+    struct list jobs;                                /* in order of arrival */
     uint64_t commands_received;
     uv_timer_t timer; /* runs pump() */
 };
@@ -38,18 +38,19 @@ static void pump(void *context)
     for (size_t id = 1; id < ARRAY_LENGTH(relay->nexuses); id++) {
         bridged_prepare(&relay->nexuses[id], (uint8_t)id, backend, false);
     }
-    LIST_EACH (errand, &relay->errands, struct errand, node) {
-        uint8_t id = errand->nexus_id;
-        if (errand->state != ERRAND_QUEUED) {
+    LIST_EACH (job, &relay->jobs, struct relay_job, node) {
+        uint8_t id = job->nexus_id;
+        if (job->state != RELAY_JOB_QUEUED) {
             continue;
         }
         if (direct_backend_problem(backend) || (id != 0 && !relay->nexuses[id].logged_in)) {
-            errand_refuse(errand, SENSE_OFFLINE);
+            relay_job_refuse(job, SENSE_OFFLINE);
         } else if (!backend_is_up(backend)) {
-            /* Its first attempt is worth the wait, and no event tells of its failure. */
+            /* Wait for the back end's first attempt to connect. No event reports that it failed, so
+             * poll. */
             uv_timer_start(&relay->timer, on_timer, FIRST_ATTEMPT_MILLISECONDS, 0);
         } else if ((id == 0 || bridged_prepare(&relay->nexuses[id], id, backend, true)) &&
-                   !errand_send(&relay->errands, errand, backend)) {
+                   !relay_job_send(&relay->jobs, job, backend)) {
             break;
         }
     }
@@ -63,11 +64,11 @@ static void on_done(void *context, void *tag, const struct backend_result *resul
         id++;
     }
     if (id == ARRAY_LENGTH(relay->nexuses)) {
-        errand_finish(&relay->errands, tag, result);
+        relay_job_finish(&relay->jobs, tag, result);
     } else if (bridged_take_result(tag, result)) {
-        LIST_EACH (errand, &relay->errands, struct errand, node) {
-            if (errand->nexus_id == id && errand->state == ERRAND_QUEUED) {
-                errand_refuse(errand, SENSE_OFFLINE);
+        LIST_EACH (job, &relay->jobs, struct relay_job, node) {
+            if (job->nexus_id == id && job->state == RELAY_JOB_QUEUED) {
+                relay_job_refuse(job, SENSE_OFFLINE);
             }
         }
     }
@@ -109,17 +110,17 @@ static void on_command(void *context, struct adt_task *task, const struct adt_co
         adt_task_fail(task);
         return;
     }
-    struct errand *errand = errand_new(&relay->errands, &relay->observer, task, command->nexus_id);
-    errand->number = number;
-    errand->command = *command;
+    struct relay_job *job = relay_job_new(&relay->jobs, &relay->observer, task, command->nexus_id);
+    job->number = number;
+    job->command = *command;
     const uint8_t *cdb = command->cdb;
     uint32_t length = cdb_info(cdb[0])->direction == DIRECTION_OUT ? cdb_transfer_length(cdb) : 0;
     if (cdb[0] == OP_REPORT_LUNS || command->lun != relay->lun) {
-        errand_answer_for_luns(errand, relay->lun);
+        relay_job_answer_for_luns(job, relay->lun);
     } else if (length > SCSI_DATA_OUT_LIMIT) {
-        errand_refuse(errand, SENSE_PARAMETER_LIST_LENGTH);
+        relay_job_refuse(job, SENSE_PARAMETER_LIST_LENGTH);
     } else if (length > 0) {
-        errand->state = ERRAND_RECEIVING;
+        job->state = RELAY_JOB_RECEIVING;
         adt_task_receive(task, length);
     } else {
         pump(relay);
@@ -128,25 +129,26 @@ static void on_command(void *context, struct adt_task *task, const struct adt_co
 
 static void on_data_out(void *context, struct adt_task *task, const uint8_t *data, uint32_t length)
 {
-    struct errand *errand = adt_task_context(task);
-    buffer_append(&errand->data_out, data, length);
-    errand->state = ERRAND_QUEUED;
+    struct relay_job *job = adt_task_context(task);
+    buffer_append(&job->data_out, data, length);
+    job->state = RELAY_JOB_QUEUED;
     pump(context);
 }
 
 static void add_function(struct relay *relay, struct adt_task *task, uint8_t nexus_id,
-                         enum scsi_tmf function, const struct errand *subject)
+                         enum scsi_tmf function, const struct relay_job *subject)
 {
-    struct errand *errand = errand_new(&relay->errands, &relay->observer, task, nexus_id);
-    errand->function = function;
-    errand->subject = subject ? subject->number : 0;
+    struct relay_job *job = relay_job_new(&relay->jobs, &relay->observer, task, nexus_id);
+    job->function = function;
+    job->subject = subject ? subject->number : 0;
     uv_timer_start(&relay->timer, on_timer, 0, 0);
 }
 
 static void on_function(void *context, struct adt_task *task, const struct adt_function *function)
 {
     struct relay *relay = context;
-    const struct errand *subject = function->subject ? adt_task_context(function->subject) : NULL;
+    const struct relay_job *subject =
+        function->subject ? adt_task_context(function->subject) : NULL;
     OBSERVE(&relay->observer, function, function);
     if (!knows(relay, function->nexus_id)) {
         adt_task_function_done(task, TMF_REJECTED);
@@ -159,15 +161,16 @@ static void on_function(void *context, struct adt_task *task, const struct adt_f
     }
 }
 
-/* A command that nobody waits for should not begin. The end of a nexus sees to the others. */
+/* Abort a command of nexus 0 that nobody waits for, so that it does not begin. The commands of a
+ * bridged nexus end when its session is closed. */
 static void on_terminated(void *context, struct adt_task *task)
 {
-    struct errand *errand = adt_task_context(task);
-    errand->task = NULL;
-    if (errand->state != ERRAND_SENT) {
-        errand_free(errand);
-    } else if (errand->number != 0 && errand->nexus_id == 0) {
-        add_function(context, NULL, 0, TMF_ABORT_TASK, errand);
+    struct relay_job *job = adt_task_context(task);
+    job->task = NULL;
+    if (job->state != RELAY_JOB_SENT) {
+        relay_job_free(job);
+    } else if (job->number != 0 && job->nexus_id == 0) {
+        add_function(context, NULL, 0, TMF_ABORT_TASK, job);
     }
 }
 
@@ -247,7 +250,7 @@ struct relay *relay_new(struct adt_port *port, const struct relay_options *optio
     relay->backend = backend;
     relay->lun = options->lun;
     relay->observer = options->observer;
-    list_init(&relay->errands);
+    list_init(&relay->jobs);
     uv_timer_init(options->loop, &relay->timer);
     relay->timer.data = relay;
     backend_set_events(backend, &changer_events, relay);
@@ -264,8 +267,8 @@ void relay_free(struct relay *relay)
 {
     adt_port_set_events(relay->port, NULL, NULL);
     backend_free(relay->backend);
-    LIST_EACH (errand, &relay->errands, struct errand, node) {
-        errand_free(errand);
+    LIST_EACH (job, &relay->jobs, struct relay_job, node) {
+        relay_job_free(job);
     }
     uv_close((uv_handle_t *)&relay->timer, on_closed);
 }

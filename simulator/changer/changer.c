@@ -54,7 +54,7 @@ struct changer *changer_new(struct adt_port *port, struct inventory *inventory,
 void changer_free(struct changer *changer)
 {
     adt_port_set_events(changer->port, NULL, NULL);
-    LIST_EACH (job, &changer->jobs, struct job, node) {
+    LIST_EACH (job, &changer->jobs, struct changer_job, node) {
         job_forget(job);
     }
     task_management_forget(changer, NULL);
@@ -132,7 +132,7 @@ struct changer_state changer_state(const struct changer *changer)
     for (int id = 1; id <= ADT_NEXUS_ID_LIMIT; id++) {
         state.bridging_logins += changer->by_id[id] != NULL;
     }
-    LIST_EACH (job, &changer->jobs, struct job, node) {
+    LIST_EACH (job, &changer->jobs, struct changer_job, node) {
         state.open_commands++;
     }
     return state;

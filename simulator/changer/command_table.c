@@ -114,7 +114,7 @@ static struct scsi_outcome write_one(uint8_t opcode, bool by_action, uint16_t ac
     return OUTCOME_GOOD;
 }
 
-static struct scsi_outcome serve_maintenance_in(struct job *job, struct writer *out)
+static struct scsi_outcome serve_maintenance_in(struct changer_job *job, struct writer *out)
 {
     struct reader in = job_fields(job);
     read_skip(&in, 1);

@@ -15,7 +15,7 @@ enum {
     ALLOCATION_OFFSET = 7,
 };
 
-struct report {
+struct report_writer {
     const struct changer *changer;
     const struct element_selection *selection;
     struct writer *out;
@@ -49,7 +49,8 @@ static void write_tag(struct writer *out, const struct quirks *quirks, const cha
     write_zeros(out, VOLUME_TAG_SIZE - width);
 }
 
-static void write_identifier(const struct report *report, const struct place *place, bool absent)
+static void write_identifier(const struct report_writer *report, const struct place *place,
+                             bool absent)
 {
     struct writer *out = report->out;
     size_t end = out->length + IDENTIFIER_HEADER_SIZE + report->identifier_width;
@@ -65,7 +66,7 @@ static void write_identifier(const struct report *report, const struct place *pl
     write_zeros(out, end - out->length);
 }
 
-static void write_descriptor(const struct report *report, const struct place *place)
+static void write_descriptor(const struct report_writer *report, const struct place *place)
 {
     const struct changer *changer = report->changer;
     const struct inventory *inventory = changer->inventory;
@@ -88,7 +89,7 @@ static void write_descriptor(const struct report *report, const struct place *pl
     write_zeros(out, changer->options.quirks.padding);
 }
 
-static void begin_page(struct report *report, enum element_type type)
+static void begin_page(struct report_writer *report, enum element_type type)
 {
     const struct changer *changer = report->changer;
     const struct element_request *request = &report->selection->request;
@@ -107,7 +108,7 @@ static void begin_page(struct report *report, enum element_type type)
     element_page_header_write(report->out, &page);
 }
 
-static void write_page(struct report *report, enum element_type type)
+static void write_page(struct report_writer *report, enum element_type type)
 {
     const struct inventory *inventory = report->changer->inventory;
     const struct element_request *request = &report->selection->request;
@@ -154,15 +155,16 @@ static enum element_type type_after(const struct layout *layout, int address)
     return best;
 }
 
-static struct report write_report(const struct changer *changer,
-                                  const struct element_selection *selection, struct writer *out)
+static struct report_writer write_report(const struct changer *changer,
+                                         const struct element_selection *selection,
+                                         struct writer *out)
 {
     const struct layout *layout = &changer->inventory->layout;
     struct writer head = *out;
-    struct report report = {.changer = changer,
-                            .selection = selection,
-                            .out = out,
-                            .whole_length = 2 * ELEMENT_HEADER_SIZE};
+    struct report_writer report = {.changer = changer,
+                                   .selection = selection,
+                                   .out = out,
+                                   .whole_length = 2 * ELEMENT_HEADER_SIZE};
     write_zeros(out, ELEMENT_HEADER_SIZE);
     for (enum element_type type = type_after(layout, -1); type != ELEMENT_ALL;
          type = type_after(layout, layout->first[type])) {
@@ -203,7 +205,7 @@ static bool starts_at_a_hidden_slot(const struct changer *changer, uint16_t star
            number < elements_counted(changer, ELEMENT_SLOT);
 }
 
-struct scsi_outcome serve_read_element_status(struct job *job, struct writer *out)
+struct scsi_outcome serve_read_element_status(struct changer_job *job, struct writer *out)
 {
     const struct changer *changer = job->changer;
     const struct quirks *quirks = &changer->options.quirks;

@@ -41,7 +41,7 @@ void initiators_free(struct changer *changer)
 
 static void lose_nexus(struct changer *changer, struct initiator *initiator)
 {
-    LIST_EACH (job, &changer->jobs, struct job, node) {
+    LIST_EACH (job, &changer->jobs, struct changer_job, node) {
         if (job->initiator == initiator) {
             job_abort(job);
         }
@@ -138,7 +138,7 @@ bool initiators_prevent_removal(const struct changer *changer)
     return false;
 }
 
-struct scsi_outcome serve_prevent_allow(struct job *job, struct writer *out)
+struct scsi_outcome serve_prevent_allow(struct changer_job *job, struct writer *out)
 {
     (void)out;
     job->initiator->prevents_removal = cdb_prevents_removal(job->command.cdb);
@@ -147,7 +147,7 @@ struct scsi_outcome serve_prevent_allow(struct job *job, struct writer *out)
 
 static void raise_by_name(void *context, const struct nexus_name *name, enum scsi_sense sense)
 {
-    const struct job *sender = context;
+    const struct changer_job *sender = context;
     LIST_EACH (initiator, &sender->changer->initiators, struct initiator, node) {
         if (nexus_name_equal(&initiator->name, name)) {
             unit_attention_raise(&initiator->attentions, sense);
@@ -158,8 +158,8 @@ static void raise_by_name(void *context, const struct nexus_name *name, enum scs
 /* The gateway cannot see that PREEMPT AND ABORT ended these commands, so each gets a status. */
 static void abort_by_name(void *context, const struct nexus_name *name)
 {
-    const struct job *sender = context;
-    LIST_EACH (job, &sender->changer->jobs, struct job, node) {
+    const struct changer_job *sender = context;
+    LIST_EACH (job, &sender->changer->jobs, struct changer_job, node) {
         if (job != sender && nexus_name_equal(&job->initiator->name, name)) {
             job_finish(job, (struct scsi_outcome){.status = STATUS_TASK_ABORTED});
         }
@@ -171,7 +171,7 @@ static void abort_by_name(void *context, const struct nexus_name *name)
     }
 }
 
-struct scsi_outcome serve_reservation(struct job *job, struct writer *out)
+struct scsi_outcome serve_reservation(struct changer_job *job, struct writer *out)
 {
     struct reservation_command command = {
         .sender = &job->initiator->name,

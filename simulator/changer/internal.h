@@ -46,7 +46,7 @@ enum job_state {
 };
 
 /* One open command. */
-struct job {
+struct changer_job {
     struct list node;
     struct changer *changer;
     struct adt_task *task;
@@ -76,7 +76,7 @@ struct robot {
     uint64_t command;
     uint64_t threads_at; /* from then its tape shows in the drive; TIME_NEVER if it will not */
     uint64_t deadline;
-    struct job *job; /* NULL once the command has been aborted */
+    struct changer_job *job; /* NULL once the command has been aborted */
     uint32_t moves;
     uint32_t failures;
 };
@@ -134,10 +134,10 @@ struct changer {
 };
 
 /* Runs a command. What it writes to `out` is cut to the allocation length. */
-typedef struct scsi_outcome command_handler(struct job *job, struct writer *out);
+typedef struct scsi_outcome command_handler(struct changer_job *job, struct writer *out);
 
 /* Checks a motion command against the inventory as the robot turns to it. */
-typedef struct scsi_outcome motion_planner(const struct job *job, struct motion *motion);
+typedef struct scsi_outcome motion_planner(const struct changer_job *job, struct motion *motion);
 
 struct command_entry {
     command_handler *run; /* one of these two */
@@ -154,14 +154,14 @@ void jobs_on_command(void *context, struct adt_task *task, const struct adt_comm
 void jobs_on_data_out(void *context, struct adt_task *task, const uint8_t *data, uint32_t length);
 void jobs_on_terminated(void *context, struct adt_task *task);
 /* Checks a new command, and starts it. True if it now awaits the robot. */
-bool job_read(struct job *job);
-void job_run(struct job *job);
+bool job_read(struct changer_job *job);
+void job_run(struct changer_job *job);
 /* These end the job: with a status, with no further frame, and without telling the port. */
-void job_finish(struct job *job, struct scsi_outcome outcome);
-void job_abort(struct job *job);
-void job_forget(struct job *job);
+void job_finish(struct changer_job *job, struct scsi_outcome outcome);
+void job_abort(struct changer_job *job);
+void job_forget(struct changer_job *job);
 /* A reader of the CDB, from byte 1. */
-struct reader job_fields(const struct job *job);
+struct reader job_fields(const struct changer_job *job);
 
 /* initiators.c */
 void initiators_init(struct changer *changer);

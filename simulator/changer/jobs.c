@@ -12,12 +12,12 @@ enum {
     CDB_FIELD_FROM_BIT_7 = 0xCF0000,
 };
 
-struct reader job_fields(const struct job *job)
+struct reader job_fields(const struct changer_job *job)
 {
     return reader_of(job->command.cdb + 1, SCSI_CDB_SIZE - 1);
 }
 
-void job_forget(struct job *job)
+void job_forget(struct changer_job *job)
 {
     if (job->changer->robot.job == job) {
         job->changer->robot.job = NULL;
@@ -27,13 +27,13 @@ void job_forget(struct job *job)
     free(job);
 }
 
-void job_abort(struct job *job)
+void job_abort(struct changer_job *job)
 {
     adt_task_terminate(job->task);
     job_forget(job);
 }
 
-void job_finish(struct job *job, struct scsi_outcome outcome)
+void job_finish(struct changer_job *job, struct scsi_outcome outcome)
 {
     if (job->changer->answers_held) {
         job->state = JOB_HELD;
@@ -67,14 +67,14 @@ void job_finish(struct job *job, struct scsi_outcome outcome)
 void changer_hold_answers(struct changer *changer, bool held)
 {
     changer->answers_held = held;
-    LIST_EACH (job, &changer->jobs, struct job, node) {
+    LIST_EACH (job, &changer->jobs, struct changer_job, node) {
         if (job->state == JOB_HELD) {
             job_finish(job, job->outcome);
         }
     }
 }
 
-void job_run(struct job *job)
+void job_run(struct changer_job *job)
 {
     const uint8_t *cdb = job->command.cdb;
     size_t allocation = 0;
@@ -89,14 +89,14 @@ void job_run(struct job *job)
     job_finish(job, outcome);
 }
 
-static bool conflicts(const struct job *job)
+static bool conflicts(const struct changer_job *job)
 {
     return reservations_conflict(&job->changer->reservations, &job->initiator->name,
                                  job->command.cdb);
 }
 
 /* In SAM-3's order of precedence. */
-static struct scsi_outcome admit(struct job *job)
+static struct scsi_outcome admit(struct changer_job *job)
 {
     struct changer *changer = job->changer;
     const uint8_t *cdb = job->command.cdb;
@@ -132,7 +132,7 @@ static struct scsi_outcome admit(struct job *job)
     return cdb_control(cdb) & CONTROL_NACA_OR_LINK ? OUTCOME_BAD_CDB : OUTCOME_GOOD;
 }
 
-static bool needs_robot(const struct job *job)
+static bool needs_robot(const struct changer_job *job)
 {
     const uint8_t *cdb = job->command.cdb;
     if (cdb[0] == OP_READ_ELEMENT_STATUS) {
@@ -141,7 +141,7 @@ static bool needs_robot(const struct job *job)
     return command_find(cdb[0])->plan;
 }
 
-bool job_read(struct job *job)
+bool job_read(struct changer_job *job)
 {
     const uint8_t *cdb = job->command.cdb;
     uint32_t length = cdb_info(cdb[0])->direction == DIRECTION_OUT ? cdb_transfer_length(cdb) : 0;
@@ -173,10 +173,10 @@ static uint8_t swap_attached(uint8_t opcode)
 }
 
 /* The commands that a front-panel job has held are read in order, before any newer one. */
-static bool must_wait_unread(const struct job *job)
+static bool must_wait_unread(const struct changer_job *job)
 {
     const struct changer *changer = job->changer;
-    LIST_EACH (other, &changer->jobs, struct job, node) {
+    LIST_EACH (other, &changer->jobs, struct changer_job, node) {
         if (other != job && other->state == JOB_UNREAD) {
             return true;
         }
@@ -197,12 +197,12 @@ void jobs_on_command(void *context, struct adt_task *task, const struct adt_comm
     /* The gateway's admin has enabled bridging again. */
     changer->bridging_off = false;
 
-    struct job *job = alloc_zeroed(1, sizeof *job);
-    *job = (struct job){.changer = changer,
-                        .task = task,
-                        .initiator = initiator,
-                        .number = number,
-                        .command = *command};
+    struct changer_job *job = alloc_zeroed(1, sizeof *job);
+    *job = (struct changer_job){.changer = changer,
+                                .task = task,
+                                .initiator = initiator,
+                                .number = number,
+                                .command = *command};
     if (changer->options.quirks.attached) {
         job->command.cdb[0] = swap_attached(command->cdb[0]);
     }
@@ -222,7 +222,7 @@ void jobs_on_command(void *context, struct adt_task *task, const struct adt_comm
 void jobs_on_data_out(void *context, struct adt_task *task, const uint8_t *data, uint32_t length)
 {
     (void)context;
-    struct job *job = adt_task_context(task);
+    struct changer_job *job = adt_task_context(task);
     /* Another nexus may have reserved the library while the data was on its way. */
     if (conflicts(job)) {
         job_finish(job, OUTCOME_CONFLICT);
@@ -234,7 +234,7 @@ void jobs_on_data_out(void *context, struct adt_task *task, const uint8_t *data,
 
 void jobs_on_terminated(void *context, struct adt_task *task)
 {
-    struct job *job = adt_task_context(task);
+    struct changer_job *job = adt_task_context(task);
     if (job) {
         job_forget(job);
     } else {

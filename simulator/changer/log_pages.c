@@ -28,7 +28,7 @@ static struct scsi_outcome write_statistics(const struct robot *robot, uint16_t 
     return OUTCOME_GOOD;
 }
 
-struct scsi_outcome serve_log_sense(struct job *job, struct writer *out)
+struct scsi_outcome serve_log_sense(struct changer_job *job, struct writer *out)
 {
     struct reader in = job_fields(job);
     uint8_t flags = read_u8(&in);

@@ -76,7 +76,7 @@ static void write_pages(const struct changer *changer, struct mode_request reque
     }
 }
 
-struct scsi_outcome serve_mode_sense(struct job *job, struct writer *out)
+struct scsi_outcome serve_mode_sense(struct changer_job *job, struct writer *out)
 {
     struct mode_request request = mode_request_decode(job->command.cdb);
     const struct quirks *quirks = &job->changer->options.quirks;
@@ -139,7 +139,7 @@ static bool select_page(const struct changer *changer, uint8_t page, struct read
     return memcmp(in->data, current + PAGE_HEADER_SIZE, in->left) == 0;
 }
 
-struct scsi_outcome serve_mode_select(struct job *job, struct writer *out)
+struct scsi_outcome serve_mode_select(struct changer_job *job, struct writer *out)
 {
     (void)out;
     struct changer *changer = job->changer;

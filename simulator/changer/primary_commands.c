@@ -12,19 +12,19 @@ enum {
     BUFFER_CAPACITY = SCSI_DATA_OUT_LIMIT,
 };
 
-struct scsi_outcome serve_test_unit_ready(struct job *job, struct writer *out)
+struct scsi_outcome serve_test_unit_ready(struct changer_job *job, struct writer *out)
 {
     (void)out;
     enum scsi_sense sense = changer_readiness(job->changer);
     return sense ? OUTCOME_CHECK(sense) : OUTCOME_GOOD;
 }
 
-static bool is_our_lun(const struct job *job)
+static bool is_our_lun(const struct changer_job *job)
 {
     return job->command.lun == job->changer->options.lun;
 }
 
-struct scsi_outcome serve_inquiry(struct job *job, struct writer *out)
+struct scsi_outcome serve_inquiry(struct changer_job *job, struct writer *out)
 {
     const struct changer *changer = job->changer;
     struct device_description device = {DEVICE_MEDIUM_CHANGER, CHANGER_VENDOR, "SIM LIBRARY",
@@ -41,7 +41,7 @@ struct scsi_outcome serve_inquiry(struct job *job, struct writer *out)
     return outcome;
 }
 
-struct scsi_outcome serve_request_sense(struct job *job, struct writer *out)
+struct scsi_outcome serve_request_sense(struct changer_job *job, struct writer *out)
 {
     if (!is_our_lun(job)) {
         return absent_unit_answer(job->command.cdb, out);
@@ -52,13 +52,13 @@ struct scsi_outcome serve_request_sense(struct job *job, struct writer *out)
     return request_sense_answer(job->command.cdb, sense, out);
 }
 
-struct scsi_outcome serve_report_luns(struct job *job, struct writer *out)
+struct scsi_outcome serve_report_luns(struct changer_job *job, struct writer *out)
 {
     return report_luns_answer(job->command.cdb, &job->changer->options.lun, 1, out);
 }
 
 /* Only the default self-test, which always passes. */
-struct scsi_outcome serve_send_diagnostic(struct job *job, struct writer *out)
+struct scsi_outcome serve_send_diagnostic(struct changer_job *job, struct writer *out)
 {
     (void)out;
     if (job->command.cdb[1] & SELF_TEST_CODE) {
@@ -68,7 +68,7 @@ struct scsi_outcome serve_send_diagnostic(struct job *job, struct writer *out)
 }
 
 /* The part of buffer 0 that a CDB in data mode names, cut at the buffer's end; NULL if none. */
-static uint8_t *buffer_part(struct job *job, size_t *length)
+static uint8_t *buffer_part(struct changer_job *job, size_t *length)
 {
     struct buffer *buffer = &job->changer->data_buffer;
     struct reader in = job_fields(job);
@@ -86,7 +86,7 @@ static uint8_t *buffer_part(struct job *job, size_t *length)
     return buffer->data + offset;
 }
 
-struct scsi_outcome serve_read_buffer(struct job *job, struct writer *out)
+struct scsi_outcome serve_read_buffer(struct changer_job *job, struct writer *out)
 {
     if (cdb_service_action(job->command.cdb) == BUFFER_MODE_DESCRIPTOR) {
         write_u8(out, 0); /* any offset will do */
@@ -102,7 +102,7 @@ struct scsi_outcome serve_read_buffer(struct job *job, struct writer *out)
     return OUTCOME_GOOD;
 }
 
-struct scsi_outcome serve_write_buffer(struct job *job, struct writer *out)
+struct scsi_outcome serve_write_buffer(struct changer_job *job, struct writer *out)
 {
     (void)out;
     size_t length = 0;

@@ -26,7 +26,7 @@ enum request_step {
     STEP_WRITE_DESCRIPTOR,
 };
 
-struct request {
+struct library_request {
     struct list node;
     struct reply reply;
     enum request_step step;
@@ -36,16 +36,16 @@ struct request {
     bool sets_lun;
 };
 
-static struct request *request_new(struct changer *changer, struct reply reply)
+static struct library_request *request_new(struct changer *changer, struct reply reply)
 {
-    struct request *request = alloc_zeroed(1, sizeof *request);
+    struct library_request *request = alloc_zeroed(1, sizeof *request);
     request->reply = reply;
     request->lun = changer->adc_lun;
     list_append(&changer->requests, &request->node);
     return request;
 }
 
-static void request_free(struct request *request)
+static void request_free(struct library_request *request)
 {
     list_remove(&request->node);
     free(request);
@@ -53,12 +53,12 @@ static void request_free(struct request *request)
 
 void requests_free(struct changer *changer)
 {
-    LIST_EACH (request, &changer->requests, struct request, node) {
+    LIST_EACH (request, &changer->requests, struct library_request, node) {
         request_free(request);
     }
 }
 
-static bool not_taken(struct changer *changer, struct request *request, struct error *error)
+static bool not_taken(struct changer *changer, struct library_request *request, struct error *error)
 {
     request_free(request);
     return error_set(error, adt_port_is_up(changer->port) ? "the link has no free exchange"
@@ -66,7 +66,7 @@ static bool not_taken(struct changer *changer, struct request *request, struct e
 }
 
 static bool send_cdb(struct changer *changer, const uint8_t *cdb, const uint8_t *data,
-                     uint32_t length, struct request *request)
+                     uint32_t length, struct library_request *request)
 {
     struct adt_command command = {.lun = request->lun,
                                   .allocation_length = length > 0 ? length : ANSWER_LIMIT};
@@ -79,7 +79,7 @@ bool changer_send_to_unit(struct changer *changer, uint16_t lun, const uint8_t c
                           const uint8_t *data_out, uint32_t length, struct reply reply,
                           struct error *error)
 {
-    struct request *request = request_new(changer, reply);
+    struct library_request *request = request_new(changer, reply);
     request->lun = lun;
     return send_cdb(changer, cdb, data_out, length, request) || not_taken(changer, request, error);
 }
@@ -100,7 +100,7 @@ bool changer_send_aer(struct changer *changer, const struct adt_aer *aer, struct
     if (changer->bridging_off) {
         return error_set(error, "no AER may be sent while bridging is off");
     }
-    struct request *request = request_new(changer, reply);
+    struct library_request *request = request_new(changer, reply);
     return adt_send_aer(changer->port, aer, request) || not_taken(changer, request, error);
 }
 
@@ -112,7 +112,8 @@ bool changer_send_notify(struct changer *changer, uint8_t flags, enum scsi_sense
     return changer_send_command(changer, cdb, NULL, 0, reply, error);
 }
 
-static bool read_descriptor(struct changer *changer, struct request *request, struct error *error)
+static bool read_descriptor(struct changer *changer, struct library_request *request,
+                            struct error *error)
 {
     uint8_t cdb[SCSI_CDB_SIZE] = {OP_MODE_SENSE_10, NO_BLOCK_DESCRIPTORS, ADC_PAGE,
                                   LOGICAL_UNIT_SUBPAGE};
@@ -124,7 +125,7 @@ static bool read_descriptor(struct changer *changer, struct request *request, st
 bool changer_select_bridging(struct changer *changer, uint8_t bits, struct reply reply,
                              struct error *error)
 {
-    struct request *request = request_new(changer, reply);
+    struct library_request *request = request_new(changer, reply);
     request->bits = bits;
     return read_descriptor(changer, request, error);
 }
@@ -132,7 +133,7 @@ bool changer_select_bridging(struct changer *changer, uint8_t bits, struct reply
 bool changer_enable_bridging(struct changer *changer, struct reply reply, struct error *error)
 {
     bool ratified = adt_port_dialect(changer->port) == ADT_DIALECT_RATIFIED;
-    struct request *request = request_new(changer, reply);
+    struct library_request *request = request_new(changer, reply);
     request->bits = ratified ? BRIDGING_ENABLED | BRIDGING_CACHE : BRIDGING_ENABLED;
     request->kept_bits = ratified ? 0 : BRIDGING_HOSTED | BRIDGING_PASSTHROUGH;
     request->sets_lun = true;
@@ -140,7 +141,7 @@ bool changer_enable_bridging(struct changer *changer, struct reply reply, struct
 }
 
 /* Turns MODE SENSE data into a parameter list. False if it has no medium changer descriptor. */
-static bool rewrite_page(const struct adt_result *answer, struct request *request,
+static bool rewrite_page(const struct adt_result *answer, struct library_request *request,
                          struct writer *out)
 {
     struct reader pages = mode_pages_of(OP_MODE_SENSE_10, answer->data_in, answer->data_in_length);
@@ -171,7 +172,7 @@ static bool rewrite_page(const struct adt_result *answer, struct request *reques
     return false;
 }
 
-static bool write_descriptor(struct changer *changer, struct request *request,
+static bool write_descriptor(struct changer *changer, struct library_request *request,
                              const struct adt_result *page)
 {
     uint8_t list[ANSWER_LIMIT];
@@ -190,7 +191,7 @@ void requests_on_done(void *context, void *tag, const struct adt_result *result)
 {
     static const struct adt_result failed = {.outcome = ADT_FAILED};
     struct changer *changer = context;
-    struct request *request = tag;
+    struct library_request *request = tag;
     if (result->outcome == ADT_ANSWERED && result->status == STATUS_GOOD) {
         switch (request->step) {
         case STEP_ONLY:

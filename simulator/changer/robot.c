@@ -31,12 +31,12 @@ static struct place *find_home(const struct inventory *inventory, uint16_t addre
     return place && place->type != ELEMENT_PICKER ? place : NULL;
 }
 
-static bool can_invert(const struct job *job, size_t byte)
+static bool can_invert(const struct changer_job *job, size_t byte)
 {
     return job->changer->rotate || !(job->command.cdb[byte] & INVERT_BITS);
 }
 
-struct scsi_outcome plan_move(const struct job *job, struct motion *motion)
+struct scsi_outcome plan_move(const struct changer_job *job, struct motion *motion)
 {
     const struct inventory *inventory = job->changer->inventory;
     struct medium_move move = medium_move_decode(job->command.cdb);
@@ -74,7 +74,7 @@ struct scsi_outcome plan_move(const struct job *job, struct motion *motion)
     return OUTCOME_GOOD;
 }
 
-struct scsi_outcome plan_position(const struct job *job, struct motion *motion)
+struct scsi_outcome plan_position(const struct changer_job *job, struct motion *motion)
 {
     (void)motion;
     const struct inventory *inventory = job->changer->inventory;
@@ -92,13 +92,13 @@ struct scsi_outcome plan_position(const struct job *job, struct motion *motion)
 }
 
 /* The inventory is always true, so a scan only takes the robot's time. */
-struct scsi_outcome plan_scan(const struct job *job, struct motion *motion)
+struct scsi_outcome plan_scan(const struct changer_job *job, struct motion *motion)
 {
     motion->slow_scan = job->changer->options.quirks.scan_ms > 0;
     return OUTCOME_GOOD;
 }
 
-struct scsi_outcome plan_range_scan(const struct job *job, struct motion *motion)
+struct scsi_outcome plan_range_scan(const struct changer_job *job, struct motion *motion)
 {
     struct reader in = job_fields(job);
     bool ranged = read_u8(&in) & RANGE;
@@ -179,7 +179,7 @@ static void end_motion(struct changer *changer)
     }
 }
 
-static void turn_to(struct job *job, uint64_t now)
+static void turn_to(struct changer_job *job, uint64_t now)
 {
     struct changer *changer = job->changer;
     struct robot *robot = &changer->robot;
@@ -208,9 +208,9 @@ static void turn_to(struct job *job, uint64_t now)
     changer_wake(changer);
 }
 
-static struct job *first_queued(struct changer *changer)
+static struct changer_job *first_queued(struct changer *changer)
 {
-    LIST_EACH (job, &changer->jobs, struct job, node) {
+    LIST_EACH (job, &changer->jobs, struct changer_job, node) {
         if (job->state == JOB_QUEUED || job->state == JOB_UNREAD) {
             return job;
         }
@@ -240,7 +240,7 @@ void robot_advance(struct changer *changer)
             end_motion(changer);
         }
         chores_advance(changer, now);
-        struct job *job =
+        struct changer_job *job =
             changer->robot.moving || changer->chores.panel_job ? NULL : first_queued(changer);
         if (!job) {
             return;

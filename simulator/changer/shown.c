@@ -7,17 +7,17 @@
 
 /* One element that a move has changed. They are kept in order of time, so for each element the
  * first that is still stale is what the library shows. */
-struct change {
+struct recent_change {
     const struct place *place;
     struct place before;
     uint64_t stale_until;
     uint64_t unlabelled_until;
 };
 
-static struct change *changes_of(const struct changer *changer, size_t *count)
+static struct recent_change *changes_of(const struct changer *changer, size_t *count)
 {
-    *count = changer->changes.length / sizeof(struct change);
-    return (struct change *)(void *)changer->changes.data;
+    *count = changer->changes.length / sizeof(struct recent_change);
+    return (struct recent_change *)(void *)changer->changes.data;
 }
 
 /* Where the moving tape shows; NULL while it still shows at its source. */
@@ -57,7 +57,7 @@ struct place shown_in(const struct changer *changer, const struct place *place)
     struct place shown = without_lag(changer, place);
     bool unlabelled = false;
     size_t count = 0;
-    const struct change *changes = changes_of(changer, &count);
+    const struct recent_change *changes = changes_of(changer, &count);
     for (size_t i = 0; i < count; i++) {
         if (changes[i].place != place) {
             continue;
@@ -79,7 +79,7 @@ static void drop_old_changes(struct changer *changer)
 {
     size_t count = 0;
     size_t kept = 0;
-    struct change *changes = changes_of(changer, &count);
+    struct recent_change *changes = changes_of(changer, &count);
     for (size_t i = 0; i < count; i++) {
         if (changer_now(changer) < MAX(changes[i].stale_until, changes[i].unlabelled_until)) {
             changes[kept++] = changes[i];
@@ -96,7 +96,7 @@ void shown_motion_ends(struct changer *changer)
                                     motion->destination, motion->second_destination};
     for (size_t i = 0; i < ARRAY_LENGTH(places) && places[i]; i++) {
         uint32_t drive_lag = places[i]->type == ELEMENT_DRIVE ? quirks->drive_lag_ms : 0;
-        struct change change = {
+        struct recent_change change = {
             .place = places[i],
             .before = without_lag(changer, places[i]),
             .stale_until =

@@ -5,8 +5,8 @@
 
 #include <stdlib.h>
 
-/* A function as it arrived. Its commands are known by number, since they may end before it acts. */
-struct function {
+/* A TMF as it arrived. Its commands are known by number, since they may end before it acts. */
+struct received_tmf {
     struct list node;
     struct adt_task *task;
     struct adt_function request;
@@ -17,7 +17,7 @@ struct function {
 
 void reset_logical_unit(struct changer *changer, enum scsi_sense sense)
 {
-    LIST_EACH (job, &changer->jobs, struct job, node) {
+    LIST_EACH (job, &changer->jobs, struct changer_job, node) {
         job_abort(job);
     }
     LIST_EACH (initiator, &changer->initiators, struct initiator, node) {
@@ -40,11 +40,11 @@ static bool is_abort(enum scsi_tmf function)
            function == TMF_CLEAR_TASK_SET;
 }
 
-static void abort_commands(struct changer *changer, const struct function *function,
+static void abort_commands(struct changer *changer, const struct received_tmf *function,
                            const struct initiator *sender)
 {
     enum scsi_tmf kind = function->request.function;
-    LIST_EACH (job, &changer->jobs, struct job, node) {
+    LIST_EACH (job, &changer->jobs, struct changer_job, node) {
         bool covered = kind == TMF_ABORT_TASK
                            ? job->number == function->subject
                            : job->number <= function->last_command &&
@@ -58,7 +58,7 @@ static void abort_commands(struct changer *changer, const struct function *funct
     }
 }
 
-static enum scsi_tmf_response perform(struct changer *changer, const struct function *function)
+static enum scsi_tmf_response perform(struct changer *changer, const struct received_tmf *function)
 {
     const struct quirks *quirks = &changer->options.quirks;
     enum scsi_tmf kind = function->request.function;
@@ -100,18 +100,19 @@ void task_management_on_function(void *context, struct adt_task *task,
     if (quirks->ignore_functions) {
         return;
     }
-    const struct job *subject = request->subject ? adt_task_context(request->subject) : NULL;
-    struct function function = {.task = task,
-                                .request = *request,
-                                .subject = subject ? subject->number : 0,
-                                .last_command = changer->commands_received};
+    const struct changer_job *subject =
+        request->subject ? adt_task_context(request->subject) : NULL;
+    struct received_tmf function = {.task = task,
+                                    .request = *request,
+                                    .subject = subject ? subject->number : 0,
+                                    .last_command = changer->commands_received};
     uint32_t delay = is_abort(request->function) ? quirks->abort_ms : 0;
     delay = is_reset(request->function) ? quirks->reset_ms : delay;
     if (delay == 0) {
         adt_task_function_done(task, perform(changer, &function));
         return;
     }
-    struct function *late = alloc_copy(&function, sizeof function);
+    struct received_tmf *late = alloc_copy(&function, sizeof function);
     list_append(&changer->late_functions, &late->node);
     changer_schedule(changer, &late->deadline, delay);
 }
@@ -119,13 +120,13 @@ void task_management_on_function(void *context, struct adt_task *task,
 uint64_t task_management_deadline(const struct changer *changer)
 {
     uint64_t deadline = TIME_NEVER;
-    LIST_EACH (function, &changer->late_functions, struct function, node) {
+    LIST_EACH (function, &changer->late_functions, struct received_tmf, node) {
         deadline = MIN(deadline, function->deadline);
     }
     return deadline;
 }
 
-static void discard(struct function *function)
+static void discard(struct received_tmf *function)
 {
     list_remove(&function->node);
     free(function);
@@ -133,7 +134,7 @@ static void discard(struct function *function)
 
 void task_management_advance(struct changer *changer, uint64_t now)
 {
-    LIST_EACH (function, &changer->late_functions, struct function, node) {
+    LIST_EACH (function, &changer->late_functions, struct received_tmf, node) {
         if (function->deadline <= now) {
             adt_task_function_done(function->task, perform(changer, function));
             discard(function);
@@ -143,7 +144,7 @@ void task_management_advance(struct changer *changer, uint64_t now)
 
 void task_management_forget(struct changer *changer, const struct adt_task *task)
 {
-    LIST_EACH (function, &changer->late_functions, struct function, node) {
+    LIST_EACH (function, &changer->late_functions, struct received_tmf, node) {
         if (!task || function->task == task) {
             discard(function);
         }

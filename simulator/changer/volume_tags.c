@@ -119,7 +119,7 @@ static struct scsi_outcome perform(struct changer *changer, struct tag_search *s
     }
 }
 
-struct scsi_outcome serve_send_volume_tag(struct job *job, struct writer *out)
+struct scsi_outcome serve_send_volume_tag(struct changer_job *job, struct writer *out)
 {
     (void)out;
     struct reader in = job_fields(job);
@@ -142,7 +142,7 @@ struct scsi_outcome serve_send_volume_tag(struct job *job, struct writer *out)
     return outcome;
 }
 
-struct scsi_outcome serve_request_volume_address(struct job *job, struct writer *out)
+struct scsi_outcome serve_request_volume_address(struct changer_job *job, struct writer *out)
 {
     struct tag_search *search = &job->initiator->search;
     /* The CDB has the fields of READ ELEMENT STATUS, less its byte of options. */

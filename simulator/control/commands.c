@@ -1,8 +1,8 @@
 #include "simulator/changer/operator.h"
 #include "simulator/control/handlers.h"
-#include "simulator/inventory_file.h"
-#include "simulator/quirk_names.h"
-#include "simulator/values.h"
+#include "simulator/formats/inventory_file.h"
+#include "simulator/formats/quirk_names.h"
+#include "simulator/formats/values.h"
 
 #include <jansson.h>
 #include <stdlib.h>
@@ -188,7 +188,7 @@ static bool order_line_faults(struct order *order)
     return true;
 }
 
-static const struct command {
+static const struct control_command {
     const char *name;
     const char *usage;
     size_t fewest_words;
@@ -226,7 +226,8 @@ static const struct command {
 
 void control_print_help(FILE *out)
 {
-    for (const struct command *command = table; command < table + ARRAY_LENGTH(table); command++) {
+    for (const struct control_command *command = table; command < table + ARRAY_LENGTH(table);
+         command++) {
         int width = fprintf(out, "  %s %s", command->name, command->usage);
         fprintf(out, "%*s%s\n", HELP_COLUMN - width, "", command->help);
     }
@@ -241,7 +242,8 @@ static bool run(struct order *order, char *line)
     while (name && count < WORD_LIMIT && (order->words[count] = strtok_r(NULL, blanks, &rest))) {
         count++;
     }
-    for (const struct command *command = table; command < table + ARRAY_LENGTH(table); command++) {
+    for (const struct control_command *command = table; command < table + ARRAY_LENGTH(table);
+         command++) {
         if (!name || strcmp(command->name, name) != 0) {
             continue;
         }

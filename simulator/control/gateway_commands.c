@@ -4,7 +4,7 @@
 #include "simulator/changer/operator.h"
 #include "simulator/changer/requests.h"
 #include "simulator/control/handlers.h"
-#include "simulator/values.h"
+#include "simulator/formats/values.h"
 
 #include <string.h>
 

@@ -13,147 +13,147 @@ enum {
     TAG_PARAMETERS_SIZE = 40,
 };
 
-static void await_robot(struct site *site)
+static void await_robot(struct fixture *fixture)
 {
-    while (changer_state(site->world.changer).moving || site->errands[MOVER].open) {
-        assert_true(world_step(&site->world, TIME_NEVER - 1));
+    while (changer_state(fixture->world.changer).moving || fixture->commands[MOVER].open) {
+        assert_true(world_step(&fixture->world, TIME_NEVER - 1));
     }
 }
 
-static void choose_move(struct site *site, uint8_t cdb[SCSI_CDB_SIZE])
+static void choose_move(struct fixture *fixture, uint8_t cdb[SCSI_CDB_SIZE])
 {
-    bool exchange = random_one_in(&site->world.random, 4);
-    library_pick_move(&site->world, exchange ? OP_EXCHANGE_MEDIUM : OP_MOVE_MEDIUM, cdb);
+    bool exchange = random_one_in(&fixture->world.random, 4);
+    library_pick_move(&fixture->world, exchange ? OP_EXCHANGE_MEDIUM : OP_MOVE_MEDIUM, cdb);
 }
 
 /* It may queue behind a motion that was aborted. */
-static void move(struct site *site)
+static void move(struct fixture *fixture)
 {
     uint8_t cdb[SCSI_CDB_SIZE];
-    choose_move(site, cdb);
-    changer_set_move_time(site->world.changer, SECOND);
-    site_run(site, READER, cdb, NULL);
+    choose_move(fixture, cdb);
+    changer_set_move_time(fixture->world.changer, SECOND);
+    fixture_run(fixture, READER, cdb, NULL);
 }
 
-static void fail_move(struct site *site)
+static void fail_move(struct fixture *fixture)
 {
-    changer_quirks(site->world.changer)->failed_moves = 1;
-    move(site);
+    changer_quirks(fixture->world.changer)->failed_moves = 1;
+    move(fixture);
 }
 
-static void start_move(struct site *site, size_t host, uint64_t duration)
+static void start_move(struct fixture *fixture, size_t host, uint64_t duration)
 {
     uint8_t cdb[SCSI_CDB_SIZE];
-    site_run(site, host, CDB(OP_TEST_UNIT_READY), NULL);
-    choose_move(site, cdb);
-    changer_set_move_time(site->world.changer, duration);
-    site_start(site, host, cdb, NULL);
-    world_run_for(&site->world, random_scale(&site->world.random, MILLISECOND, SECOND / 4));
+    fixture_run(fixture, host, CDB(OP_TEST_UNIT_READY), NULL);
+    choose_move(fixture, cdb);
+    changer_set_move_time(fixture->world.changer, duration);
+    fixture_start(fixture, host, cdb, NULL);
+    world_run_for(&fixture->world, random_scale(&fixture->world.random, MILLISECOND, SECOND / 4));
 }
 
 /* Most end while the inventories that follow are being read. */
-static void begin_move(struct site *site)
+static void begin_move(struct fixture *fixture)
 {
-    struct random *random = &site->world.random;
-    await_robot(site);
+    struct random *random = &fixture->world.random;
+    await_robot(fixture);
     uint64_t longest = random_one_in(random, 4) ? LONGEST_MOVE : 2 * SECOND;
-    start_move(site, MOVER, random_scale(random, SECOND / 4, longest));
+    start_move(fixture, MOVER, random_scale(random, SECOND / 4, longest));
 }
 
-static void abort_move(struct site *site)
+static void abort_move(struct fixture *fixture)
 {
     static const enum scsi_tmf functions[] = {TMF_ABORT_TASK, TMF_ABORT_TASK, TMF_ABORT_TASK_SET,
                                               TMF_CLEAR_TASK_SET, TMF_LOGICAL_UNIT_RESET};
-    begin_move(site);
-    site_manage(site, MOVER, RANDOM_OF(&site->world.random, functions));
-    site_await_link(site);
+    begin_move(fixture);
+    fixture_manage(fixture, MOVER, RANDOM_OF(&fixture->world.random, functions));
+    fixture_await_link(fixture);
 }
 
-static void desert_move(struct site *site)
+static void desert_move(struct fixture *fixture)
 {
-    begin_move(site);
-    world_log_out(&site->world, MOVER, false);
-    site->errands[MOVER].open = false;
-    site_await_link(site);
+    begin_move(fixture);
+    world_log_out(&fixture->world, MOVER, false);
+    fixture->commands[MOVER].open = false;
+    fixture_await_link(fixture);
 }
 
-static void crash_gateway(struct site *site)
+static void crash_gateway(struct fixture *fixture)
 {
-    if (random_one_in(&site->world.random, 2)) {
-        begin_move(site);
+    if (random_one_in(&fixture->world.random, 2)) {
+        begin_move(fixture);
     }
-    world_kill_gateway(&site->world);
-    site->errands[MOVER].open = false;
-    world_run_for(&site->world, random_scale(&site->world.random, MILLISECOND, 10 * SECOND));
-    world_start_gateway(&site->world);
-    site_await_link(site);
+    world_kill_gateway(&fixture->world);
+    fixture->commands[MOVER].open = false;
+    world_run_for(&fixture->world, random_scale(&fixture->world.random, MILLISECOND, 10 * SECOND));
+    world_start_gateway(&fixture->world);
+    fixture_await_link(fixture);
 }
 
 /* The library cannot tell that its cable is out, and works through the moves that it has. */
-static void pull_cable(struct site *site)
+static void pull_cable(struct fixture *fixture)
 {
-    struct world *world = &site->world;
-    await_robot(site);
-    start_move(site, MOVER, LONGEST_MOVE);
-    start_move(site, MOVER + 1, LONGEST_MOVE);
+    struct world *world = &fixture->world;
+    await_robot(fixture);
+    start_move(fixture, MOVER, LONGEST_MOVE);
+    start_move(fixture, MOVER + 1, LONGEST_MOVE);
     for (int pulled = 1; pulled >= 0; pulled--) {
         world->line.ends[ADT_ROLE_GATEWAY].unheard = pulled;
         world->line.ends[ADT_ROLE_LIBRARY].unheard = pulled;
         world_run_for(world, pulled ? random_between(&world->random, 30, 3000) * SECOND : 0);
     }
-    site_await_link(site);
+    fixture_await_link(fixture);
 }
 
-static void swap_some_tape(struct site *site)
+static void swap_some_tape(struct fixture *fixture)
 {
-    bool full = random_one_in(&site->world.random, 2);
-    library_swap_tape(&site->world, library_pick_element(&site->world, full));
+    bool full = random_one_in(&fixture->world.random, 2);
+    library_swap_tape(&fixture->world, library_pick_element(&fixture->world, full));
 }
 
-static void open_door(struct site *site)
-{
-    struct error error;
-    await_robot(site);
-    assert_true(changer_open_door(site->world.changer, &error));
-    swap_some_tape(site);
-}
-
-static void close_door(struct site *site)
+static void open_door(struct fixture *fixture)
 {
     struct error error;
-    if (changer_state(site->world.changer).door_open) {
-        swap_some_tape(site);
-        assert_true(changer_close_door(site->world.changer, &error));
+    await_robot(fixture);
+    assert_true(changer_open_door(fixture->world.changer, &error));
+    swap_some_tape(fixture);
+}
+
+static void close_door(struct fixture *fixture)
+{
+    struct error error;
+    if (changer_state(fixture->world.changer).door_open) {
+        swap_some_tape(fixture);
+        assert_true(changer_close_door(fixture->world.changer, &error));
     }
 }
 
-static void use_door(struct site *site)
+static void use_door(struct fixture *fixture)
 {
-    open_door(site);
-    close_door(site);
+    open_door(fixture);
+    close_door(fixture);
 }
 
-static void use_mail_slot(struct site *site)
+static void use_mail_slot(struct fixture *fixture)
 {
-    library_swap_tape(&site->world, site->world.inventory.layout.first[ELEMENT_MAIL_SLOT]);
+    library_swap_tape(&fixture->world, fixture->world.inventory.layout.first[ELEMENT_MAIL_SLOT]);
 }
 
-static void select_addresses(struct site *site)
+static void select_addresses(struct fixture *fixture)
 {
-    struct layout layout = site->world.inventory.layout;
+    struct layout layout = fixture->world.inventory.layout;
     enum element_type type =
-        random_one_in(&site->world.random, 2) ? ELEMENT_SLOT : ELEMENT_MAIL_SLOT;
+        random_one_in(&fixture->world.random, 2) ? ELEMENT_SLOT : ELEMENT_MAIL_SLOT;
     layout.first[type] ^= 1;
     uint8_t parameters[ADDRESS_PARAMETERS_SIZE];
     library_write_addresses(&layout, parameters);
-    site_run(site, READER, CDB(OP_MODE_SELECT_6, 0x10, 0, 0, sizeof parameters), parameters);
+    fixture_run(fixture, READER, CDB(OP_MODE_SELECT_6, 0x10, 0, 0, sizeof parameters), parameters);
 }
 
 /* A slot's descriptor also holds the address of the mail slot that its tape came from. */
-static void renumber(struct site *site)
+static void renumber(struct fixture *fixture)
 {
     static const uint8_t page = MODE_PAGE_ELEMENT_ADDRESSES;
-    struct world *world = &site->world;
+    struct world *world = &fixture->world;
     struct error error;
     enum element_type type = random_one_in(&world->random, 2) ? ELEMENT_SLOT : ELEMENT_MAIL_SLOT;
     uint16_t first = world->inventory.layout.first[type] ^ 2;
@@ -172,53 +172,53 @@ static void renumber(struct site *site)
     }
 }
 
-static void relabel(struct site *site)
+static void relabel(struct fixture *fixture)
 {
     uint8_t cdb[SCSI_CDB_SIZE] = {
         OP_SEND_VOLUME_TAG, [5] = REPLACE_PRIMARY_TAG, [9] = TAG_PARAMETERS_SIZE};
     struct writer out = writer_of(cdb, sizeof cdb);
-    write_uint_at(&out, 2, library_pick_element(&site->world, true), 2);
+    write_uint_at(&out, 2, library_pick_element(&fixture->world, true), 2);
     uint8_t parameters[TAG_PARAMETERS_SIZE] = {0};
     out = writer_of(parameters, BARCODE_LENGTH);
-    write_u8(&out, (uint8_t)random_between(&site->world.random, 'A', 'Z'));
+    write_u8(&out, (uint8_t)random_between(&fixture->world.random, 'A', 'Z'));
     write_padded(&out, "00001L8", BARCODE_LENGTH);
-    site_run(site, READER, cdb, parameters);
+    fixture_run(fixture, READER, cdb, parameters);
 }
 
-static void reset_library(struct site *site)
+static void reset_library(struct fixture *fixture)
 {
-    changer_reset(site->world.changer);
-    site_await_link(site);
+    changer_reset(fixture->world.changer);
+    fixture_await_link(fixture);
 }
 
 /* The only sign of a tape taken out while the power is off is the new login. */
-static void cut_power(struct site *site)
+static void cut_power(struct fixture *fixture)
 {
-    struct world *world = &site->world;
+    struct world *world = &fixture->world;
     world_cut_library_power(world);
     place_empty(inventory_find(&world->inventory, library_pick_element(world, true)));
     world_start_library(world);
-    site_await_link(site);
+    fixture_await_link(fixture);
 }
 
-static void move_in_passthrough(struct site *site)
+static void move_in_passthrough(struct fixture *fixture)
 {
-    site->world.settings.mode = MODE_PASSTHROUGH;
-    world_reload(&site->world);
-    begin_move(site);
-    site->world.settings.mode = MODE_HOSTED;
-    world_reload(&site->world);
-    site_await_link(site);
+    fixture->world.settings.mode = MODE_PASSTHROUGH;
+    world_reload(&fixture->world);
+    begin_move(fixture);
+    fixture->world.settings.mode = MODE_HOSTED;
+    world_reload(&fixture->world);
+    fixture_await_link(fixture);
 }
 
-static void idle(struct site *site)
+static void idle(struct fixture *fixture)
 {
-    world_run_for(&site->world, random_scale(&site->world.random, SECOND, 2000 * SECOND));
+    world_run_for(&fixture->world, random_scale(&fixture->world.random, SECOND, 2000 * SECOND));
 }
 
 static const struct {
     const char *name;
-    void (*happen)(struct site *site);
+    void (*happen)(struct fixture *fixture);
     uint32_t weight;
     bool needs_attentions;
 } events[] = {
@@ -241,16 +241,16 @@ static const struct {
     {"an idle time", idle, 8, false},
 };
 
-const char *event_happen(struct site *site)
+const char *event_happen(struct fixture *fixture)
 {
     uint32_t weights[ARRAY_LENGTH(events)];
-    bool silent = site->world.library_options.quirks.no_attentions;
+    bool silent = fixture->world.library_options.quirks.no_attentions;
     for (size_t i = 0; i < ARRAY_LENGTH(events); i++) {
         weights[i] = silent && events[i].needs_attentions ? 0 : events[i].weight;
     }
-    size_t chosen = random_weighted(&site->world.random, weights, ARRAY_LENGTH(weights));
-    STORY(site->world.now, "event: %s", events[chosen].name);
-    close_door(site);
-    events[chosen].happen(site);
+    size_t chosen = random_weighted(&fixture->world.random, weights, ARRAY_LENGTH(weights));
+    STORY(fixture->world.now, "event: %s", events[chosen].name);
+    close_door(fixture);
+    events[chosen].happen(fixture);
     return events[chosen].name;
 }

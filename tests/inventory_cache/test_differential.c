@@ -24,9 +24,9 @@ struct score {
     uint64_t cached;
 };
 
-static void choose_read(struct site *site, const struct element_request *habit, uint8_t *cdb)
+static void choose_read(struct fixture *fixture, const struct element_request *habit, uint8_t *cdb)
 {
-    struct world *world = &site->world;
+    struct world *world = &fixture->world;
     struct element_request form = form_choose(&world->random, &world->inventory.layout, habit);
     struct buffer whole = {0};
     element_request_encode(&form, cdb);
@@ -39,25 +39,25 @@ static void choose_read(struct site *site, const struct element_request *habit, 
 static void run_seed(uint64_t seed, struct quirks quirks, struct score *score)
 {
     static const uint16_t sizes[] = {1, 2, 8, 24, 24, 24, 50, 100};
-    struct site site;
-    site_open(&site, seed, sizes[seed % ARRAY_LENGTH(sizes)], quirks);
-    struct random *random = &site.world.random;
+    struct fixture fixture;
+    fixture_open(&fixture, seed, sizes[seed % ARRAY_LENGTH(sizes)], quirks);
+    struct random *random = &fixture.world.random;
     struct element_request habit = form_of_random_flags(random);
     habit.dvcid &= !quirks.refuse_dvcid;
     for (int i = 0; i < EVENTS_A_SEED; i++) {
-        const char *event = event_happen(&site);
+        const char *event = event_happen(&fixture);
         for (uint32_t reads = random_below(random, MOST_READS_AN_EVENT); reads > 0; reads--) {
             uint8_t cdb[SCSI_CDB_SIZE];
-            choose_read(&site, &habit, cdb);
-            if (!site_read(&site, cdb)) {
+            choose_read(&fixture, &habit, cdb);
+            if (!fixture_read(&fixture, cdb)) {
                 fail_msg("seed %ju: after %s, %s got an answer that is not the library's",
                          (uintmax_t)seed, event, story_bytes(cdb, sizeof cdb));
             }
             score->reads++;
-            score->cached += !site.forwarded;
+            score->cached += !fixture.forwarded;
         }
     }
-    site_close(&site);
+    fixture_close(&fixture);
 }
 
 static void test_library(void **state)
@@ -77,22 +77,22 @@ static void test_a_move_that_outlasts_a_crash(void **state)
 {
     (void)state;
     const uint8_t *slots = CDB(0xb8, 0x12, 0x03, 0xe8, 0, 24, 0x02, 0, 0x09, 0xac);
-    struct site site;
-    site_open(&site, 1, 24, (struct quirks){0});
-    changer_set_move_time(site.world.changer, 60 * SECOND);
-    site_start(&site, MOVER, CDB(0xa5, 0, 0, 1, 0x03, 0xe8, 0x03, 0xff), NULL);
-    world_run_for(&site.world, SECOND);
-    world_kill_gateway(&site.world);
-    site.errands[MOVER].open = false;
-    world_start_gateway(&site.world);
-    site_await_link(&site);
-    assert_true(changer_state(site.world.changer).moving);
-    assert_true(site_read(&site, slots));
-    world_run_for(&site.world, 60 * SECOND);
-    if (!site_read(&site, slots)) {
+    struct fixture fixture;
+    fixture_open(&fixture, 1, 24, (struct quirks){0});
+    changer_set_move_time(fixture.world.changer, 60 * SECOND);
+    fixture_start(&fixture, MOVER, CDB(0xa5, 0, 0, 1, 0x03, 0xe8, 0x03, 0xff), NULL);
+    world_run_for(&fixture.world, SECOND);
+    world_kill_gateway(&fixture.world);
+    fixture.commands[MOVER].open = false;
+    world_start_gateway(&fixture.world);
+    fixture_await_link(&fixture);
+    assert_true(changer_state(fixture.world.changer).moving);
+    assert_true(fixture_read(&fixture, slots));
+    world_run_for(&fixture.world, 60 * SECOND);
+    if (!fixture_read(&fixture, slots)) {
         fail_msg("after the move, the host got an answer that is not the library's");
     }
-    site_close(&site);
+    fixture_close(&fixture);
 }
 
 /* The second move begins only after the first, so it ends long after its own time limit. */
@@ -100,14 +100,14 @@ static void test_moves_that_outlast_a_pulled_cable(void **state)
 {
     (void)state;
     const uint8_t *slots = CDB(0xb8, 0x12, 0x03, 0xe8, 0, 24, 0x02, 0, 0x09, 0xac);
-    struct site site;
-    struct world *world = &site.world;
-    site_open(&site, 1, 24, (struct quirks){0});
+    struct fixture fixture;
+    struct world *world = &fixture.world;
+    fixture_open(&fixture, 1, 24, (struct quirks){0});
     world->settings.mode = MODE_PASSTHROUGH;
     world_reload(world);
     changer_set_move_time(world->changer, 1500 * SECOND);
-    site_start(&site, MOVER, CDB(0xa5, 0, 0, 1, 0x03, 0xe8, 0x03, 0xff), NULL);
-    site_start(&site, MOVER + 1, CDB(0xa5, 0, 0, 1, 0x03, 0xe9, 0x03, 0xfe), NULL);
+    fixture_start(&fixture, MOVER, CDB(0xa5, 0, 0, 1, 0x03, 0xe8, 0x03, 0xff), NULL);
+    fixture_start(&fixture, MOVER + 1, CDB(0xa5, 0, 0, 1, 0x03, 0xe9, 0x03, 0xfe), NULL);
     world_run_for(world, SECOND);
     for (int pulled = 1; pulled >= 0; pulled--) {
         world->line.ends[ADT_ROLE_GATEWAY].unheard = pulled;
@@ -116,15 +116,15 @@ static void test_moves_that_outlast_a_pulled_cable(void **state)
     }
     world->settings.mode = MODE_HOSTED;
     world_reload(world);
-    site_await_link(&site);
+    fixture_await_link(&fixture);
     assert_true(changer_state(world->changer).moving);
     for (int reads = 0; reads < 3; reads++) {
-        if (!site_read(&site, slots)) {
+        if (!fixture_read(&fixture, slots)) {
             fail_msg("after the moves, the host got an answer that is not the library's");
         }
         world_run_for(world, 600 * SECOND);
     }
-    site_close(&site);
+    fixture_close(&fixture);
 }
 
 /* This is why the cache is off by default. It also shows that the comparison can fail. */
@@ -132,16 +132,16 @@ static void test_a_change_with_no_unit_attention_goes_unseen(void **state)
 {
     (void)state;
     const uint8_t *slots = CDB(0xb8, 0x12, 0x03, 0xe8, 0, 24, 0, 0, 0x09, 0xac);
-    struct site site;
+    struct fixture fixture;
     struct error error;
-    site_open(&site, 1, 24, (struct quirks){.no_attentions = true});
-    world_run_for(&site.world, 5 * SECOND);
-    assert_true(site_read(&site, slots));
-    assert_true(changer_open_door(site.world.changer, &error));
-    assert_true(changer_remove_tape(site.world.changer, 1000, &error));
-    assert_true(changer_close_door(site.world.changer, &error));
-    assert_false(site_read(&site, slots));
-    site_close(&site);
+    fixture_open(&fixture, 1, 24, (struct quirks){.no_attentions = true});
+    world_run_for(&fixture.world, 5 * SECOND);
+    assert_true(fixture_read(&fixture, slots));
+    assert_true(changer_open_door(fixture.world.changer, &error));
+    assert_true(changer_remove_tape(fixture.world.changer, 1000, &error));
+    assert_true(changer_close_door(fixture.world.changer, &error));
+    assert_false(fixture_read(&fixture, slots));
+    fixture_close(&fixture);
 }
 
 #define LIBRARY_TEST(name, ...)                                                                    \

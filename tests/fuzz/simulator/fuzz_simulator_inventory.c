@@ -1,5 +1,5 @@
 /* The inventory file. Whatever is accepted must be written in a form that is accepted again. */
-#include "simulator/inventory_file.h"
+#include "simulator/formats/inventory_file.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <stdlib.h>

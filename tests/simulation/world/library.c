@@ -15,7 +15,7 @@ enum {
 struct scsi_outcome library_would_answer(struct world *world, const uint8_t *cdb,
                                          struct buffer *data)
 {
-    struct job job = {.changer = world->changer};
+    struct changer_job job = {.changer = world->changer};
     memcpy(job.command.cdb, cdb, SCSI_CDB_SIZE);
     command_handler *run = command_find(cdb[0])->run;
 

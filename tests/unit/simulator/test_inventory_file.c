@@ -1,4 +1,4 @@
-#include "simulator/inventory_file.h"
+#include "simulator/formats/inventory_file.h"
 #include "tests/support/testing.h"
 
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* What the quirks make of the library's answers, against literal bytes. */
 #include "simulator/changer/operator.h"
-#include "simulator/quirk_names.h"
-#include "simulator/values.h"
+#include "simulator/formats/quirk_names.h"
+#include "simulator/formats/values.h"
 #include "tests/support/testing.h"
 #include "tests/unit/simulator/pair.h"
 

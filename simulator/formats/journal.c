@@ -1,4 +1,4 @@
-#include "simulator/journal.h"
+#include "simulator/formats/journal.h"
 
 #include "base/log.h"
 #include "base/text.h"

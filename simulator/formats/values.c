@@ -1,4 +1,4 @@
-#include "simulator/values.h"
+#include "simulator/formats/values.h"
 
 #include "base/clock.h"
 #include "base/text.h"

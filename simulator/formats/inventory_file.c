@@ -1,4 +1,4 @@
-#include "simulator/inventory_file.h"
+#include "simulator/formats/inventory_file.h"
 
 #include "base/file.h"
 

@@ -1,7 +1,7 @@
-#include "simulator/quirk_names.h"
+#include "simulator/formats/quirk_names.h"
 
 #include "base/text.h"
-#include "simulator/values.h"
+#include "simulator/formats/values.h"
 
 #include <string.h>
 
