@@ -37,9 +37,9 @@ bool adt_send_bridging_logout(struct adt_port *port, uint8_t nexus_id, void *tag
 
 static bool was_open_before(const struct exchange *exchange, const struct exchange *logout)
 {
-    const struct request *request =
-        exchange->request.stage == REQUEST_CLOSED ? &exchange->task_function : &exchange->request;
-    return (exchange->kind == EXCHANGE_COMMAND || exchange->kind == EXCHANGE_FUNCTION) &&
+    const struct exchange_request *request =
+        exchange->request.stage == REQUEST_CLOSED ? &exchange->task_tmf : &exchange->request;
+    return (exchange->kind == EXCHANGE_COMMAND || exchange->kind == EXCHANGE_TMF) &&
            exchange->command.nexus_id == logout->command.nexus_id &&
            request->stage == REQUEST_SENT && request->order < logout->request.order;
 }
@@ -55,7 +55,7 @@ static void end_nexus_exchanges(struct adt_port *port, const struct exchange *lo
         }
         if (accepted && exchange->kind == EXCHANGE_COMMAND) {
             exchange->must_rest = true;
-            function_end_task(port, exchange, &aborted);
+            tmf_end_task(port, exchange, &aborted);
         } else if (accepted || exchange->kind == EXCHANGE_COMMAND) {
             exchange_abandon(port, exchange, accepted ? ADT_ABORTED : ADT_FAILED);
         }
@@ -100,8 +100,8 @@ static bool serve_logout(struct adt_port *port, uint8_t nexus_id)
 {
     for (size_t id = 0; id < ADT_EXCHANGE_COUNT; id++) {
         struct served *served = &port->served[id];
-        if (served->function.command.nexus_id == nexus_id) {
-            target_drop(&served->function);
+        if (served->tmf.command.nexus_id == nexus_id) {
+            target_drop(&served->tmf);
         }
         if (served->command.command.nexus_id == nexus_id) {
             target_drop(&served->command);

@@ -82,7 +82,7 @@ static bool is_command(const struct exchange *exchange)
 void detect_response(struct adt_port *port, const struct exchange *exchange,
                      const struct adt_response *response)
 {
-    if (!is_command(exchange) || exchange->task_function.stage == REQUEST_SENT) {
+    if (!is_command(exchange) || exchange->task_tmf.stage == REQUEST_SENT) {
         return;
     }
     if (response->code != ADT_CODE_COMPLETE ||
@@ -165,7 +165,7 @@ static void send_probe(struct adt_port *port)
 static uint64_t silence_deadline(const struct adt_port *port, const struct exchange *exchange)
 {
     bool doubtful = exchange->kind == EXCHANGE_COMMAND && exchange->request.stage == REQUEST_SENT &&
-                    exchange->task_function.stage == REQUEST_CLOSED && !exchange->partner &&
+                    exchange->task_tmf.stage == REQUEST_CLOSED && !exchange->partner &&
                     exchange->transfer.in_received == 0 &&
                     cdb_has_flag(exchange->command.cdb, CDB_READ_ONLY) &&
                     (may_begin_probing(port) || is_outdated(port, exchange));

@@ -9,7 +9,7 @@ static const struct adt_dialect_rules rules[] = {
                           .recovery_nak = ADT_NAK,
                           .no_such_lun = ADT_CODE_INVALID_FIELD},
     [ADT_DIALECT_RATIFIED] = {.name = "ratified",
-                              .separate_functions = true,
+                              .separate_tmfs = true,
                               .recovery_ack = ADT_RECOVERY_ACK,
                               .recovery_nak = ADT_RECOVERY_NAK,
                               .no_such_lun = ADT_CODE_INVALID_LUN},
@@ -68,7 +68,7 @@ enum adt_kind adt_dialect_write_request(struct writer *out, const struct adt_req
     const struct adt_command *command = &request->command;
     write_u16(out, command->lun);
     write_u8(out, (uint8_t)request->function); /* for a command, also the attribute "simple" */
-    if (request->dialect == ADT_DIALECT_RATIFIED && request->function != ADT_FUNCTION_NONE) {
+    if (request->dialect == ADT_DIALECT_RATIFIED && request->function != ADT_TMF_NONE) {
         write_u8(out, adt_address_byte(request->subject));
         return ADT_TASK_MANAGEMENT;
     }
@@ -90,12 +90,12 @@ bool adt_dialect_read_request(const struct adt_frame *frame, struct adt_request 
         request->command.lun = read_u16(&in);
         request->function = read_u8(&in);
         request->subject = adt_address_of(read_u8(&in));
-        return frame->length == ADT_TASK_MANAGEMENT_SIZE && request->function != ADT_FUNCTION_NONE;
+        return frame->length == ADT_TASK_MANAGEMENT_SIZE && request->function != ADT_TMF_NONE;
     }
     /* A Command IU is a Request IU without its last two fields, which then read as 0. */
     bool whole = adt_read_request(in, request);
     if (frame->length == ADT_COMMAND_SIZE) {
-        request->function = ADT_FUNCTION_NONE; /* that byte is the task attribute */
+        request->function = ADT_TMF_NONE; /* that byte is the task attribute */
     } else {
         request->dialect = ADT_DIALECT_2003;
     }

@@ -9,8 +9,8 @@ struct adt_dialect_rules {
     /* Link services 7h and 8h are Bridging Login and Logout, and requests name a nexus. Otherwise
      * those two answer Initiate Recovery. */
     bool bridging;
-    /* A function has an IU of its own, and ABORT TASK and QUERY TASK an exchange of their own. */
-    bool separate_functions;
+    /* A TMF has an IU of its own, and ABORT TASK and QUERY TASK an exchange of their own. */
+    bool separate_tmfs;
     bool library_sends_aer;
     enum adt_kind recovery_ack;
     enum adt_kind recovery_nak;

@@ -11,7 +11,7 @@ struct exchange *exchange_open(struct adt_port *port, enum exchange_kind kind,
     exchange->kind = kind;
     exchange->request_kind = request_kind;
     exchange->opened_at = port->now;
-    exchange->request = (struct request){
+    exchange->request = (struct exchange_request){
         .stage = REQUEST_QUEUED,
         .awaited = kind != EXCHANGE_BARRIER && kind != EXCHANGE_PROBE,
         .tag = tag,
@@ -23,8 +23,7 @@ struct exchange *exchange_open(struct adt_port *port, enum exchange_kind kind,
 struct exchange *exchange_answered_by(struct adt_port *port, struct adt_address address)
 {
     struct exchange *exchange = &port->exchanges[address.exchange];
-    bool sent =
-        exchange->request.stage == REQUEST_SENT || exchange->task_function.stage == REQUEST_SENT;
+    bool sent = exchange->request.stage == REQUEST_SENT || exchange->task_tmf.stage == REQUEST_SENT;
     return address.origin == port->role && sent ? exchange : NULL;
 }
 
@@ -42,7 +41,7 @@ void exchange_release_memory(struct exchange *exchange)
     buffer_free(&exchange->transfer.out);
 }
 
-static void tell_user(struct adt_port *port, struct request request,
+static void tell_user(struct adt_port *port, struct exchange_request request,
                       const struct adt_result *result)
 {
     if (request.awaited && port->events->done) {
@@ -51,17 +50,17 @@ static void tell_user(struct adt_port *port, struct request request,
 }
 
 void exchange_end(struct adt_port *port, struct exchange *exchange,
-                  const struct adt_result *of_request, const struct adt_result *of_function)
+                  const struct adt_result *of_request, const struct adt_result *of_tmf)
 {
     /* A handler may use the id again, so all is settled before the first one runs. */
-    struct request request = {0};
-    struct request function = {0};
+    struct exchange_request request = {0};
+    struct exchange_request tmf = {0};
     struct adt_result result = {0};
     struct buffer data_in = {0};
     if (of_request) {
         request = exchange->request;
-        exchange->request = (struct request){0};
-        bool doubted = exchange->good_is_doubted && of_request->outcome == ADT_ANSWERED &&
+        exchange->request = (struct exchange_request){0};
+        bool doubted = exchange->good_is_ambiguous && of_request->outcome == ADT_ANSWERED &&
                        of_request->status == STATUS_GOOD;
         result = doubted ? result_of(ADT_FAILED) : *of_request;
     }
@@ -73,13 +72,12 @@ void exchange_end(struct adt_port *port, struct exchange *exchange,
         result.data_in_overflow = exchange->transfer.in_received - result.data_in_length;
         result.data_out_taken = exchange->transfer.out_sent;
     }
-    if (of_function) {
-        function = exchange->task_function;
-        exchange->task_function = (struct request){0};
+    if (of_tmf) {
+        tmf = exchange->task_tmf;
+        exchange->task_tmf = (struct exchange_request){0};
     }
     exchange->holding = false;
-    if (exchange->request.stage == REQUEST_CLOSED &&
-        exchange->task_function.stage == REQUEST_CLOSED) {
+    if (exchange->request.stage == REQUEST_CLOSED && exchange->task_tmf.stage == REQUEST_CLOSED) {
         ids_release(port, exchange);
     } else if (exchange_has_frame(exchange)) {
         sender_enlist(port, &exchange->turn);
@@ -87,7 +85,7 @@ void exchange_end(struct adt_port *port, struct exchange *exchange,
     port->ready_due = true;
 
     tell_user(port, request, &result);
-    tell_user(port, function, of_function);
+    tell_user(port, tmf, of_tmf);
     buffer_free(&data_in);
 }
 
@@ -96,10 +94,10 @@ void exchange_abandon(struct adt_port *port, struct exchange *exchange, enum adt
     struct adt_result result = result_of(outcome);
     exchange->must_rest = true;
     if (exchange->kind == EXCHANGE_COMMAND) {
-        struct request request = exchange->request;
+        struct exchange_request request = exchange->request;
         exchange->request.awaited = false;
         tell_user(port, request, &result);
-    } else if (exchange->kind == EXCHANGE_FUNCTION || exchange->kind == EXCHANGE_BARRIER) {
+    } else if (exchange->kind == EXCHANGE_TMF || exchange->kind == EXCHANGE_BARRIER) {
         /* The spare id must never rest: nothing would be left to free the others with. */
         exchange->must_rest = ids_count(port, EXCHANGE_FREE) > 0;
         exchange_end(port, exchange, &result, NULL);
@@ -116,7 +114,7 @@ void exchanges_lose(struct adt_port *port)
         port->exchanges[id].debt = (struct debt){0};
         port->exchanges[id].partner = NULL;
     }
-    /* Commands go first, since the user's record of a function may point at one. */
+    /* Commands go first, since the user's record of a TMF may point at one. */
     for (size_t id = FIRST_ID; id < ADT_EXCHANGE_COUNT; id++) {
         if (port->exchanges[id].kind == EXCHANGE_COMMAND) {
             exchange_end(port, &port->exchanges[id], &lost, &lost);
@@ -135,20 +133,19 @@ void exchanges_lose(struct adt_port *port)
 bool exchange_has_frame(const struct exchange *exchange)
 {
     return exchange->request.stage == REQUEST_QUEUED ||
-           exchange->task_function.stage == REQUEST_QUEUED ||
-           initiator_has_transfer_frame(exchange);
+           exchange->task_tmf.stage == REQUEST_QUEUED || initiator_has_transfer_frame(exchange);
 }
 
 static enum adt_kind write_request(struct writer *out, const struct exchange *exchange,
-                                   enum adt_dialect dialect, bool is_function)
+                                   enum adt_dialect dialect, bool is_tmf)
 {
     struct adt_request request = {.dialect = dialect, .command = exchange->command};
-    if (is_function) {
-        request.function = adt_function_code(exchange->function);
+    if (is_tmf) {
+        request.function = adt_tmf_code(exchange->function);
         request.command = (struct adt_command){.lun = exchange->command.lun,
                                                .nexus_id = exchange->command.nexus_id};
     }
-    if (is_function && adt_function_names_task(exchange->function)) {
+    if (is_tmf && adt_tmf_names_task(exchange->function)) {
         request.subject = (exchange->partner ? exchange->partner : exchange)->turn.address;
     }
     return adt_dialect_write_request(out, &request);
@@ -158,7 +155,7 @@ enum adt_kind exchange_write_frame(struct adt_port *port, struct exchange *excha
                                    struct writer *out)
 {
     bool first = exchange->request.stage == REQUEST_QUEUED;
-    struct request *request = first ? &exchange->request : &exchange->task_function;
+    struct exchange_request *request = first ? &exchange->request : &exchange->task_tmf;
     if (request->stage != REQUEST_QUEUED) {
         return initiator_write_transfer_frame(exchange, out);
     }
@@ -198,12 +195,12 @@ void exchange_frame_refused(struct adt_port *port, const struct sent_frame *fram
     if (frame->order == exchange->request.order) {
         detect_refusal(port, exchange);
         port->barrier_refused |= exchange->kind == EXCHANGE_BARRIER;
-        if (exchange->task_function.stage == REQUEST_SENT) {
+        if (exchange->task_tmf.stage == REQUEST_SENT) {
             ids_note_debt(port, exchange, true);
         }
         exchange_end(port, exchange, &failed, &failed);
-    } else if (frame->order == exchange->task_function.order) {
-        function_refused(port, exchange);
+    } else if (frame->order == exchange->task_tmf.order) {
+        tmf_refused(port, exchange);
     } else if (transfer && frame->order > exchange->request.order) {
         exchange_abandon(port, exchange, ADT_FAILED);
     }
@@ -213,24 +210,23 @@ void exchange_frame_refused(struct adt_port *port, const struct sent_frame *fram
 
 static void tend_command(struct adt_port *port, struct exchange *exchange)
 {
-    if (exchange->request.stage == REQUEST_QUEUED && function_is_aborting(exchange)) {
+    if (exchange->request.stage == REQUEST_QUEUED && tmf_is_aborting(exchange)) {
         struct adt_result aborted = result_of(ADT_ABORTED);
-        function_end_task(port, exchange, &aborted);
+        tmf_end_task(port, exchange, &aborted);
     } else if (exchange->request.stage == REQUEST_SENT && !exchange->request.awaited &&
-               exchange->task_function.stage == REQUEST_CLOSED && !exchange->partner &&
+               exchange->task_tmf.stage == REQUEST_CLOSED && !exchange->partner &&
                !exchange->abort_tried_at) {
-        function_queue(port, exchange, TMF_ABORT_TASK);
+        tmf_queue(port, exchange, TMF_ABORT_TASK);
     }
-    if (exchange->request.stage == REQUEST_SENT &&
-        exchange->task_function.stage == REQUEST_WAITING) {
-        function_move_out(port, exchange);
+    if (exchange->request.stage == REQUEST_SENT && exchange->task_tmf.stage == REQUEST_WAITING) {
+        tmf_move_out(port, exchange);
     }
 }
 
 bool exchanges_are_awaited(const struct adt_port *port)
 {
     for (size_t id = FIRST_ID; id < ADT_EXCHANGE_COUNT; id++) {
-        if (port->exchanges[id].request.awaited || port->exchanges[id].task_function.awaited) {
+        if (port->exchanges[id].request.awaited || port->exchanges[id].task_tmf.awaited) {
             return true;
         }
     }

@@ -11,18 +11,18 @@ enum exchange_kind {
     EXCHANGE_FREE,
     EXCHANGE_RESTING, /* a Response may still be on its way */
     EXCHANGE_COMMAND,
-    EXCHANGE_FUNCTION, /* one that has an exchange to itself */
-    EXCHANGE_PROBE,    /* the port's own command, to find the dialect */
-    EXCHANGE_BARRIER,  /* the port's own request, whose answer shows that earlier ones are in */
+    EXCHANGE_TMF,     /* one that has an exchange to itself */
+    EXCHANGE_PROBE,   /* the port's own command, to find the dialect */
+    EXCHANGE_BARRIER, /* the port's own request, whose answer shows that earlier ones are in */
     EXCHANGE_BRIDGING_LOGIN,
     EXCHANGE_BRIDGING_LOGOUT,
     EXCHANGE_AER,
 };
 
-struct request {
+struct exchange_request {
     enum {
         REQUEST_CLOSED,
-        REQUEST_WAITING, /* a task function, for an exchange of its own */
+        REQUEST_WAITING, /* a TMF, for an exchange of its own */
         REQUEST_QUEUED,
         REQUEST_SENT,
     } stage;
@@ -42,7 +42,7 @@ struct transfer {
     uint32_t out_asked;
 };
 
-/* A task function's Response that may still come, though its exchange has ended. */
+/* A TMF's Response that may still come, though its exchange has ended. */
 struct debt {
     uint64_t awaited_until; /* 0 once the wait is over */
     uint64_t forgotten_at;
@@ -52,25 +52,25 @@ struct exchange {
     struct turn turn;
     enum exchange_kind kind;
     enum adt_dialect dialect; /* in which the request was sent */
-    struct request request;
+    struct exchange_request request;
     enum adt_kind request_kind;
     struct buffer payload;
     struct adt_command command; /* of other requests, only the LUN and the nexus id */
     struct transfer transfer;
     uint64_t opened_at;
 
-    /* The function itself, or the ABORT TASK or QUERY TASK that `task_function` tracks. */
+    /* The TMF itself, or the ABORT TASK or QUERY TASK that `task_tmf` tracks. */
     enum scsi_tmf function;
     uint64_t abort_tried_at; /* 0 if never */
-    struct request task_function;
-    /* A command, and the task function that names it from another exchange, point at each other.
-     * The command's id is not used again until that function has ended. */
+    struct exchange_request task_tmf;
+    /* A command, and the TMF that names it from another exchange, point at each other.
+     * The command's id is not used again until that TMF has ended. */
     struct exchange *partner;
 
-    /* A Response that may be the command's or the task function's. */
+    /* A Response that may be the command's or the TMF's. */
     bool holding;
     struct adt_response held;
-    bool good_is_doubted; /* a failure was put down to the function, and GOOD may be that one's */
+    bool good_is_ambiguous; /* a failure was put down to the TMF, and GOOD may be that one's */
 
     bool must_rest;
     uint64_t mark; /* resting or holding lasts until a request after this order is answered */
@@ -100,9 +100,9 @@ struct exchange *exchange_open(struct adt_port *port, enum exchange_kind kind,
 /* The exchange that a frame answers; NULL unless its request has been sent. */
 struct exchange *exchange_answered_by(struct adt_port *port, struct adt_address address);
 
-/* Closes the request, the task function or both, as the results are given, and tells the user. */
+/* Closes the request, the TMF or both, as the results are given, and tells the user. */
 void exchange_end(struct adt_port *port, struct exchange *exchange,
-                  const struct adt_result *of_request, const struct adt_result *of_function);
+                  const struct adt_result *of_request, const struct adt_result *of_tmf);
 
 /* Tells the user at once. The id stays taken until the peer has let go of a command. */
 void exchange_abandon(struct adt_port *port, struct exchange *exchange, enum adt_outcome outcome);
@@ -127,19 +127,19 @@ enum adt_kind initiator_write_transfer_frame(struct exchange *exchange, struct w
 /* The result points into `response`. */
 struct adt_result initiator_result(const struct adt_response *response);
 
-/* ---- initiator_function.c: task management ------------------------------------------------- */
+/* ---- initiator_tmf.c: task management ------------------------------------------------- */
 
-void function_queue(struct adt_port *port, struct exchange *exchange, enum scsi_tmf function);
-/* Moves a waiting task function to an exchange of its own, if there is one to be had. */
-void function_move_out(struct adt_port *port, struct exchange *command);
-bool function_is_aborting(const struct exchange *exchange);
-/* Ends a command that the peer does not have, and its task function, if it has one. */
-void function_end_task(struct adt_port *port, struct exchange *exchange,
-                       const struct adt_result *of_command);
-void function_receive_in_task(struct adt_port *port, struct exchange *exchange,
-                              const struct adt_response *response);
-void function_receive_alone(struct adt_port *port, struct exchange *exchange,
-                            const struct adt_response *response);
+void tmf_queue(struct adt_port *port, struct exchange *exchange, enum scsi_tmf function);
+/* Moves a waiting TMF to an exchange of its own, if there is one to be had. */
+void tmf_move_out(struct adt_port *port, struct exchange *command);
+bool tmf_is_aborting(const struct exchange *exchange);
+/* Ends a command that the peer does not have, and its TMF, if it has one. */
+void tmf_end_task(struct adt_port *port, struct exchange *exchange,
+                  const struct adt_result *of_command);
+void tmf_receive_in_task(struct adt_port *port, struct exchange *exchange,
+                         const struct adt_response *response);
+void tmf_receive_alone(struct adt_port *port, struct exchange *exchange,
+                       const struct adt_response *response);
 /* No second Response followed the held one. */
-void function_settle_held(struct adt_port *port, struct exchange *exchange);
-void function_refused(struct adt_port *port, struct exchange *exchange);
+void tmf_settle_held(struct adt_port *port, struct exchange *exchange);
+void tmf_refused(struct adt_port *port, struct exchange *exchange);

@@ -4,7 +4,7 @@
  * still get one rests until a later request has been answered. When no such request can be
  * expected, the port sends its own: a barrier, which is a QUERY TASK in the spare id.
  *
- * A peer need not answer a task function in order with its commands, and "function complete" looks
+ * A peer need not answer a TMF in order with its commands, and "function complete" looks
  * like GOOD. So an id that may be owed such a Response is in debt: unless the Response comes, its
  * rest begins only after a wait, and long after that every other id is taken first. */
 #include "adt/state.h"
@@ -53,7 +53,7 @@ static uint64_t trusted_from(const struct adt_port *port, const struct exchange 
 struct exchange *ids_take(struct adt_port *port, enum exchange_kind kind)
 {
     bool may_take_spare =
-        kind == EXCHANGE_FUNCTION || kind == EXCHANGE_BARRIER || kind == EXCHANGE_PROBE;
+        kind == EXCHANGE_TMF || kind == EXCHANGE_BARRIER || kind == EXCHANGE_PROBE;
     if (!(may_take_spare ? has_id(port, 0) : adt_can_send(port))) {
         return NULL;
     }
@@ -74,7 +74,7 @@ struct exchange *ids_take(struct adt_port *port, enum exchange_kind kind)
 
 void ids_release(struct adt_port *port, struct exchange *exchange)
 {
-    if (exchange->kind == EXCHANGE_FUNCTION && exchange->partner) {
+    if (exchange->kind == EXCHANGE_TMF && exchange->partner) {
         exchange->partner->partner = NULL;
         sender_enlist(port, &exchange->partner->turn); /* an abort has held its data back */
         exchange->partner = NULL;
@@ -122,7 +122,7 @@ void ids_pass_barrier(struct adt_port *port, uint64_t order)
         if (awaits_barrier(exchange) && exchange->mark < order) {
             ids_release(port, exchange);
         } else if (exchange->holding && exchange->mark < order) {
-            function_settle_held(port, exchange);
+            tmf_settle_held(port, exchange);
         }
     }
 }

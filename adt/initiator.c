@@ -35,7 +35,7 @@ uint8_t adt_send_command(struct adt_port *port, const struct adt_command *comman
 bool initiator_has_transfer_frame(const struct exchange *exchange)
 {
     const struct transfer *transfer = &exchange->transfer;
-    return exchange->request.awaited && !function_is_aborting(exchange) &&
+    return exchange->request.awaited && !tmf_is_aborting(exchange) &&
            (transfer->more_due || transfer->out_sent < transfer->out_asked);
 }
 
@@ -104,10 +104,10 @@ static void take_response(struct adt_port *port, struct exchange *exchange, stru
     }
     uint64_t order = exchange->request.order;
     detect_response(port, exchange, &response);
-    if (exchange->kind == EXCHANGE_FUNCTION || exchange->kind == EXCHANGE_BARRIER) {
-        function_receive_alone(port, exchange, &response);
-    } else if (exchange->task_function.stage != REQUEST_CLOSED) {
-        function_receive_in_task(port, exchange, &response);
+    if (exchange->kind == EXCHANGE_TMF || exchange->kind == EXCHANGE_BARRIER) {
+        tmf_receive_alone(port, exchange, &response);
+    } else if (exchange->task_tmf.stage != REQUEST_CLOSED) {
+        tmf_receive_in_task(port, exchange, &response);
     } else {
         struct adt_result result = initiator_result(&response);
         exchange_end(port, exchange, &result, NULL);

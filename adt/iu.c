@@ -2,14 +2,14 @@
 
 #include "base/macros.h"
 
-static const enum adt_function_code function_codes[] = {
-    [TMF_ABORT_TASK] = ADT_FUNCTION_ABORT_TASK,
-    [TMF_ABORT_TASK_SET] = ADT_FUNCTION_ABORT_TASK_SET,
-    [TMF_CLEAR_ACA] = ADT_FUNCTION_CLEAR_ACA,
-    [TMF_CLEAR_TASK_SET] = ADT_FUNCTION_CLEAR_TASK_SET,
-    [TMF_LOGICAL_UNIT_RESET] = ADT_FUNCTION_LOGICAL_UNIT_RESET,
-    [TMF_QUERY_TASK] = ADT_FUNCTION_QUERY_TASK,
-    [TMF_TARGET_RESET] = ADT_FUNCTION_TARGET_RESET,
+static const enum adt_tmf_code tmf_codes[] = {
+    [TMF_ABORT_TASK] = ADT_TMF_ABORT_TASK,
+    [TMF_ABORT_TASK_SET] = ADT_TMF_ABORT_TASK_SET,
+    [TMF_CLEAR_ACA] = ADT_TMF_CLEAR_ACA,
+    [TMF_CLEAR_TASK_SET] = ADT_TMF_CLEAR_TASK_SET,
+    [TMF_LOGICAL_UNIT_RESET] = ADT_TMF_LOGICAL_UNIT_RESET,
+    [TMF_QUERY_TASK] = ADT_TMF_QUERY_TASK,
+    [TMF_TARGET_RESET] = ADT_TMF_TARGET_RESET,
 };
 
 void adt_write_login(struct writer *out, const struct adt_login *login)
@@ -84,15 +84,15 @@ bool adt_read_request(struct reader in, struct adt_request *request)
     return !in.overrun;
 }
 
-enum adt_function_code adt_function_code(enum scsi_tmf function)
+enum adt_tmf_code adt_tmf_code(enum scsi_tmf function)
 {
-    return function_codes[function];
+    return tmf_codes[function];
 }
 
-bool adt_function_of(enum adt_function_code code, enum scsi_tmf *function)
+bool adt_tmf_of(enum adt_tmf_code code, enum scsi_tmf *function)
 {
-    for (size_t i = 0; i < ARRAY_LENGTH(function_codes); i++) {
-        if (function_codes[i] == code) {
+    for (size_t i = 0; i < ARRAY_LENGTH(tmf_codes); i++) {
+        if (tmf_codes[i] == code) {
             *function = (enum scsi_tmf)i;
             return true;
         }
@@ -100,13 +100,13 @@ bool adt_function_of(enum adt_function_code code, enum scsi_tmf *function)
     return false;
 }
 
-bool adt_function_names_task(enum scsi_tmf function)
+bool adt_tmf_names_task(enum scsi_tmf function)
 {
     return function == TMF_ABORT_TASK || function == TMF_QUERY_TASK;
 }
 
-bool adt_function_covers(enum scsi_tmf function, const struct adt_command *request,
-                         const struct adt_command *command)
+bool adt_tmf_covers(enum scsi_tmf function, const struct adt_command *request,
+                    const struct adt_command *command)
 {
     switch (function) {
     case TMF_ABORT_TASK_SET:

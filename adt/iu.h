@@ -26,7 +26,7 @@ void adt_write_bridging_head(struct writer *out, struct adt_bridging_head head);
 bool adt_read_bridging_head(struct reader *in, struct adt_bridging_head *head);
 
 struct adt_request {
-    enum adt_function_code function;
+    enum adt_tmf_code function;
     struct adt_command command;
     enum adt_dialect dialect;
     struct adt_address subject; /* the exchange that ABORT TASK or QUERY TASK names */
@@ -35,16 +35,16 @@ struct adt_request {
 /* The `function` and `command` of the 26-byte form. adt/dialect.h reads and writes every form. */
 bool adt_read_request(struct reader in, struct adt_request *request);
 
-enum adt_function_code adt_function_code(enum scsi_tmf function);
-/* False for a code that names no function. */
-bool adt_function_of(enum adt_function_code code, enum scsi_tmf *function);
+enum adt_tmf_code adt_tmf_code(enum scsi_tmf function);
+/* False for a code that names no TMF. */
+bool adt_tmf_of(enum adt_tmf_code code, enum scsi_tmf *tmf);
 
 /* ABORT TASK and QUERY TASK do. */
-bool adt_function_names_task(enum scsi_tmf function);
+bool adt_tmf_names_task(enum scsi_tmf function);
 
 /* Whether `function`, sent as `request`, aborts `command`. Not for ABORT TASK. */
-bool adt_function_covers(enum scsi_tmf function, const struct adt_command *request,
-                         const struct adt_command *command);
+bool adt_tmf_covers(enum scsi_tmf function, const struct adt_command *request,
+                    const struct adt_command *command);
 
 /* Longer sense data is cut to SCSI_SENSE_LIMIT, which fits in any frame. */
 struct adt_response {

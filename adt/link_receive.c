@@ -59,7 +59,7 @@ static enum adt_nak check_support(const struct adt_port *port, const struct adt_
     case ADT_AER:
         return ADT_NAK_NONE;
     case ADT_TASK_MANAGEMENT:
-        return port_rules(port)->separate_functions ||
+        return port_rules(port)->separate_tmfs ||
                        (port_accepts(port, ADT_DIALECT_RATIFIED) && adt_frame_dialects(frame))
                    ? ADT_NAK_NONE
                    : ADT_NAK_UNSUPPORTED_TYPE;

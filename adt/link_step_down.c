@@ -153,7 +153,7 @@ static bool is_idle(const struct adt_port *port)
     for (size_t id = 0; id < ADT_EXCHANGE_COUNT; id++) {
         const struct served *served = &port->served[id];
         if (is_open(&port->exchanges[id]) || served->command.state != TASK_NONE ||
-            served->function.state != TASK_NONE || served->reply_due) {
+            served->tmf.state != TASK_NONE || served->reply_due) {
             return false;
         }
     }

@@ -46,7 +46,7 @@ struct adt_port *adt_port_new(enum adt_role role, struct adt_parameters best)
     enum adt_role peer = role == ADT_ROLE_GATEWAY ? ADT_ROLE_LIBRARY : ADT_ROLE_GATEWAY;
     for (uint8_t id = 0; id < (uint8_t)ADT_EXCHANGE_COUNT; id++) {
         struct served *served = &port->served[id];
-        served->command = served->function = (struct adt_task){.port = port, .served = served};
+        served->command = served->tmf = (struct adt_task){.port = port, .served = served};
         init_turn(&served->turn, peer, id);
         init_turn(&port->exchanges[id].turn, role, id);
     }

@@ -136,23 +136,22 @@ uint8_t adt_send_command(struct adt_port *port, const struct adt_command *comman
  *
  * ABORT TASK stops the command's data transfers at once (Terminate Data Transfer). The command's
  * own Response may cross it and looks just like its answer, so the command always ends as
- * ADT_ABORTED, unless the peer refuses the function: then it goes on to its own end. A command
+ * ADT_ABORTED, unless the peer refuses the TMF: then it goes on to its own end. A command
  * that has not been sent yet is withdrawn, and the peer sees neither.
  *
  * QUERY TASK's "no such task" looks just like GOOD. The port never mistakes one for the other: a
  * command that the peer no longer knows ends as ADT_ABORTED.
  *
- * In the ratified dialect the function waits for an exchange of its own, and a command whose
+ * In the ratified dialect the TMF waits for an exchange of its own, and a command whose
  * Response comes first ends as ADT_ANSWERED. */
-bool adt_send_task_function(struct adt_port *port, uint8_t exchange, enum scsi_tmf function,
-                            void *tag);
+bool adt_send_task_tmf(struct adt_port *port, uint8_t exchange, enum scsi_tmf function, void *tag);
 
-/* Any other function. If the peer completes it, the earlier commands in its scope that are still
+/* Any other TMF. If the peer completes it, the earlier commands in its scope that are still
  * open end as ADT_ABORTED, before its own `done`. */
-bool adt_send_unit_function(struct adt_port *port, uint16_t lun, uint8_t nexus_id,
-                            enum scsi_tmf function, void *tag);
+bool adt_send_unit_tmf(struct adt_port *port, uint16_t lun, uint8_t nexus_id,
+                       enum scsi_tmf function, void *tag);
 
-/* Gateway only. The reply to a logout ends that nexus's open commands and unit functions as
+/* Gateway only. The reply to a logout ends that nexus's open commands and unit TMFs as
  * ADT_ABORTED first; a refusal ends the commands as ADT_FAILED. A login that does not fit in the
  * payload limit is never taken, and the ratified dialect takes neither. */
 bool adt_send_bridging_login(struct adt_port *port, const struct adt_bridging_login *login,
@@ -207,10 +206,10 @@ void adt_task_terminate(struct adt_task *task);
 
 /* Ends a task management function. When one that aborts tasks is TMF_COMPLETE, the port sends
  * nothing more for the completed commands in its scope; the user terminates the others first. */
-void adt_task_function_done(struct adt_task *task, enum scsi_tmf_response response);
+void adt_task_tmf_done(struct adt_task *task, enum scsi_tmf_response response);
 
 /* The port itself answers an ABORT TASK or QUERY TASK whose command has had its Response. */
-struct adt_function {
+struct adt_tmf {
     enum scsi_tmf function;
     uint16_t lun;
     uint8_t nexus_id;
@@ -231,7 +230,7 @@ struct adt_events {
 
     void (*command)(void *context, struct adt_task *task, const struct adt_command *command);
     void (*data_out)(void *context, struct adt_task *task, const uint8_t *data, uint32_t length);
-    void (*function)(void *context, struct adt_task *task, const struct adt_function *function);
+    void (*tmf)(void *context, struct adt_task *task, const struct adt_tmf *tmf);
     /* The task is gone, with its link, its exchange or its bridging login. */
     void (*terminated)(void *context, struct adt_task *task);
 

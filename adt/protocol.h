@@ -124,15 +124,15 @@ enum {
 
 /* ---- SCSI and fast access ------------------------------------------------------------------ */
 
-enum adt_function_code {
-    ADT_FUNCTION_NONE = 0x00, /* a command */
-    ADT_FUNCTION_ABORT_TASK = 0x01,
-    ADT_FUNCTION_ABORT_TASK_SET = 0x02,
-    ADT_FUNCTION_CLEAR_TASK_SET = 0x04,
-    ADT_FUNCTION_LOGICAL_UNIT_RESET = 0x08,
-    ADT_FUNCTION_TARGET_RESET = 0x20,
-    ADT_FUNCTION_CLEAR_ACA = 0x40,
-    ADT_FUNCTION_QUERY_TASK = 0x80,
+enum adt_tmf_code {
+    ADT_TMF_NONE = 0x00, /* a command */
+    ADT_TMF_ABORT_TASK = 0x01,
+    ADT_TMF_ABORT_TASK_SET = 0x02,
+    ADT_TMF_CLEAR_TASK_SET = 0x04,
+    ADT_TMF_LOGICAL_UNIT_RESET = 0x08,
+    ADT_TMF_TARGET_RESET = 0x20,
+    ADT_TMF_CLEAR_ACA = 0x40,
+    ADT_TMF_QUERY_TASK = 0x80,
 };
 
 enum adt_response_code {

@@ -99,9 +99,9 @@ void target_refuse_frame(struct adt_port *port, struct adt_address address)
 
 void targets_lose(struct adt_port *port)
 {
-    /* Functions go first, since the user's record of one may point at its command. */
+    /* TMFs go first, since the user's record of one may point at its command. */
     for (size_t id = 0; id < ADT_EXCHANGE_COUNT; id++) {
-        target_drop(&port->served[id].function);
+        target_drop(&port->served[id].tmf);
     }
     for (size_t id = 0; id < ADT_EXCHANGE_COUNT; id++) {
         target_drop(&port->served[id].command);
@@ -126,8 +126,8 @@ static void take_command(struct adt_port *port, struct served *served,
 {
     struct adt_task *task = &served->command;
     bool overlapped = task->state != TASK_NONE;
-    /* Any function here is an old one, and its Response would pass for this command's. */
-    target_drop(&served->function);
+    /* Any TMF here is an old one, and its Response would pass for this command's. */
+    target_drop(&served->tmf);
     target_drop(task);
     served->reply_due = false;
     list_remove(&served->turn.node);
@@ -153,10 +153,10 @@ static void take_request(struct adt_port *port, struct served *served,
     struct adt_request request;
     if (!adt_dialect_read_request(frame, &request) || !port_accepts(port, request.dialect)) {
         target_respond(served, ADT_CODE_INVALID_FIELD);
-    } else if (request.function == ADT_FUNCTION_NONE) {
+    } else if (request.function == ADT_TMF_NONE) {
         take_command(port, served, &request.command);
     } else {
-        target_receive_function(served, &request);
+        target_receive_tmf(served, &request);
     }
 }
 
@@ -246,8 +246,8 @@ static uint32_t sendable_end(const struct served *served)
 bool target_has_frame(const struct served *served)
 {
     /* While its ABORT TASK or QUERY TASK is being decided a command waits, so that the peer gets
-     * the function's Response first and need not guess which is which. */
-    if (served->reply_due || served->function.state != TASK_NONE) {
+     * the TMF's Response first and need not guess which is which. */
+    if (served->reply_due || served->tmf.state != TASK_NONE) {
         return served->reply_due;
     }
     if (served->command.state == TASK_RECEIVING) {

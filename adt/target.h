@@ -22,7 +22,7 @@ struct adt_task {
 struct served {
     struct turn turn;
     struct adt_task command;
-    struct adt_task function;
+    struct adt_task tmf;
 
     struct buffer data; /* data-out while it arrives, and then data-in */
     uint32_t out_received;
@@ -52,10 +52,10 @@ void target_refuse_frame(struct adt_port *port, struct adt_address address);
 void targets_lose(struct adt_port *port);
 void targets_service(struct adt_port *port);
 
-/* ---- target_function.c: task management ---------------------------------------------------- */
+/* ---- target_tmf.c: task management ---------------------------------------------------- */
 
 void target_respond(struct served *served, enum adt_response_code code);
-void target_receive_function(struct served *served, const struct adt_request *request);
+void target_receive_tmf(struct served *served, const struct adt_request *request);
 
 /* ---- bridging.c and fast_access.c ---------------------------------------------------------- */
 

@@ -8,7 +8,7 @@ struct backend_kind {
     bool (*is_up)(const struct backend *backend);
     bool (*has_room)(const struct backend *backend);
     bool (*send)(struct backend *backend, const struct backend_command *command, void *tag);
-    bool (*manage)(struct backend *backend, const struct backend_function *function, void *tag);
+    bool (*manage)(struct backend *backend, const struct backend_function *tmf, void *tag);
     /* These two may be NULL where there is always an obstacle. */
     bool (*open_nexus)(struct backend *backend, uint8_t nexus, const struct nexus_name *name,
                        void *tag);

@@ -19,6 +19,6 @@ struct direct_options {
     const char *login_advice; /* what to check after a refusal; may be NULL */
     /* For a tool, of which several may run at once: a stable ISID would end the others' sessions.
      */
-    bool visitor;
+    bool random_isid;
     uint64_t patience; /* with a login, a logout or a ping; 0 for 30 s */
 };

@@ -113,33 +113,32 @@ void adc_data_out(struct adc_server *adc, struct adt_task *task, const uint8_t *
     }
 }
 
-static bool ends(const struct adt_function *function, const struct adc_open_command *open)
+static bool ends(const struct adt_tmf *tmf, const struct adc_open_command *open)
 {
-    if (function->function == TMF_ABORT_TASK) {
-        return open->task == function->subject;
+    if (tmf->function == TMF_ABORT_TASK) {
+        return open->task == tmf->subject;
     }
-    return function->function == TMF_TARGET_RESET || open->command.lun == function->lun;
+    return tmf->function == TMF_TARGET_RESET || open->command.lun == tmf->lun;
 }
 
-void adc_function(struct adc_server *adc, struct adt_task *task,
-                  const struct adt_function *function)
+void adc_tmf(struct adc_server *adc, struct adt_task *task, const struct adt_tmf *tmf)
 {
-    if (function->function == TMF_QUERY_TASK) {
-        adt_task_function_done(task, function->subject ? TMF_SUCCEEDED : TMF_COMPLETE);
+    if (tmf->function == TMF_QUERY_TASK) {
+        adt_task_tmf_done(task, tmf->subject ? TMF_SUCCEEDED : TMF_COMPLETE);
         return;
     }
-    if (function->function == TMF_CLEAR_ACA) {
-        adt_task_function_done(task, TMF_NOT_SUPPORTED);
+    if (tmf->function == TMF_CLEAR_ACA) {
+        adt_task_tmf_done(task, TMF_NOT_SUPPORTED);
         return;
     }
     for (size_t i = 0; i < ARRAY_LENGTH(adc->open); i++) {
         struct adc_open_command *open = &adc->open[i];
-        if (open->task && ends(function, open)) {
+        if (open->task && ends(tmf, open)) {
             adt_task_terminate(open->task);
             open->task = NULL;
         }
     }
-    adt_task_function_done(task, TMF_COMPLETE);
+    adt_task_tmf_done(task, TMF_COMPLETE);
 }
 
 void adc_terminated(struct adc_server *adc, struct adt_task *task)

@@ -31,6 +31,5 @@ const char *adc_drive_serial(const struct adc_server *adc);
 void adc_command(struct adc_server *adc, struct adt_task *task, const struct adt_command *command);
 void adc_data_out(struct adc_server *adc, struct adt_task *task, const uint8_t *data,
                   uint32_t length);
-void adc_function(struct adc_server *adc, struct adt_task *task,
-                  const struct adt_function *function);
+void adc_tmf(struct adc_server *adc, struct adt_task *task, const struct adt_tmf *tmf);
 void adc_terminated(struct adc_server *adc, struct adt_task *task);

@@ -71,14 +71,13 @@ static uint8_t exchange_of(const struct adt_backend *self, const void *tag)
     return exchange;
 }
 
-static bool manage(struct backend *backend, const struct backend_function *function, void *tag)
+static bool manage(struct backend *backend, const struct backend_function *tmf, void *tag)
 {
     struct adt_backend *self = self_of(backend);
-    if (function->subject) {
-        return adt_send_task_function(self->port, exchange_of(self, function->subject),
-                                      function->function, tag);
+    if (tmf->subject) {
+        return adt_send_task_tmf(self->port, exchange_of(self, tmf->subject), tmf->function, tag);
     }
-    return adt_send_unit_function(self->port, self->lun, function->nexus, function->function, tag);
+    return adt_send_unit_tmf(self->port, self->lun, tmf->nexus, tmf->function, tag);
 }
 
 static bool open_nexus(struct backend *backend, uint8_t nexus, const struct nexus_name *name,
@@ -182,10 +181,10 @@ static void on_data_out(void *context, struct adt_task *task, const uint8_t *dat
     adc_data_out(&self->adc, task, data, length);
 }
 
-static void on_function(void *context, struct adt_task *task, const struct adt_function *function)
+static void on_tmf(void *context, struct adt_task *task, const struct adt_tmf *tmf)
 {
     struct adt_backend *self = context;
-    adc_function(&self->adc, task, function);
+    adc_tmf(&self->adc, task, tmf);
 }
 
 static void on_terminated(void *context, struct adt_task *task)
@@ -303,7 +302,7 @@ struct backend *adt_backend_new(struct adt_port *port, const struct config_libra
         .done = on_done,
         .command = on_command,
         .data_out = on_data_out,
-        .function = on_function,
+        .tmf = on_tmf,
         .terminated = on_terminated,
         .aer = on_aer,
     };

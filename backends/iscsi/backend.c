@@ -165,9 +165,9 @@ static bool send_command(struct backend *backend, const struct backend_command *
     return true;
 }
 
-static bool manage(struct backend *backend, const struct backend_function *function, void *tag)
+static bool manage(struct backend *backend, const struct backend_function *tmf, void *tag)
 {
-    return iscsi_jobs_manage(self_of(backend), function, tag);
+    return iscsi_jobs_manage(self_of(backend), tmf, tag);
 }
 
 static bool open_nexus(struct backend *backend, uint8_t nexus, const struct nexus_name *name,
@@ -258,7 +258,7 @@ struct backend *iscsi_backend_new(const struct direct_options *options, struct e
     struct iscsi_backend *self = alloc_zeroed(1, sizeof *self);
     self->settings = settings;
     /* Two libraries may be LUNs of one target. */
-    self->salt = options->visitor ? clock_wall() * (uint64_t)getpid() : settings.url.lun;
+    self->salt = options->random_isid ? clock_wall() * (uint64_t)getpid() : settings.url.lun;
     list_init(&self->jobs);
     list_init(&self->ended);
     presence_start(&self->presence, &kind, &way, options);

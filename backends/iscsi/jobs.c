@@ -67,7 +67,7 @@ static size_t count_open(const struct iscsi_backend *self)
 bool iscsi_jobs_have_room(const struct iscsi_backend *self)
 {
     LIST_EACH (job, &self->jobs, struct iscsi_job, node) {
-        if (job->kind == JOB_FUNCTION && !job->told && reaches_every_nexus(job->function)) {
+        if (job->kind == JOB_TMF && !job->told && reaches_every_nexus(job->function)) {
             return false;
         }
     }
@@ -84,7 +84,7 @@ static struct iscsi_job *find_command(const struct iscsi_backend *self, const vo
     return NULL;
 }
 
-/* A function would overtake such a command, and be confirmed before the command began. */
+/* A TMF would overtake such a command, and be confirmed before the command began. */
 static bool would_overtake(const struct iscsi_backend *self, enum scsi_tmf function, uint8_t nexus)
 {
     for (size_t i = 0; i < ARRAY_LENGTH(self->sessions); i++) {
@@ -96,23 +96,22 @@ static bool would_overtake(const struct iscsi_backend *self, enum scsi_tmf funct
     return false;
 }
 
-bool iscsi_jobs_manage(struct iscsi_backend *self, const struct backend_function *function,
-                       void *tag)
+bool iscsi_jobs_manage(struct iscsi_backend *self, const struct backend_function *tmf, void *tag)
 {
-    enum scsi_tmf tmf = function->function;
-    bool has_subject = tmf == TMF_ABORT_TASK || tmf == TMF_QUERY_TASK;
-    const struct iscsi_job *subject = has_subject ? find_command(self, function->subject) : NULL;
+    enum scsi_tmf function = tmf->function;
+    bool has_subject = function == TMF_ABORT_TASK || function == TMF_QUERY_TASK;
+    const struct iscsi_job *subject = has_subject ? find_command(self, tmf->subject) : NULL;
     subject = subject && subject->request.uplink ? subject : NULL;
     /* libiscsi has no QUERY TASK, and we know what is unanswered. */
-    bool local = has_subject && (!subject || tmf == TMF_QUERY_TASK);
-    uint8_t nexus = subject ? subject->nexus : function->nexus;
+    bool local = has_subject && (!subject || function == TMF_QUERY_TASK);
+    uint8_t nexus = subject ? subject->nexus : tmf->nexus;
     if (!presence_is_usable(&self->presence) || count_open(self) >= JOB_LIMIT ||
-        (!local && would_overtake(self, tmf, nexus))) {
+        (!local && would_overtake(self, function, nexus))) {
         return false;
     }
-    struct iscsi_job *job = iscsi_job_new(self, JOB_FUNCTION, nexus, tag);
-    job->function = tmf;
-    job->subject = function->subject;
+    struct iscsi_job *job = iscsi_job_new(self, JOB_TMF, nexus, tag);
+    job->function = function;
+    job->subject = tmf->subject;
     struct iscsi_session *session = open_session(self, nexus);
     if (local) {
         job->request.result.response = subject ? TMF_SUCCEEDED : TMF_COMPLETE;
@@ -120,7 +119,7 @@ bool iscsi_jobs_manage(struct iscsi_backend *self, const struct backend_function
     } else if (!session) {
         iscsi_job_end_soon(self, job, BACKEND_LOST);
     } else {
-        iscsi_request_manage(&job->request, session->uplink, self->settings.url.lun, tmf,
+        iscsi_request_manage(&job->request, session->uplink, self->settings.url.lun, function,
                              subject ? &subject->request : NULL);
         uplink_wake(session->uplink);
     }
@@ -134,36 +133,36 @@ static void tell(struct iscsi_backend *self, struct iscsi_job *job)
     backend_tell_done(&self->presence.backend, job->tag, &job->request.result);
 }
 
-static bool covers(const struct iscsi_job *function, const struct iscsi_job *job)
+static bool covers(const struct iscsi_job *tmf, const struct iscsi_job *job)
 {
     if (job->kind != JOB_COMMAND || job->told) {
         return false;
     }
-    switch (function->function) {
+    switch (tmf->function) {
     case TMF_ABORT_TASK:
-        return job->tag == function->subject;
+        return job->tag == tmf->subject;
     case TMF_ABORT_TASK_SET:
-        return job->nexus == function->nexus;
+        return job->nexus == tmf->nexus;
     default:
-        return reaches_every_nexus(function->function);
+        return reaches_every_nexus(tmf->function);
     }
 }
 
 /* A confirmation vouches only for its own session: another's command may still be on its way. So
- * each such session gets an ABORT TASK SET in turn, and the function ends after the last. */
-static void finish_function(struct iscsi_backend *self, struct iscsi_job *function)
+ * each such session gets an ABORT TASK SET in turn, and the TMF ends after the last. */
+static void finish_tmf(struct iscsi_backend *self, struct iscsi_job *tmf)
 {
-    struct backend_result *result = &function->request.result;
-    function->confirmed |= result->outcome == BACKEND_ANSWERED && result->response == TMF_COMPLETE;
+    struct backend_result *result = &tmf->request.result;
+    tmf->confirmed |= result->outcome == BACKEND_ANSWERED && result->response == TMF_COMPLETE;
     const struct iscsi_job *elsewhere = NULL;
     LIST_EACH (job, &self->jobs, struct iscsi_job, node) {
-        if (job == function || !function->confirmed) {
+        if (job == tmf || !tmf->confirmed) {
             break;
         }
-        if (!covers(function, job)) {
+        if (!covers(tmf, job)) {
             continue;
         }
-        if (job->request.uplink && job->nexus != function->nexus) {
+        if (job->request.uplink && job->nexus != tmf->nexus) {
             elsewhere = job;
             continue;
         }
@@ -174,15 +173,15 @@ static void finish_function(struct iscsi_backend *self, struct iscsi_job *functi
     }
     if (elsewhere) {
         struct uplink *uplink = self->sessions[elsewhere->nexus]->uplink;
-        function->nexus = elsewhere->nexus;
-        iscsi_request_manage(&function->request, uplink, self->settings.url.lun, TMF_ABORT_TASK_SET,
+        tmf->nexus = elsewhere->nexus;
+        iscsi_request_manage(&tmf->request, uplink, self->settings.url.lun, TMF_ABORT_TASK_SET,
                              NULL);
         return;
     }
-    if (function->confirmed) {
+    if (tmf->confirmed) {
         *result = (struct backend_result){.outcome = BACKEND_ANSWERED, .response = TMF_COMPLETE};
     }
-    tell(self, function);
+    tell(self, tmf);
 }
 
 void iscsi_jobs_tell(struct iscsi_backend *self)
@@ -191,8 +190,8 @@ void iscsi_jobs_tell(struct iscsi_backend *self)
     for (struct list *node; (node = list_take_first(&self->ended));) {
         struct iscsi_job *job = CONTAINER_OF(node, struct iscsi_job, request.node);
         const struct backend_result *result = &job->request.result;
-        if (job->kind == JOB_FUNCTION) {
-            finish_function(self, job);
+        if (job->kind == JOB_TMF) {
+            finish_tmf(self, job);
         } else if (job->kind == JOB_PROBE) {
             job->told = true;
             if (result->outcome != BACKEND_LOST && self->sessions[0]) {

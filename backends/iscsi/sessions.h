@@ -15,14 +15,14 @@ struct iscsi_request {
     struct uplink *uplink; /* NULL unless libiscsi holds the request */
     struct backend_result result;
 
-    struct scsi_task *task; /* NULL for a function */
+    struct scsi_task *task; /* NULL for a TMF */
     uint8_t *data;
 };
 
 enum job_kind {
     JOB_PROBE,
     JOB_COMMAND,
-    JOB_FUNCTION,
+    JOB_TMF,
     JOB_OPEN,
     JOB_CLOSE,
 };
@@ -45,7 +45,7 @@ struct iscsi_job {
 
     enum scsi_tmf function;
     void *subject;
-    bool confirmed; /* the function is complete, and now goes round the other sessions */
+    bool confirmed; /* the TMF is complete, and now goes round the other sessions */
 };
 
 struct iscsi_backend {
@@ -71,8 +71,7 @@ void iscsi_job_send(struct iscsi_backend *self, struct iscsi_job *job,
 
 /* The calls of backend.h. */
 bool iscsi_jobs_have_room(const struct iscsi_backend *self);
-bool iscsi_jobs_manage(struct iscsi_backend *self, const struct backend_function *function,
-                       void *tag);
+bool iscsi_jobs_manage(struct iscsi_backend *self, const struct backend_function *tmf, void *tag);
 
 /* Gives each job that has ended its `done`. May take the back end down. */
 void iscsi_jobs_tell(struct iscsi_backend *self);

@@ -16,11 +16,11 @@ enum {
     UNCONFIGURED_SECONDS = 2 * 60 * 60,
 };
 
-/* A command in the kernel, or a function whose response waits for the loop. */
+/* A command in the kernel, or a TMF whose response waits for the loop. */
 struct job {
     struct list node;
     void *tag;
-    uint32_t seconds; /* the user's limit for a command; 0 for a function */
+    uint32_t seconds; /* the user's limit for a command; 0 for a TMF */
     enum scsi_tmf_response response;
 };
 
@@ -159,13 +159,13 @@ static void respond(uv_timer_t *timer)
 
 /* The driver cannot take a command back, and its resets need CAP_SYS_ADMIN. */
 static enum scsi_tmf_response response_to(const struct sg_backend *self,
-                                          const struct backend_function *function)
+                                          const struct backend_function *tmf)
 {
     bool is_open = false;
     LIST_EACH (job, &self->jobs, struct job, node) {
-        is_open |= job->seconds > 0 && job->tag == function->subject;
+        is_open |= job->seconds > 0 && job->tag == tmf->subject;
     }
-    switch (function->function) {
+    switch (tmf->function) {
     case TMF_QUERY_TASK:
         return is_open ? TMF_SUCCEEDED : TMF_COMPLETE;
     case TMF_ABORT_TASK:
@@ -178,13 +178,13 @@ static enum scsi_tmf_response response_to(const struct sg_backend *self,
     }
 }
 
-static bool manage(struct backend *backend, const struct backend_function *function, void *tag)
+static bool manage(struct backend *backend, const struct backend_function *tmf, void *tag)
 {
     struct sg_backend *self = self_of(backend);
     if (!presence_is_usable(&self->presence) || load_of(self).jobs >= JOB_LIMIT) {
         return false;
     }
-    add_job(self, (struct job){.tag = tag, .response = response_to(self, function)});
+    add_job(self, (struct job){.tag = tag, .response = response_to(self, tmf)});
     uv_timer_start(&self->responder, respond, 0, 0);
     return true;
 }

@@ -106,7 +106,7 @@ struct client_session *client_session_open(const struct client_login *login, str
         .chap_secret = login->chap_secret,
         .login_advice = "Check the target's name, and that a [host] section admits this initiator "
                         "and its CHAP secret",
-        .visitor = true,
+        .random_isid = true,
         .patience = MIN(LOGIN_TIMEOUT, login->timeout),
     };
     session->backend = direct_backend_open(&options, error);

@@ -27,7 +27,7 @@ static bool admits(void *context, const struct iscsi_peer *peer,
     return false;
 }
 
-static void targets(void *context, const struct iscsi_peer *peer, iscsi_target_visitor *visit,
+static void targets(void *context, const struct iscsi_peer *peer, iscsi_target_callback *visit,
                     void *list)
 {
     const struct config *config = ((const struct daemon *)context)->settings.config;

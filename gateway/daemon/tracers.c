@@ -107,13 +107,13 @@ static void on_command(void *context, void *tag, const struct backend_command *c
     }
 }
 
-static void on_function(void *context, void *tag, const struct backend_function *function)
+static void on_tmf(void *context, void *tag, const struct backend_function *tmf)
 {
     struct link *link = context;
     LIST_EACH (tracer, &link->tracers, struct tracer, node) {
-        uint8_t subject = function->subject ? number_of(tracer, function->subject) : 0;
+        uint8_t subject = tmf->subject ? number_of(tracer, tmf->subject) : 0;
         struct buffer record = {0};
-        capture_write_function(&record, clock_wall(), give_number(tracer, tag), function, subject);
+        capture_write_tmf(&record, clock_wall(), give_number(tracer, tag), tmf, subject);
         offer(tracer, &record);
     }
 }
@@ -137,7 +137,7 @@ static void on_done(void *context, void *tag, const struct backend_result *resul
 
 static void set_tap(struct link *link, bool on)
 {
-    static const struct backend_tap tap = {on_command, on_function, on_done};
+    static const struct backend_tap tap = {on_command, on_tmf, on_done};
     if (link->driver) {
         adt_driver_set_tap(link->driver, on ? on_bytes : NULL, link);
     } else {

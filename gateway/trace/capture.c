@@ -107,17 +107,17 @@ void capture_write_command(struct buffer *out, uint64_t wall, uint8_t number,
                     command->data_out_length);
 }
 
-void capture_write_function(struct buffer *out, uint64_t wall, uint8_t number,
-                            const struct backend_function *function, uint8_t subject)
+void capture_write_tmf(struct buffer *out, uint64_t wall, uint8_t number,
+                       const struct backend_function *tmf, uint8_t subject)
 {
     uint8_t bytes[FIELDS_LIMIT];
     struct writer fields = writer_of(bytes, sizeof bytes);
     write_u8(&fields, number);
-    write_u8(&fields, function->nexus);
-    write_u8(&fields, (uint8_t)function->function);
+    write_u8(&fields, tmf->nexus);
+    write_u8(&fields, (uint8_t)tmf->function);
     write_u8(&fields, subject);
-    write_name(&fields, function->host);
-    write_with_data(out, CAPTURE_FUNCTION, wall, &fields, NULL, 0);
+    write_name(&fields, tmf->host);
+    write_with_data(out, CAPTURE_TMF, wall, &fields, NULL, 0);
 }
 
 void capture_write_answer(struct buffer *out, uint64_t wall, uint8_t number,

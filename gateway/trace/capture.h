@@ -34,8 +34,8 @@ enum capture_type {
 
     /* Each starts with a number (1) that no other open request has. A name has its length (1)
      * before it, and data runs to the end. */
-    CAPTURE_COMMAND = 7,  /* nexus (1), CDB (16), data-in limit (4), data-out (4), host, data */
-    CAPTURE_FUNCTION = 8, /* nexus (1), enum scsi_tmf (1), its subject's number (1), host */
+    CAPTURE_COMMAND = 7, /* nexus (1), CDB (16), data-in limit (4), data-out (4), host, data */
+    CAPTURE_TMF = 8,     /* nexus (1), enum scsi_tmf (1), its subject's number (1), host */
     /* enum backend_outcome (1), status (1), enum scsi_tmf_response (1), data-in (4), overflow (4),
      * sense length (1), sense, data */
     CAPTURE_ANSWER = 9,
@@ -69,8 +69,8 @@ void capture_write_rate(struct buffer *out, uint64_t wall, struct capture_rate r
 /* The number 0 stands for a request that the capture does not follow. */
 void capture_write_command(struct buffer *out, uint64_t wall, uint8_t number,
                            const struct backend_command *command);
-void capture_write_function(struct buffer *out, uint64_t wall, uint8_t number,
-                            const struct backend_function *function, uint8_t subject);
+void capture_write_tmf(struct buffer *out, uint64_t wall, uint8_t number,
+                       const struct backend_function *tmf, uint8_t subject);
 void capture_write_answer(struct buffer *out, uint64_t wall, uint8_t number,
                           const struct backend_result *result);
 

@@ -168,34 +168,32 @@ static const char *command_name(const uint8_t *cdb, enum adt_role sender)
     return cdb_name(cdb);
 }
 
-const char *describe_request_name(const struct adt_frame *frame, bool *is_function)
+const char *describe_request_name(const struct adt_frame *frame, bool *is_tmf)
 {
     struct adt_request request;
     if (!adt_dialect_read_request(frame, &request)) {
         return NULL;
     }
-    *is_function = request.function != ADT_FUNCTION_NONE;
+    *is_tmf = request.function != ADT_TMF_NONE;
     enum scsi_tmf function;
-    if (adt_function_of(request.function, &function)) {
+    if (adt_tmf_of(request.function, &function)) {
         return scsi_tmf_name(function);
     }
-    return *is_function ? "unknown function"
-                        : command_name(request.command.cdb, frame->address.origin);
+    return *is_tmf ? "unknown function" : command_name(request.command.cdb, frame->address.origin);
 }
 
 static bool describe_request(struct buffer *out, const struct adt_frame *frame)
 {
     struct adt_request request;
-    bool is_function = false;
+    bool is_tmf = false;
     if (!adt_dialect_read_request(frame, &request)) {
         return false;
     }
-    buffer_format(out, " %s", describe_request_name(frame, &is_function));
-    if (!is_function) {
+    buffer_format(out, " %s", describe_request_name(frame, &is_tmf));
+    if (!is_tmf) {
         describe_cdb(out, request.command.cdb, request.command.allocation_length);
     } else if (frame->kind == ADT_TASK_MANAGEMENT &&
-               (request.function == ADT_FUNCTION_ABORT_TASK ||
-                request.function == ADT_FUNCTION_QUERY_TASK)) {
+               (request.function == ADT_TMF_ABORT_TASK || request.function == ADT_TMF_QUERY_TASK)) {
         buffer_format(out, " of exchange %u", request.subject.exchange);
     }
     buffer_format(out, ", LUN %u", request.command.lun);
@@ -211,7 +209,7 @@ static void describe_malformed(struct buffer *out, const struct adt_frame *frame
 }
 
 void describe_response(struct buffer *out, const struct adt_frame *frame, const char *command,
-                       const char *function)
+                       const char *tmf)
 {
     struct adt_response response;
     buffer_format(out, "%s", kind_names[ADT_RESPONSE]);
@@ -219,13 +217,12 @@ void describe_response(struct buffer *out, const struct adt_frame *frame, const 
         describe_malformed(out, frame);
         return;
     }
-    if (command || function) {
-        buffer_format(out, " to %s%s%s:", command ? command : "", command && function ? " or " : "",
-                      function ? function : "");
+    if (command || tmf) {
+        buffer_format(out, " to %s%s%s:", command ? command : "", command && tmf ? " or " : "",
+                      tmf ? tmf : "");
     }
     const char *code_name = code_names[response.code];
-    if (response.code == ADT_CODE_COMPLETE &&
-        (command || !function || response.status != STATUS_GOOD)) {
+    if (response.code == ADT_CODE_COMPLETE && (command || !tmf || response.status != STATUS_GOOD)) {
         buffer_format(out, " %s", scsi_status_name(response.status));
     } else if (code_name) {
         buffer_format(out, " %s", code_name);

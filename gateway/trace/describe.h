@@ -14,8 +14,8 @@ bool describe_knows_kind(enum adt_kind kind);
 bool describe_knows_nak(uint8_t status);
 
 /* What a request asks for, such as "MOVE MEDIUM" or "ABORT TASK"; NULL if it is malformed. */
-const char *describe_request_name(const struct adt_frame *frame, bool *is_function);
+const char *describe_request_name(const struct adt_frame *frame, bool *is_tmf);
 
-/* Appends a Response as the answer to a command, to a function, or to what may be either. */
+/* Appends a Response as the answer to a command, to a TMF, or to what may be either. */
 void describe_response(struct buffer *out, const struct adt_frame *frame, const char *command,
-                       const char *function);
+                       const char *tmf);

@@ -86,12 +86,12 @@ static uint8_t judge_command(const struct exhibit *exhibit)
     return cdb[0];
 }
 
-static bool function_is_as_recalled(struct reader in)
+static bool tmf_is_as_recalled(struct reader in)
 {
     bool fits = in.left == ADT_TASK_MANAGEMENT_SIZE;
     enum scsi_tmf function;
     read_skip(&in, 2);
-    return fits && adt_function_of(read_u8(&in), &function);
+    return fits && adt_tmf_of(read_u8(&in), &function);
 }
 
 static bool response_is_as_recalled(struct reader in)
@@ -158,7 +158,7 @@ void payloads_judge(struct payloads *payloads, struct tally *tally, const struct
         *opcode = judge_command(&exhibit);
         break;
     case ADT_TASK_MANAGEMENT:
-        note(&exhibit, FACT_FUNCTION, function_is_as_recalled(adt_frame_reader(frame)));
+        note(&exhibit, FACT_TMF, tmf_is_as_recalled(adt_frame_reader(frame)));
         break;
     case ADT_RESPONSE:
         note(&exhibit, FACT_RESPONSE, response_is_as_recalled(adt_frame_reader(frame)));

@@ -20,7 +20,7 @@ enum {
 /* What an exchange's next Response may answer. */
 struct open_requests {
     const char *command;
-    const char *function;
+    const char *tmf;
     uint64_t since;
 };
 
@@ -127,18 +127,18 @@ static void print_stray(struct printer *printer, struct stream *stream)
 static void note_request(struct printer *printer, struct open_requests *open,
                          const struct adt_frame *frame)
 {
-    bool is_function = false;
-    const char *name = describe_request_name(frame, &is_function);
-    open->command = is_function ? open->command : name;
-    open->function = is_function ? name : NULL;
+    bool is_tmf = false;
+    const char *name = describe_request_name(frame, &is_tmf);
+    open->command = is_tmf ? open->command : name;
+    open->tmf = is_tmf ? name : NULL;
     open->since = printer->wall;
 }
 
 static void print_response(struct printer *printer, struct open_requests *open,
                            const struct adt_frame *frame)
 {
-    describe_response(printer->out, frame, open->command, open->function);
-    if (open->command || open->function) {
+    describe_response(printer->out, frame, open->command, open->tmf);
+    if (open->command || open->tmf) {
         describe_delay(printer->out, open->since, printer->wall);
     }
     *open = (struct open_requests){0};
@@ -276,7 +276,7 @@ static void print_record(struct printer *printer, const struct capture_record *r
         print_rate(printer, in);
         break;
     case CAPTURE_COMMAND:
-    case CAPTURE_FUNCTION:
+    case CAPTURE_TMF:
     case CAPTURE_ANSWER:
         print_time(printer);
         in = requests_describe(&printer->commands, record, printer->out);

@@ -46,7 +46,7 @@ static const char *describe_command(struct buffer *out, struct reader *in)
     return cdb_name(cdb);
 }
 
-static const char *describe_function(struct buffer *out, struct reader *in)
+static const char *describe_tmf(struct buffer *out, struct reader *in)
 {
     uint8_t nexus = read_u8(in);
     uint8_t function = read_u8(in);
@@ -69,7 +69,7 @@ static void describe_answer(struct buffer *out, struct reader *in, const struct 
     uint32_t overflow = read_u32(in);
     struct reader sense = read_part(in, read_u8(in));
     if (!outcome) {
-        outcome = open->is_function ? response : scsi_status_name(status);
+        outcome = open->is_tmf ? response : scsi_status_name(status);
     }
     buffer_format(out, "Answer to %s: %s", open->name ? open->name : "an earlier request",
                   outcome ? outcome : "unknown");
@@ -96,10 +96,10 @@ struct reader requests_describe(struct requests *requests, const struct capture_
         }
         *open = (struct open_request){0};
     } else {
-        bool is_function = record->type == CAPTURE_FUNCTION;
-        const char *name = is_function ? describe_function(out, &in) : describe_command(out, &in);
+        bool is_tmf = record->type == CAPTURE_TMF;
+        const char *name = is_tmf ? describe_tmf(out, &in) : describe_command(out, &in);
         if (number != 0) {
-            *open = (struct open_request){name, is_function, record->wall};
+            *open = (struct open_request){name, is_tmf, record->wall};
         }
     }
     return in;

@@ -26,7 +26,7 @@ static const struct {
     [FACT_LOGOUT] = {"Port Logout", "no payload, or 4 bytes"},
     [FACT_RECOVERY] = {"link service 7h", "it has no payload, so it is no Bridging Login"},
     [FACT_COMMAND] = {"commands", "type 0h, 24 bytes, with a task attribute in byte 2"},
-    [FACT_FUNCTION] = {"task management", "type 4h, 4 bytes, with a known function in byte 2"},
+    [FACT_TMF] = {"task management", "type 4h, 4 bytes, with a known function in byte 2"},
     [FACT_RESPONSE] = {"Response", "code, status, sense length, sense"},
     [FACT_DATA] = {"data", "Transfer Ready and Data start with an offset and a length"},
     [FACT_VHF] = {"VHF", "fast access type 0h is empty, and type 1h answers it with 4 bytes"},

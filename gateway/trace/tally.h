@@ -19,7 +19,7 @@ enum fact {
     FACT_LOGOUT,
     FACT_RECOVERY,
     FACT_COMMAND,
-    FACT_FUNCTION,
+    FACT_TMF,
     FACT_RESPONSE,
     FACT_DATA,
     FACT_VHF,

@@ -231,7 +231,7 @@ static size_t affordable_connections(void)
     struct rlimit files = {.rlim_cur = RLIM_INFINITY};
     getrlimit(RLIMIT_NOFILE, &files);
     rlim_t spared = MIN(files.rlim_cur / 2, (rlim_t)SPARED_DESCRIPTORS);
-    return MIN(files.rlim_cur - spared, (rlim_t)ISCSI_SESSION_LIMIT + ISCSI_VISITOR_LIMIT);
+    return MIN(files.rlim_cur - spared, (rlim_t)ISCSI_SESSION_LIMIT + ISCSI_SESSIONLESS_LIMIT);
 }
 
 struct iscsi_target *iscsi_target_new(uv_loop_t *loop, struct gateway *gateway,

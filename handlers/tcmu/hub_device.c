@@ -8,13 +8,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct task {
+struct hub_command {
     struct list node;
     uint64_t tag;
     bool awaited; /* by the present plug-in; the next one uses the same tags again */
 };
 
-static void finish(struct hub_device *device, struct task *task,
+static void finish(struct hub_device *device, struct hub_command *task,
                    const struct nexus_completion *completion)
 {
     if (task->awaited) {
@@ -32,7 +32,7 @@ static void finish(struct hub_device *device, struct task *task,
     free(task);
 }
 
-static void fail(struct hub_device *device, struct task *task, enum scsi_sense code)
+static void fail(struct hub_device *device, struct hub_command *task, enum scsi_sense code)
 {
     uint8_t sense[SENSE_FIXED_SIZE];
     struct writer out = writer_of(sense, sizeof sense);
@@ -54,7 +54,7 @@ static void on_aborted(void *context, void *tag)
 }
 
 /* LIO has given the host its own answer. */
-static void on_function_done(void *context, void *tag, enum scsi_tmf_response response)
+static void on_tmf_done(void *context, void *tag, enum scsi_tmf_response response)
 {
     (void)context;
     (void)tag;
@@ -65,7 +65,7 @@ static void on_function_done(void *context, void *tag, enum scsi_tmf_response re
 static struct nexus *nexus_for_request(struct hub_device *device)
 {
     static const struct nexus_events events = {
-        .completed = on_completed, .aborted = on_aborted, .function_done = on_function_done};
+        .completed = on_completed, .aborted = on_aborted, .function_done = on_tmf_done};
     static const enum scsi_protocol protocols[] = {
         [NAME_ISCSI] = PROTOCOL_ISCSI,
         [NAME_WWPN] = PROTOCOL_FIBRE_CHANNEL,
@@ -90,7 +90,7 @@ static struct nexus *nexus_for_request(struct hub_device *device)
 
 static void submit(struct hub_device *device, const struct handler_message *message)
 {
-    struct task *task = alloc_zeroed(1, sizeof *task);
+    struct hub_command *task = alloc_zeroed(1, sizeof *task);
     task->tag = message->tag;
     task->awaited = true;
     list_append(&device->tasks, &task->node);
@@ -105,7 +105,7 @@ static void submit(struct hub_device *device, const struct handler_message *mess
     nexus_submit(nexus_for_request(device), &command);
 }
 
-static void manage(struct nexus *nexus, enum scsi_tmf function, struct task *subject)
+static void manage(struct nexus *nexus, enum scsi_tmf function, struct hub_command *subject)
 {
     nexus_manage(nexus, &(struct nexus_function){
                             .function = function, .subject = subject, .sender_is_told = true});
@@ -113,7 +113,7 @@ static void manage(struct nexus *nexus, enum scsi_tmf function, struct task *sub
 
 static void abort_task(struct hub_device *device, uint64_t tag)
 {
-    LIST_EACH (task, &device->tasks, struct task, node) {
+    LIST_EACH (task, &device->tasks, struct hub_command, node) {
         if (task->awaited && task->tag == tag) {
             task->awaited = false;
             manage(device->nexus, TMF_ABORT_TASK, task);
@@ -131,7 +131,7 @@ bool device_receive(struct hub_device *device, const struct handler_message *mes
     case HANDLER_ABORT:
         abort_task(device, message->tag);
         return true;
-    case HANDLER_FUNCTION:
+    case HANDLER_TMF:
         manage(nexus_for_request(device), message->function, NULL);
         return true;
     default:
@@ -142,7 +142,7 @@ bool device_receive(struct hub_device *device, const struct handler_message *mes
 void device_detach(struct hub_device *device)
 {
     device->peer = NULL;
-    LIST_EACH (task, &device->tasks, struct task, node) {
+    LIST_EACH (task, &device->tasks, struct hub_command, node) {
         task->awaited = false;
     }
     if (!list_is_empty(&device->tasks)) {
@@ -156,7 +156,7 @@ void device_lose_nexus(struct hub_device *device)
         nexus_close(device->nexus);
         device->nexus = NULL;
     }
-    LIST_EACH (task, &device->tasks, struct task, node) {
+    LIST_EACH (task, &device->tasks, struct hub_command, node) {
         fail(device, task, SENSE_ABORTED_BY_NEXUS_LOSS);
     }
 }

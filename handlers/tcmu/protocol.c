@@ -9,8 +9,8 @@ enum {
     IDLE_CAPACITY = 64 * 1024, /* an empty input buffer larger than this is given back */
 };
 
-/* The functions that travel as FUNCTION; the others have no code. */
-static const uint8_t function_codes[] = {
+/* The TMFs that travel as HANDLER_TMF; the others have no code. */
+static const uint8_t tmf_codes[] = {
     [TMF_ABORT_TASK_SET] = 2,     [TMF_CLEAR_ACA] = 3,    [TMF_CLEAR_TASK_SET] = 4,
     [TMF_LOGICAL_UNIT_RESET] = 5, [TMF_TARGET_RESET] = 6,
 };
@@ -48,8 +48,8 @@ static void write_message(struct writer *out, const struct handler_message *mess
         write_u8(out, message->sense_length);
         write_bytes(out, message->sense, message->sense_length);
         break;
-    case HANDLER_FUNCTION:
-        write_u8(out, function_codes[message->function]);
+    case HANDLER_TMF:
+        write_u8(out, tmf_codes[message->function]);
         break;
     case HANDLER_CONFIG:
         write_u64(out, message->tag);
@@ -74,11 +74,11 @@ void handler_encode(struct buffer *out, const struct handler_message *message)
     write_message(&writer, message);
 }
 
-static bool read_function(struct reader *in, enum scsi_tmf *function)
+static bool read_tmf(struct reader *in, enum scsi_tmf *function)
 {
     uint8_t code = read_u8(in);
-    for (size_t i = 0; code != 0 && i < ARRAY_LENGTH(function_codes); i++) {
-        if (function_codes[i] == code) {
+    for (size_t i = 0; code != 0 && i < ARRAY_LENGTH(tmf_codes); i++) {
+        if (tmf_codes[i] == code) {
             *function = (enum scsi_tmf)i;
             return true;
         }
@@ -122,8 +122,8 @@ static bool read_fields(struct reader *in, struct handler_message *message)
     case HANDLER_ABORT:
         message->tag = read_u64(in);
         return in->left == 0;
-    case HANDLER_FUNCTION:
-        return read_function(in, &message->function) && in->left == 0;
+    case HANDLER_TMF:
+        return read_tmf(in, &message->function) && in->left == 0;
     case HANDLER_CONFIG:
         message->tag = read_u64(in);
         message->enabled = read_u64(in);

@@ -30,7 +30,7 @@ enum handler_message_type {
     HANDLER_COMMAND = 4,    /* plug-in: tag (8), CDB (16), data_in_size (4), data-out */
     HANDLER_COMPLETION = 5, /* daemon: tag (8), status (1), sense length (1), sense, data-in */
     HANDLER_ABORT = 6,      /* plug-in: tag (8) */
-    HANDLER_FUNCTION = 7,   /* plug-in: a task management function, by its code in RFC 7143 (1) */
+    HANDLER_TMF = 7,        /* plug-in: a task management function, by its code in RFC 7143 (1) */
 
     HANDLER_CONFIG = 8,  /* daemon: tag (8), enabled (8), the running config file */
     HANDLER_APPLIED = 9, /* adtgw lio: the CONFIG's tag (8), the reason if it failed */

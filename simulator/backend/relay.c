@@ -144,18 +144,18 @@ static void add_function(struct relay *relay, struct adt_task *task, uint8_t nex
     uv_timer_start(&relay->timer, on_timer, 0, 0);
 }
 
-static void on_function(void *context, struct adt_task *task, const struct adt_function *function)
+static void on_function(void *context, struct adt_task *task, const struct adt_tmf *function)
 {
     struct relay *relay = context;
     const struct relay_job *subject =
         function->subject ? adt_task_context(function->subject) : NULL;
     OBSERVE(&relay->observer, function, function);
     if (!knows(relay, function->nexus_id)) {
-        adt_task_function_done(task, TMF_REJECTED);
+        adt_task_tmf_done(task, TMF_REJECTED);
     } else if (function->lun != relay->lun && function->function != TMF_TARGET_RESET) {
-        adt_task_function_done(task, TMF_NO_SUCH_LUN);
+        adt_task_tmf_done(task, TMF_NO_SUCH_LUN);
     } else if (function->function == TMF_QUERY_TASK) {
-        adt_task_function_done(task, subject ? TMF_SUCCEEDED : TMF_COMPLETE);
+        adt_task_tmf_done(task, subject ? TMF_SUCCEEDED : TMF_COMPLETE);
     } else {
         add_function(relay, task, function->nexus_id, function->function, subject);
     }
@@ -225,7 +225,7 @@ struct relay *relay_new(struct adt_port *port, const struct relay_options *optio
         .link_down = on_link_down,
         .command = on_command,
         .data_out = on_data_out,
-        .function = on_function,
+        .tmf = on_function,
         .terminated = on_terminated,
         .bridging_login = on_login,
         .bridging_logout = on_logout,

@@ -72,7 +72,7 @@ static void complete(struct relay_job *job, const struct adt_completion *complet
 static void respond(struct relay_job *job, enum scsi_tmf_response response)
 {
     if (job->task) {
-        adt_task_function_done(job->task, response);
+        adt_task_tmf_done(job->task, response);
     }
     relay_job_free(job);
 }

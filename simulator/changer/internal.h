@@ -177,7 +177,7 @@ command_handler serve_reservation, serve_prevent_allow;
 
 /* task_management.c */
 void task_management_on_function(void *context, struct adt_task *task,
-                                 const struct adt_function *request);
+                                 const struct adt_tmf *request);
 uint64_t task_management_deadline(const struct changer *changer);
 void task_management_advance(struct changer *changer, uint64_t now);
 /* Drops the late function that `task` carries; or all of them, for NULL. */

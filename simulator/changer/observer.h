@@ -18,7 +18,7 @@ struct observer {
     void (*login)(void *context, uint8_t nexus_id, const char *initiator, bool accepted);
     void (*logout)(void *context, uint8_t nexus_id);
     void (*command)(void *context, uint64_t number, const struct adt_command *command);
-    void (*function)(void *context, const struct adt_function *function);
+    void (*function)(void *context, const struct adt_tmf *function);
     /* The answer as it is given to the port. A command that is aborted has none. */
     void (*answer)(void *context, uint64_t number, const struct adt_completion *completion);
     /* The robot has set off, and will finish whatever becomes of the command. */

@@ -9,7 +9,7 @@
 struct received_tmf {
     struct list node;
     struct adt_task *task;
-    struct adt_function request;
+    struct adt_tmf request;
     uint64_t subject; /* 0 for none */
     uint64_t last_command;
     uint64_t deadline;
@@ -92,7 +92,7 @@ static enum scsi_tmf_response perform(struct changer *changer, const struct rece
 }
 
 void task_management_on_function(void *context, struct adt_task *task,
-                                 const struct adt_function *request)
+                                 const struct adt_tmf *request)
 {
     struct changer *changer = context;
     const struct quirks *quirks = &changer->options.quirks;
@@ -109,7 +109,7 @@ void task_management_on_function(void *context, struct adt_task *task,
     uint32_t delay = is_abort(request->function) ? quirks->abort_ms : 0;
     delay = is_reset(request->function) ? quirks->reset_ms : delay;
     if (delay == 0) {
-        adt_task_function_done(task, perform(changer, &function));
+        adt_task_tmf_done(task, perform(changer, &function));
         return;
     }
     struct received_tmf *late = alloc_copy(&function, sizeof function);
@@ -136,7 +136,7 @@ void task_management_advance(struct changer *changer, uint64_t now)
 {
     LIST_EACH (function, &changer->late_functions, struct received_tmf, node) {
         if (function->deadline <= now) {
-            adt_task_function_done(function->task, perform(changer, function));
+            adt_task_tmf_done(function->task, perform(changer, function));
             discard(function);
         }
     }

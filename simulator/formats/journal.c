@@ -60,7 +60,7 @@ static void on_command(void *journal, uint64_t number, const struct adt_command 
             command->nexus_id, command->lun, cdb, command->crn, number, cdb_name(command->cdb));
 }
 
-static void on_function(void *journal, const struct adt_function *function)
+static void on_function(void *journal, const struct adt_tmf *function)
 {
     fprintf(journal, "function nexus=%u lun=%u %s\n", function->nexus_id, function->lun,
             scsi_tmf_name(function->function));
@@ -100,7 +100,7 @@ struct observer journal_observer(FILE *journal)
         .login = on_login,
         .logout = on_logout,
         .command = on_command,
-        .function = on_function,
+        .tmf = on_function,
         .answer = on_answer,
         .motion_begun = on_motion_begun,
         .moved = on_moved,

@@ -4,7 +4,7 @@ adtgw_library(simulation_world SOURCES ${sources} USES bridge backend_adt change
 file(GLOB sources CONFIGURE_DEPENDS *.c model/*.c)
 add_library(simulation OBJECT ${sources})
 target_link_libraries(simulation PUBLIC simulation_world)
-foreach(function adt_port_set_events adt_send_command adt_send_unit_function adt_task_function_done
+foreach(function adt_port_set_events adt_send_command adt_send_unit_tmf adt_task_tmf_done
         adt_port_restart reservations_execute log_line malloc calloc reallocarray vasprintf free)
   target_link_options(simulation INTERFACE LINKER:--wrap=${function}) # see tap.c
 endforeach()

@@ -15,8 +15,8 @@
 
 WRAP(adt_port_set_events);
 WRAP(adt_send_command);
-WRAP(adt_send_unit_function);
-WRAP(adt_task_function_done);
+WRAP(adt_send_unit_tmf);
+WRAP(adt_task_tmf_done);
 WRAP(adt_port_restart);
 WRAP(reservations_execute);
 WRAP(log_line);
@@ -48,7 +48,7 @@ static struct tap {
     } served[ADT_EXCHANGE_COUNT];
     struct {
         struct adt_task *task;
-        struct adt_function function;
+        struct adt_tmf function;
     } served_functions[ADT_EXCHANGE_COUNT];
 } tap;
 
@@ -176,7 +176,7 @@ static void on_library_data(void *context, struct adt_task *task, const uint8_t 
 }
 
 static void on_library_function(void *context, struct adt_task *task,
-                                const struct adt_function *function)
+                                const struct adt_tmf *function)
 {
     size_t place = 0;
     while (tap.served_functions[place].task && tap.served_functions[place].task != task) {

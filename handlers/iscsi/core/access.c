@@ -26,7 +26,7 @@ enum login_status access_credentials(const struct iscsi_connection *connection,
     return LOGIN_SUCCESS;
 }
 
-void access_list_targets(const struct iscsi_connection *connection, iscsi_target_visitor *visit,
+void access_list_targets(const struct iscsi_connection *connection, iscsi_target_callback *visit,
                          void *list)
 {
     const struct iscsi_server_setup *setup = &connection->server->setup;

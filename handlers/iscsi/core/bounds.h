@@ -5,10 +5,10 @@
 
 enum {
     ISCSI_SESSION_LIMIT = 1024,
-    /* A visitor is a connection with no nexus: logging in, discovering, or closing. */
-    ISCSI_VISITOR_LIMIT = 512,
-    /* An address with this many visitors makes room for its next one by itself. */
-    ISCSI_VISITOR_SHARE = 16,
+    /* Connections with no nexus: logging in, discovering, or closing. */
+    ISCSI_SESSIONLESS_LIMIT = 512,
+    /* At the limit, an address that has this many loses its own oldest to a new one. */
+    ISCSI_SESSIONLESS_SHARE = 16,
 
     ISCSI_LOGIN_SEGMENT_LIMIT = 8192, /* RFC 7143 13.12: the default, which holds during login */
     ISCSI_SEGMENT_LIMIT = 16 * 1024,  /* our MaxRecvDataSegmentLength */
@@ -16,7 +16,7 @@ enum {
 
     ISCSI_COMMAND_WINDOW = 64,
     ISCSI_TASK_LIMIT = 128, /* of one session: those in the gateway, and those not yet there */
-    ISCSI_FUNCTION_LIMIT = 64,
+    ISCSI_TMF_LIMIT = 64,
 
     /* Data-out of the commands that are not yet in the gateway. */
     ISCSI_SESSION_DATA_OUT_LIMIT = 2 * 1024 * 1024,

@@ -38,12 +38,11 @@ bool command_window_take(struct iscsi_connection *connection, const struct pdu_r
     return true;
 }
 
-bool command_window_skip(struct iscsi_connection *connection, uint32_t cmd_sn,
-                         uint32_t function_cmd_sn)
+bool command_window_skip(struct iscsi_connection *connection, uint32_t cmd_sn, uint32_t tmf_cmd_sn)
 {
     uint32_t place = cmd_sn - connection->exp_cmd_sn;
-    uint32_t function_place = function_cmd_sn - connection->exp_cmd_sn;
-    if (function_place > ISCSI_COMMAND_WINDOW || place >= function_place) {
+    uint32_t tmf_place = tmf_cmd_sn - connection->exp_cmd_sn;
+    if (tmf_place > ISCSI_COMMAND_WINDOW || place >= tmf_place) {
         return false;
     }
     mark_taken(connection, place);

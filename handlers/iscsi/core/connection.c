@@ -34,7 +34,7 @@ struct iscsi_connection *iscsi_connection_new(struct iscsi_server *server,
     task_set_init(&connection->tasks);
 
     server_make_room(server, connection->address);
-    list_append(&server->visitors, &connection->link);
+    list_append(&server->sessionless, &connection->link);
     server_expect(server, connection->opened_at + ISCSI_LOGIN_TIME);
     return connection;
 }

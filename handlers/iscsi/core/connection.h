@@ -10,11 +10,11 @@
 
 struct iscsi_server {
     struct iscsi_server_setup setup;
-    struct list sessions; /* the connections that have a nexus */
-    struct list visitors; /* all others, oldest first */
+    struct list sessions;    /* the connections that have a nexus */
+    struct list sessionless; /* all others, oldest first */
     struct list ready;
     size_t session_limit;
-    size_t visitor_limit;
+    size_t sessionless_limit;
     size_t output_memory;
     size_t data_out_memory;
     uint64_t deadline;
@@ -43,9 +43,9 @@ struct text_exchange {
 struct task_set {
     struct list waiting;   /* not yet in the gateway, in order of arrival */
     struct list submitted; /* in the gateway */
-    struct list functions;
+    struct list tmfs;
     size_t task_count;
-    size_t function_count;
+    size_t tmf_count;
     size_t data_out_memory;
     uint64_t arrivals;      /* counts both kinds, to tell which came first */
     uint64_t data_deadline; /* for the first waiting task's next Data-Out */
@@ -55,7 +55,7 @@ struct task_set {
 struct iscsi_connection {
     struct iscsi_server *server;
     void *owner;
-    struct list link; /* in the server's sessions or visitors */
+    struct list link; /* in the server's `sessions` or `sessionless` */
     struct list ready_link;
     enum connection_state state;
     char address[ADDRESS_TEXT_SIZE];
@@ -101,7 +101,8 @@ uint64_t server_now(const struct iscsi_server *server);
 /* Makes sure of a tick at, or soon after, `deadline`. */
 void server_expect(struct iscsi_server *server, uint64_t deadline);
 
-/* Evicts a visitor if there is no room for one more, which comes from `address`. */
+/* Drops a connection that has no session if there is no room for one more, which comes from
+ * `address`. */
 void server_make_room(struct iscsi_server *server, const char *address);
 
 /* Drops stalled connections until all output fits its limit again. */
@@ -122,7 +123,8 @@ uint32_t connection_new_transfer_tag(struct iscsi_connection *connection);
 /* Fills in the sequence numbers and queues the PDU. Harmless once the connection is not open. */
 void connection_send(struct iscsi_connection *connection, struct pdu_response *response);
 
-/* Logs a warning that names the host. Those about visitors are rationed: anyone can cause them. */
+/* Logs a warning that names the host. Those about connections with no session are rate-limited,
+ * since anyone can cause them. */
 PRINTF_LIKE(2) void connection_warn(struct iscsi_connection *connection, const char *format, ...);
 
 /* Both end the connection, and are safe inside an event. Only the first still sends its output. */
@@ -173,7 +175,7 @@ enum login_status access_credentials(const struct iscsi_connection *connection,
 /* LOGIN_SUCCESS if the host, with what it has proven, may have the session that it asked for. */
 enum login_status access_check(const struct iscsi_connection *connection, struct error *error);
 
-void access_list_targets(const struct iscsi_connection *connection, iscsi_target_visitor *visit,
+void access_list_targets(const struct iscsi_connection *connection, iscsi_target_callback *visit,
                          void *list);
 
 /* ---- session.c ------------------------------------------------------------------------------- */
@@ -199,9 +201,8 @@ void session_ping(struct iscsi_connection *connection);
 bool command_window_take(struct iscsi_connection *connection, const struct pdu_request *request);
 
 /* Counts a command that the host numbered, but aborted before sending it, as received. False unless
- * `cmd_sn` comes before `function_cmd_sn`, and the window holds both. */
-bool command_window_skip(struct iscsi_connection *connection, uint32_t cmd_sn,
-                         uint32_t function_cmd_sn);
+ * `cmd_sn` comes before `tmf_cmd_sn`, and the window holds both. */
+bool command_window_skip(struct iscsi_connection *connection, uint32_t cmd_sn, uint32_t tmf_cmd_sn);
 
 /* Whether the host has used every number that it has been told of. */
 bool command_window_looks_closed(const struct iscsi_connection *connection);

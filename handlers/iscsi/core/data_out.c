@@ -35,7 +35,7 @@ const char *task_data_fault(const struct iscsi_connection *connection,
     return NULL;
 }
 
-static void reserve_data(struct iscsi_connection *connection, struct task *task)
+static void reserve_data(struct iscsi_connection *connection, struct iscsi_task *task)
 {
     size_t *own = &connection->tasks.data_out_memory;
     size_t *total = &connection->server->data_out_memory;
@@ -50,7 +50,7 @@ static void reserve_data(struct iscsi_connection *connection, struct task *task)
     }
 }
 
-void task_release_data(struct iscsi_connection *connection, struct task *task)
+void task_release_data(struct iscsi_connection *connection, struct iscsi_task *task)
 {
     if (task->data_out) {
         connection->tasks.data_out_memory -= task->expected_length;
@@ -61,7 +61,7 @@ void task_release_data(struct iscsi_connection *connection, struct task *task)
 }
 
 /* A refused task's data is counted and let go: its status must wait for the burst to end. */
-static void store(struct task *task, const struct pdu_request *request)
+static void store(struct iscsi_task *task, const struct pdu_request *request)
 {
     if (task->data_out) {
         memcpy(task->data_out + task->received, request->data, request->data_length);
@@ -69,7 +69,7 @@ static void store(struct task *task, const struct pdu_request *request)
     task->received += request->data_length;
 }
 
-void task_begin_data(struct iscsi_connection *connection, struct task *task,
+void task_begin_data(struct iscsi_connection *connection, struct iscsi_task *task,
                      const struct pdu_request *command)
 {
     if (task->refusal.status == STATUS_GOOD) {
@@ -83,7 +83,7 @@ void task_begin_data(struct iscsi_connection *connection, struct task *task,
     }
 }
 
-void task_solicit_data(struct iscsi_connection *connection, struct task *task)
+void task_solicit_data(struct iscsi_connection *connection, struct iscsi_task *task)
 {
     uint32_t length = MIN(task->expected_length - task->received,
                           connection->parameters.value[PARAMETER_MAX_BURST]);
@@ -101,7 +101,7 @@ void task_solicit_data(struct iscsi_connection *connection, struct task *task)
                                                        .desired_length = length});
 }
 
-static bool is_next_data(const struct task *task, const struct pdu_request *request)
+static bool is_next_data(const struct iscsi_task *task, const struct pdu_request *request)
 {
     return (task->state == TASK_UNSOLICITED || task->state == TASK_SOLICITED) &&
            request->transfer_tag == task->transfer_tag && request->data_sn == task->next_data_sn &&
@@ -111,7 +111,7 @@ static bool is_next_data(const struct task *task, const struct pdu_request *requ
 
 void task_receive_data(struct iscsi_connection *connection, const struct pdu_request *request)
 {
-    struct task *task = task_find(connection, request->task_tag);
+    struct iscsi_task *task = task_find(connection, request->task_tag);
     if (!task) {
         return; /* it was on its way when its command was aborted or refused */
     }

@@ -15,7 +15,7 @@ enum {
 enum pdu_opcode {
     PDU_NOP_OUT = 0x00,
     PDU_SCSI_COMMAND = 0x01,
-    PDU_FUNCTION_REQUEST = 0x02,
+    PDU_TMF_REQUEST = 0x02,
     PDU_LOGIN_REQUEST = 0x03,
     PDU_TEXT_REQUEST = 0x04,
     PDU_DATA_OUT = 0x05,
@@ -23,7 +23,7 @@ enum pdu_opcode {
     PDU_SNACK = 0x10,
     PDU_NOP_IN = 0x20,
     PDU_SCSI_RESPONSE = 0x21,
-    PDU_FUNCTION_RESPONSE = 0x22,
+    PDU_TMF_RESPONSE = 0x22,
     PDU_LOGIN_RESPONSE = 0x23,
     PDU_TEXT_RESPONSE = 0x24,
     PDU_DATA_IN = 0x25,

@@ -16,7 +16,7 @@ struct iscsi_credentials {
     const char *mutual_secret;
 };
 
-typedef void iscsi_target_visitor(void *list, const char *target);
+typedef void iscsi_target_callback(void *list, const char *target);
 
 /* The target keeps none of the strings that it is given beyond its current turn of the loop. */
 struct iscsi_policy {
@@ -26,6 +26,6 @@ struct iscsi_policy {
     /* Calls `visit(list, NAME)` with each lower-case target name that the peer may discover and log
      * in to. Repeats are harmless. A target whose libraries are all disabled belongs in the list,
      * so that its hosts stay logged in. */
-    void (*targets)(void *context, const struct iscsi_peer *peer, iscsi_target_visitor *visit,
+    void (*targets)(void *context, const struct iscsi_peer *peer, iscsi_target_callback *visit,
                     void *list);
 };

@@ -2,7 +2,7 @@
 #include "handlers/iscsi/core/task.h"
 
 /* RFC 7143 11.4.5. */
-static void add_status(struct pdu_response *response, const struct task *task,
+static void add_status(struct pdu_response *response, const struct iscsi_task *task,
                        const struct nexus_completion *completion)
 {
     uint32_t moved = task->writes ? completion->data_out_taken : completion->data_in_length;
@@ -17,7 +17,7 @@ static void add_status(struct pdu_response *response, const struct task *task,
 }
 
 /* Returns the count of PDUs. */
-static uint32_t send_data(struct iscsi_connection *connection, const struct task *task,
+static uint32_t send_data(struct iscsi_connection *connection, const struct iscsi_task *task,
                           const struct nexus_completion *completion, bool with_status)
 {
     uint32_t segment = connection->parameters.value[PARAMETER_HOST_SEGMENT];
@@ -45,7 +45,7 @@ static uint32_t send_data(struct iscsi_connection *connection, const struct task
     return count;
 }
 
-void task_respond(struct iscsi_connection *connection, const struct task *task,
+void task_respond(struct iscsi_connection *connection, const struct iscsi_task *task,
                   const struct nexus_completion *completion)
 {
     bool status_with_data = completion->status == STATUS_GOOD && completion->sense_length == 0 &&
@@ -72,7 +72,7 @@ void task_respond(struct iscsi_connection *connection, const struct task *task,
     connection_send(connection, &response);
 }
 
-void task_respond_with_refusal(struct iscsi_connection *connection, const struct task *task)
+void task_respond_with_refusal(struct iscsi_connection *connection, const struct iscsi_task *task)
 {
     uint8_t bytes[SENSE_FIXED_SIZE];
     struct writer sense = writer_of(bytes, sizeof bytes);

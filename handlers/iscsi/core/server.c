@@ -13,11 +13,11 @@ struct iscsi_server *iscsi_server_new(const struct iscsi_server_setup *setup)
     struct iscsi_server *server = alloc_zeroed(1, sizeof *server);
     server->setup = *setup;
     list_init(&server->sessions);
-    list_init(&server->visitors);
+    list_init(&server->sessionless);
     list_init(&server->ready);
-    server->visitor_limit = MIN(setup->connection_limit / 3, (size_t)ISCSI_VISITOR_LIMIT);
+    server->sessionless_limit = MIN(setup->connection_limit / 3, (size_t)ISCSI_SESSIONLESS_LIMIT);
     server->session_limit =
-        MIN(setup->connection_limit - server->visitor_limit, (size_t)ISCSI_SESSION_LIMIT);
+        MIN(setup->connection_limit - server->sessionless_limit, (size_t)ISCSI_SESSION_LIMIT);
     server->deadline = TIME_NEVER;
     return server;
 }
@@ -51,7 +51,7 @@ void iscsi_server_tick(struct iscsi_server *server)
     LIST_EACH (connection, &server->sessions, struct iscsi_connection, link) {
         timeouts_check(connection, now);
     }
-    LIST_EACH (connection, &server->visitors, struct iscsi_connection, link) {
+    LIST_EACH (connection, &server->sessionless, struct iscsi_connection, link) {
         timeouts_check(connection, now);
     }
 }
@@ -83,7 +83,7 @@ static void recheck(struct list *connections)
 void iscsi_server_recheck(struct iscsi_server *server)
 {
     recheck(&server->sessions);
-    recheck(&server->visitors);
+    recheck(&server->sessionless);
 }
 
 void iscsi_server_close_all(struct iscsi_server *server, bool now)
@@ -94,7 +94,7 @@ void iscsi_server_close_all(struct iscsi_server *server, bool now)
     LIST_EACH (connection, &server->sessions, struct iscsi_connection, link) {
         connection_catch_up(connection);
     }
-    LIST_EACH (connection, &server->visitors, struct iscsi_connection, link) {
+    LIST_EACH (connection, &server->sessionless, struct iscsi_connection, link) {
         (now ? connection_drop : connection_close)(connection);
     }
 }
@@ -115,7 +115,7 @@ void server_limit_output(struct iscsi_server *server)
 {
     while (server->output_memory > ISCSI_TOTAL_OUTPUT_LIMIT) {
         struct iscsi_connection *stalled =
-            longest_stalled(&server->sessions, longest_stalled(&server->visitors, NULL));
+            longest_stalled(&server->sessions, longest_stalled(&server->sessionless, NULL));
         if (!stalled) {
             return;
         }
@@ -131,12 +131,13 @@ static bool same_host(const char *a, const char *b)
     return strncmp(a, b, through_colon) == 0;
 }
 
-/* Counts the visitors from the host of `address`, or from anywhere if it is NULL. */
-static size_t count_visitors(struct iscsi_server *server, const char *address,
-                             struct iscsi_connection **oldest)
+/* Counts the connections with no session from the host of `address`, or from anywhere if it is
+ * NULL. */
+static size_t count_sessionless(struct iscsi_server *server, const char *address,
+                                struct iscsi_connection **oldest)
 {
     size_t count = 0;
-    LIST_EACH (connection, &server->visitors, struct iscsi_connection, link) {
+    LIST_EACH (connection, &server->sessionless, struct iscsi_connection, link) {
         if (connection->state != CONNECTION_CLOSED &&
             (!address || same_host(address, connection->address)) && count++ == 0) {
             *oldest = connection;
@@ -154,7 +155,7 @@ static void evict(struct iscsi_connection *connection)
 bool iscsi_server_evict(struct iscsi_server *server)
 {
     struct iscsi_connection *oldest = NULL;
-    count_visitors(server, NULL, &oldest);
+    count_sessionless(server, NULL, &oldest);
     if (oldest) {
         evict(oldest);
     }
@@ -164,11 +165,11 @@ bool iscsi_server_evict(struct iscsi_server *server)
 void server_make_room(struct iscsi_server *server, const char *address)
 {
     struct iscsi_connection *oldest = NULL;
-    if (count_visitors(server, NULL, &oldest) < server->visitor_limit) {
+    if (count_sessionless(server, NULL, &oldest) < server->sessionless_limit) {
         return;
     }
     /* A flood from one address then displaces only itself, however slow another host's login. */
-    if (count_visitors(server, address, &oldest) >= ISCSI_VISITOR_SHARE) {
+    if (count_sessionless(server, address, &oldest) >= ISCSI_SESSIONLESS_SHARE) {
         evict(oldest);
     } else {
         iscsi_server_evict(server);

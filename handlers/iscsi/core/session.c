@@ -21,7 +21,7 @@ enum logout_response {
 static const struct nexus_events events = {
     .completed = task_completed,
     .aborted = task_aborted,
-    .function_done = task_function_done,
+    .function_done = task_tmf_done,
 };
 
 /* The session of the same initiator port with the same target, or NULL. */
@@ -75,12 +75,12 @@ static void reinstate(struct iscsi_connection *connection, struct iscsi_connecti
              twin->address, connection->address);
     keys_inherit(&connection->parameters, &twin->parameters);
     if (connection_is_open(twin) && connection->first_stat_sn == twin->stat_sn &&
-        twin->tasks.task_count + twin->tasks.function_count == 0) {
+        twin->tasks.task_count + twin->tasks.tmf_count == 0) {
         connection->nexus = twin->nexus;
         twin->nexus = NULL;
         nexus_set_context(connection->nexus, connection);
         list_remove(&twin->link);
-        list_append(&twin->server->visitors, &twin->link);
+        list_append(&twin->server->sessionless, &twin->link);
     }
     connection_drop(twin);
     session_end(twin);
@@ -152,7 +152,7 @@ void session_end(struct iscsi_connection *connection)
     connection->nexus = NULL;
     task_set_clear(connection);
     list_remove(&connection->link);
-    list_append(&connection->server->visitors, &connection->link);
+    list_append(&connection->server->sessionless, &connection->link);
 }
 
 static void send_unasked_nop(struct iscsi_connection *connection, uint32_t transfer_tag)
@@ -230,7 +230,7 @@ static void in_order(struct iscsi_connection *connection, const struct pdu_reque
 void session_receive(struct iscsi_connection *connection, const struct pdu_request *request)
 {
     bool needs_nexus = request->opcode == PDU_SCSI_COMMAND || request->opcode == PDU_DATA_OUT ||
-                       request->opcode == PDU_FUNCTION_REQUEST;
+                       request->opcode == PDU_TMF_REQUEST;
     if (needs_nexus && !connection->nexus) {
         connection_fail(connection, request, REJECT_PROTOCOL_ERROR, "SCSI in a discovery session");
         return;
@@ -242,8 +242,8 @@ void session_receive(struct iscsi_connection *connection, const struct pdu_reque
     case PDU_DATA_OUT:
         task_receive_data(connection, request);
         break;
-    case PDU_FUNCTION_REQUEST:
-        in_order(connection, request, task_receive_function);
+    case PDU_TMF_REQUEST:
+        in_order(connection, request, task_receive_tmf);
         break;
     case PDU_NOP_OUT:
         /* Without a tag it answers our ping, and has done its work by arriving. */

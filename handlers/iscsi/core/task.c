@@ -9,11 +9,11 @@ void task_set_init(struct task_set *tasks)
 {
     list_init(&tasks->waiting);
     list_init(&tasks->submitted);
-    list_init(&tasks->functions);
+    list_init(&tasks->tmfs);
     tasks->data_deadline = TIME_NEVER;
 }
 
-void task_free(struct iscsi_connection *connection, struct task *task)
+void task_free(struct iscsi_connection *connection, struct iscsi_task *task)
 {
     if (connection->tasks.waiting.next == &task->link) {
         connection->tasks.data_deadline = TIME_NEVER;
@@ -26,18 +26,18 @@ void task_free(struct iscsi_connection *connection, struct task *task)
 
 void task_set_clear(struct iscsi_connection *connection)
 {
-    LIST_EACH (task, &connection->tasks.waiting, struct task, link) {
+    LIST_EACH (task, &connection->tasks.waiting, struct iscsi_task, link) {
         task_free(connection, task);
     }
-    LIST_EACH (task, &connection->tasks.submitted, struct task, link) {
+    LIST_EACH (task, &connection->tasks.submitted, struct iscsi_task, link) {
         task_free(connection, task);
     }
-    task_functions_clear(connection);
+    task_tmfs_clear(connection);
 }
 
-static struct task *find_in(const struct list *tasks, uint32_t tag)
+static struct iscsi_task *find_in(const struct list *tasks, uint32_t tag)
 {
-    LIST_EACH (task, tasks, struct task, link) {
+    LIST_EACH (task, tasks, struct iscsi_task, link) {
         if (task->tag == tag) {
             return task;
         }
@@ -45,14 +45,15 @@ static struct task *find_in(const struct list *tasks, uint32_t tag)
     return NULL;
 }
 
-struct task *task_find(const struct iscsi_connection *connection, uint32_t tag)
+struct iscsi_task *task_find(const struct iscsi_connection *connection, uint32_t tag)
 {
-    struct task *task = find_in(&connection->tasks.waiting, tag);
+    struct iscsi_task *task = find_in(&connection->tasks.waiting, tag);
     return task ? task : find_in(&connection->tasks.submitted, tag);
 }
 
 /* The task may be gone when this returns. */
-static void submit(struct iscsi_connection *connection, struct task *task, const uint8_t *data_out)
+static void submit(struct iscsi_connection *connection, struct iscsi_task *task,
+                   const uint8_t *data_out)
 {
     struct nexus_command command = {
         .tag = task,
@@ -68,14 +69,15 @@ static void submit(struct iscsi_connection *connection, struct task *task, const
     list_append(&connection->tasks.submitted, &task->link);
 
     /* The data must last through the call, which the task may not. */
-    struct task holder = {.data_out = task->data_out, .expected_length = task->expected_length};
+    struct iscsi_task holder = {.data_out = task->data_out,
+                                .expected_length = task->expected_length};
     task->data_out = NULL;
     nexus_submit(connection->nexus, &command);
     task_release_data(connection, &holder);
 }
 
 /* Takes the first waiting task one step on. False if it has to wait. */
-static bool advance(struct iscsi_connection *connection, struct task *task)
+static bool advance(struct iscsi_connection *connection, struct iscsi_task *task)
 {
     struct task_set *tasks = &connection->tasks;
     if (task_is_held(connection, task)) {
@@ -104,13 +106,13 @@ void task_queue_advance(struct iscsi_connection *connection)
 {
     struct list *waiting = &connection->tasks.waiting;
     while (!list_is_empty(waiting) && connection->state == CONNECTION_SESSION &&
-           advance(connection, CONTAINER_OF(waiting->next, struct task, link))) {
+           advance(connection, CONTAINER_OF(waiting->next, struct iscsi_task, link))) {
     }
 }
 
-static struct task task_of(const struct pdu_request *request)
+static struct iscsi_task task_of(const struct pdu_request *request)
 {
-    struct task task = {
+    struct iscsi_task task = {
         .state = TASK_WAITING,
         .tag = request->task_tag,
         .lun = request->lun,
@@ -140,14 +142,14 @@ void task_receive_command(struct iscsi_connection *connection, const struct pdu_
         connection_fail(connection, request, REJECT_TASK_IN_PROGRESS, "a task tag that is in use");
         return;
     }
-    struct task arrived = task_of(request);
+    struct iscsi_task arrived = task_of(request);
     if (tasks->task_count == ISCSI_TASK_LIMIT) {
         arrived.refusal = (struct scsi_outcome){.status = STATUS_TASK_SET_FULL};
         task_respond_with_refusal(connection, &arrived);
         return;
     }
 
-    struct task *task = alloc_copy(&arrived, sizeof arrived);
+    struct iscsi_task *task = alloc_copy(&arrived, sizeof arrived);
     task->arrival = tasks->arrivals++;
     tasks->task_count++;
     bool is_first = list_is_empty(&tasks->waiting);

@@ -13,7 +13,7 @@ enum task_state {
     TASK_SUBMITTED,
 };
 
-struct task {
+struct iscsi_task {
     struct list link;
     enum task_state state;
     uint64_t arrival;
@@ -38,8 +38,8 @@ struct task {
 /* task.c: from arrival to the gateway. */
 void task_set_init(struct task_set *tasks);
 void task_set_clear(struct iscsi_connection *connection);
-struct task *task_find(const struct iscsi_connection *connection, uint32_t tag);
-void task_free(struct iscsi_connection *connection, struct task *task);
+struct iscsi_task *task_find(const struct iscsi_connection *connection, uint32_t tag);
+void task_free(struct iscsi_connection *connection, struct iscsi_task *task);
 void task_receive_command(struct iscsi_connection *connection, const struct pdu_request *request);
 /* Submits each task whose turn has come. Not from inside an event of the gateway. */
 void task_queue_advance(struct iscsi_connection *connection);
@@ -51,20 +51,20 @@ void task_aborted(void *context, void *tag);
 const char *task_data_fault(const struct iscsi_connection *connection,
                             const struct pdu_request *command);
 /* Sets memory aside for the task's data, or else refuses the task; then takes immediate data. */
-void task_begin_data(struct iscsi_connection *connection, struct task *task,
+void task_begin_data(struct iscsi_connection *connection, struct iscsi_task *task,
                      const struct pdu_request *command);
-void task_release_data(struct iscsi_connection *connection, struct task *task);
-void task_solicit_data(struct iscsi_connection *connection, struct task *task);
+void task_release_data(struct iscsi_connection *connection, struct iscsi_task *task);
+void task_solicit_data(struct iscsi_connection *connection, struct iscsi_task *task);
 void task_receive_data(struct iscsi_connection *connection, const struct pdu_request *request);
 
 /* response.c: data-in, status and residual. */
-void task_respond(struct iscsi_connection *connection, const struct task *task,
+void task_respond(struct iscsi_connection *connection, const struct iscsi_task *task,
                   const struct nexus_completion *completion);
-void task_respond_with_refusal(struct iscsi_connection *connection, const struct task *task);
+void task_respond_with_refusal(struct iscsi_connection *connection, const struct iscsi_task *task);
 
 /* task_management.c */
-void task_receive_function(struct iscsi_connection *connection, const struct pdu_request *request);
-void task_function_done(void *context, void *tag, enum scsi_tmf_response response);
-/* Whether a function that is still open will abort this waiting task if it succeeds. */
-bool task_is_held(const struct iscsi_connection *connection, const struct task *task);
-void task_functions_clear(struct iscsi_connection *connection);
+void task_receive_tmf(struct iscsi_connection *connection, const struct pdu_request *request);
+void task_tmf_done(void *context, void *tag, enum scsi_tmf_response response);
+/* Whether a TMF that is still open will abort this waiting task if it succeeds. */
+bool task_is_held(const struct iscsi_connection *connection, const struct iscsi_task *task);
+void task_tmfs_clear(struct iscsi_connection *connection);

@@ -1,4 +1,4 @@
-/* Task management (RFC 7143 11.5 and 11.6, RFC 7144 6). The gateway carries each function out; this
+/* Task management (RFC 7143 11.5 and 11.6, RFC 7144 6). The gateway carries each TMF out; this
  * file applies it to the commands that the gateway has not yet seen. */
 #include "base/alloc.h"
 #include "handlers/iscsi/core/connection.h"
@@ -6,18 +6,18 @@
 
 #include <stdlib.h>
 
-enum function_code {
-    FUNCTION_ABORT_TASK = 1,
-    FUNCTION_ABORT_TASK_SET = 2,
-    FUNCTION_CLEAR_ACA = 3,
-    FUNCTION_CLEAR_TASK_SET = 4,
-    FUNCTION_LOGICAL_UNIT_RESET = 5,
-    FUNCTION_TARGET_WARM_RESET = 6,
-    FUNCTION_TASK_REASSIGN = 8,
-    FUNCTION_QUERY_TASK = 9,
+enum tmf_code {
+    PDU_TMF_ABORT_TASK = 1,
+    PDU_TMF_ABORT_TASK_SET = 2,
+    PDU_TMF_CLEAR_ACA = 3,
+    PDU_TMF_CLEAR_TASK_SET = 4,
+    PDU_TMF_LOGICAL_UNIT_RESET = 5,
+    PDU_TMF_TARGET_WARM_RESET = 6,
+    PDU_TMF_TASK_REASSIGN = 8,
+    PDU_TMF_QUERY_TASK = 9,
 };
 
-enum function_response {
+enum tmf_response {
     RESPONSE_COMPLETE = 0,
     RESPONSE_NO_SUCH_TASK = 1,
     RESPONSE_NO_SUCH_LUN = 2,
@@ -27,8 +27,8 @@ enum function_response {
     RESPONSE_REJECTED = 255,
 };
 
-/* A function that is in the gateway. */
-struct function {
+/* A TMF that is in the gateway. */
+struct iscsi_tmf {
     struct list link;
     uint64_t arrival;
     uint32_t tag;
@@ -36,10 +36,9 @@ struct function {
     uint16_t lun;
 };
 
-static void respond(struct iscsi_connection *connection, uint32_t tag,
-                    enum function_response response)
+static void respond(struct iscsi_connection *connection, uint32_t tag, enum tmf_response response)
 {
-    connection_send(connection, &(struct pdu_response){.opcode = PDU_FUNCTION_RESPONSE,
+    connection_send(connection, &(struct pdu_response){.opcode = PDU_TMF_RESPONSE,
                                                        .flags = PDU_FINAL,
                                                        .response = (uint8_t)response,
                                                        .task_tag = tag});
@@ -51,61 +50,61 @@ static bool aborts_task_set(enum scsi_tmf kind)
            kind == TMF_LOGICAL_UNIT_RESET || kind == TMF_TARGET_RESET;
 }
 
-static bool covers(const struct function *function, const struct task *task)
+static bool covers(const struct iscsi_tmf *tmf, const struct iscsi_task *task)
 {
-    return aborts_task_set(function->kind) && task->arrival < function->arrival &&
-           (function->kind == TMF_TARGET_RESET || function->lun == pdu_lun_number(task->lun));
+    return aborts_task_set(tmf->kind) && task->arrival < tmf->arrival &&
+           (tmf->kind == TMF_TARGET_RESET || tmf->lun == pdu_lun_number(task->lun));
 }
 
-bool task_is_held(const struct iscsi_connection *connection, const struct task *task)
+bool task_is_held(const struct iscsi_connection *connection, const struct iscsi_task *task)
 {
-    LIST_EACH (function, &connection->tasks.functions, struct function, link) {
-        if (covers(function, task)) {
+    LIST_EACH (tmf, &connection->tasks.tmfs, struct iscsi_tmf, link) {
+        if (covers(tmf, task)) {
             return true;
         }
     }
     return false;
 }
 
-static void function_free(struct iscsi_connection *connection, struct function *function)
+static void tmf_free(struct iscsi_connection *connection, struct iscsi_tmf *tmf)
 {
-    list_remove(&function->link);
-    connection->tasks.function_count--;
-    free(function);
+    list_remove(&tmf->link);
+    connection->tasks.tmf_count--;
+    free(tmf);
 }
 
-void task_functions_clear(struct iscsi_connection *connection)
+void task_tmfs_clear(struct iscsi_connection *connection)
 {
-    LIST_EACH (function, &connection->tasks.functions, struct function, link) {
-        function_free(connection, function);
+    LIST_EACH (tmf, &connection->tasks.tmfs, struct iscsi_tmf, link) {
+        tmf_free(connection, tmf);
     }
 }
 
-void task_function_done(void *context, void *tag, enum scsi_tmf_response response)
+void task_tmf_done(void *context, void *tag, enum scsi_tmf_response response)
 {
-    static const enum function_response responses[] = {
+    static const enum tmf_response responses[] = {
         [TMF_COMPLETE] = RESPONSE_COMPLETE,           [TMF_SUCCEEDED] = RESPONSE_SUCCEEDED,
         [TMF_NOT_SUPPORTED] = RESPONSE_NOT_SUPPORTED, [TMF_REJECTED] = RESPONSE_REJECTED,
         [TMF_NO_SUCH_LUN] = RESPONSE_NO_SUCH_LUN,
     };
     struct iscsi_connection *connection = context;
-    struct function *function = tag;
+    struct iscsi_tmf *tmf = tag;
     /* The response does not wait for open R2Ts to be answered, as 4.2.3.3 would have it: open-iscsi
      * by default stops sending data for the tasks that it is aborting. */
-    LIST_EACH (task, &connection->tasks.waiting, struct task, link) {
-        if (response == TMF_COMPLETE && covers(function, task)) {
+    LIST_EACH (task, &connection->tasks.waiting, struct iscsi_task, link) {
+        if (response == TMF_COMPLETE && covers(tmf, task)) {
             task_free(connection, task);
         }
     }
-    respond(connection, function->tag, responses[response]);
-    function_free(connection, function);
+    respond(connection, tmf->tag, responses[response]);
+    tmf_free(connection, tmf);
 }
 
 static void forward(struct iscsi_connection *connection, const struct pdu_request *request,
-                    enum scsi_tmf kind, struct task *subject)
+                    enum scsi_tmf kind, struct iscsi_task *subject)
 {
     struct task_set *tasks = &connection->tasks;
-    if (tasks->function_count == ISCSI_FUNCTION_LIMIT) {
+    if (tasks->tmf_count == ISCSI_TMF_LIMIT) {
         respond(connection, request->task_tag, RESPONSE_REJECTED);
         return;
     }
@@ -113,28 +112,28 @@ static void forward(struct iscsi_connection *connection, const struct pdu_reques
     while (aborts_task_set(kind) &&
            command_window_skip(connection, connection->exp_cmd_sn, request->cmd_sn)) {
     }
-    struct function *function = alloc_zeroed(1, sizeof *function);
-    function->arrival = tasks->arrivals++;
-    function->tag = request->task_tag;
-    function->kind = kind;
-    function->lun = pdu_lun_number(request->lun);
-    list_append(&tasks->functions, &function->link);
-    tasks->function_count++;
+    struct iscsi_tmf *tmf = alloc_zeroed(1, sizeof *tmf);
+    tmf->arrival = tasks->arrivals++;
+    tmf->tag = request->task_tag;
+    tmf->kind = kind;
+    tmf->lun = pdu_lun_number(request->lun);
+    list_append(&tasks->tmfs, &tmf->link);
+    tasks->tmf_count++;
     nexus_manage(connection->nexus,
                  &(struct nexus_function){
-                     .tag = function, .function = kind, .lun = function->lun, .subject = subject});
+                     .tag = tmf, .function = kind, .lun = tmf->lun, .subject = subject});
 }
 
-static struct task *find_subject(const struct iscsi_connection *connection,
-                                 const struct pdu_request *request)
+static struct iscsi_task *find_subject(const struct iscsi_connection *connection,
+                                       const struct pdu_request *request)
 {
-    struct task *task = task_find(connection, request->referenced_tag);
+    struct iscsi_task *task = task_find(connection, request->referenced_tag);
     return task && pdu_lun_number(task->lun) == pdu_lun_number(request->lun) ? task : NULL;
 }
 
 static void abort_task(struct iscsi_connection *connection, const struct pdu_request *request)
 {
-    struct task *task = find_subject(connection, request);
+    struct iscsi_task *task = find_subject(connection, request);
     if (!task) {
         bool unsent = command_window_skip(connection, request->referenced_cmd_sn, request->cmd_sn);
         respond(connection, request->task_tag, unsent ? RESPONSE_COMPLETE : RESPONSE_NO_SUCH_TASK);
@@ -148,7 +147,7 @@ static void abort_task(struct iscsi_connection *connection, const struct pdu_req
 
 static void query_task(struct iscsi_connection *connection, const struct pdu_request *request)
 {
-    struct task *task = find_subject(connection, request);
+    struct iscsi_task *task = find_subject(connection, request);
     if (task && task->state == TASK_SUBMITTED) {
         forward(connection, request, TMF_QUERY_TASK, task);
     } else {
@@ -156,31 +155,31 @@ static void query_task(struct iscsi_connection *connection, const struct pdu_req
     }
 }
 
-void task_receive_function(struct iscsi_connection *connection, const struct pdu_request *request)
+void task_receive_tmf(struct iscsi_connection *connection, const struct pdu_request *request)
 {
     switch (request->flags & PDU_CODE_MASK) {
-    case FUNCTION_ABORT_TASK:
+    case PDU_TMF_ABORT_TASK:
         abort_task(connection, request);
         break;
-    case FUNCTION_QUERY_TASK:
+    case PDU_TMF_QUERY_TASK:
         query_task(connection, request);
         break;
-    case FUNCTION_ABORT_TASK_SET:
+    case PDU_TMF_ABORT_TASK_SET:
         forward(connection, request, TMF_ABORT_TASK_SET, NULL);
         break;
-    case FUNCTION_CLEAR_ACA:
+    case PDU_TMF_CLEAR_ACA:
         forward(connection, request, TMF_CLEAR_ACA, NULL);
         break;
-    case FUNCTION_CLEAR_TASK_SET:
+    case PDU_TMF_CLEAR_TASK_SET:
         forward(connection, request, TMF_CLEAR_TASK_SET, NULL);
         break;
-    case FUNCTION_LOGICAL_UNIT_RESET:
+    case PDU_TMF_LOGICAL_UNIT_RESET:
         forward(connection, request, TMF_LOGICAL_UNIT_RESET, NULL);
         break;
-    case FUNCTION_TARGET_WARM_RESET:
+    case PDU_TMF_TARGET_WARM_RESET:
         forward(connection, request, TMF_TARGET_RESET, NULL);
         break;
-    case FUNCTION_TASK_REASSIGN:
+    case PDU_TMF_TASK_REASSIGN:
         respond(connection, request->task_tag, RESPONSE_NO_REASSIGNMENT);
         break;
     default:

@@ -165,15 +165,15 @@ static void abort_command(struct relay *relay, uint16_t id)
 }
 
 /* The aborts follow even a reset, because the gateway may refuse one that LIO has accepted. */
-static void on_function(void *context, const struct ring_function *function)
+static void on_tmf(void *context, const struct ring_tmf *tmf)
 {
     struct relay *relay = context;
-    if (function->known && prepare_request(relay)) {
-        channel_send(&relay->channel, &(struct handler_message){.type = HANDLER_FUNCTION,
-                                                                .function = function->function});
+    if (tmf->known && prepare_request(relay)) {
+        channel_send(&relay->channel,
+                     &(struct handler_message){.type = HANDLER_TMF, .function = tmf->function});
     }
-    for (size_t i = 0; i < function->aborted_count; i++) {
-        abort_command(relay, function->aborted_ids[i]);
+    for (size_t i = 0; i < tmf->aborted_count; i++) {
+        abort_command(relay, tmf->aborted_ids[i]);
     }
 }
 
@@ -225,7 +225,7 @@ static void exchange(struct relay *relay)
 
 bool relay_step(struct relay *relay)
 {
-    static const struct ring_handlers handlers = {.command = on_command, .function = on_function};
+    static const struct ring_handlers handlers = {.command = on_command, .tmf = on_tmf};
     /* First notice a daemon that has gone, so that new commands are not taken for its last. */
     exchange(relay);
     bool usable = ring_take(&relay->ring, &handlers, relay);

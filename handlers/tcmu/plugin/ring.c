@@ -109,32 +109,32 @@ static bool read_command(const struct ring *ring, const struct tcmu_cmd_entry *e
     return true;
 }
 
-static bool function_of(uint8_t type, enum scsi_tmf *function)
+static bool tmf_of(uint8_t type, enum scsi_tmf *tmf)
 {
     switch (type) {
     case TCMU_TMR_ABORT_TASK_SET:
-        *function = TMF_ABORT_TASK_SET;
+        *tmf = TMF_ABORT_TASK_SET;
         return true;
     case TCMU_TMR_CLEAR_ACA:
-        *function = TMF_CLEAR_ACA;
+        *tmf = TMF_CLEAR_ACA;
         return true;
     case TCMU_TMR_CLEAR_TASK_SET:
-        *function = TMF_CLEAR_TASK_SET;
+        *tmf = TMF_CLEAR_TASK_SET;
         return true;
     case TCMU_TMR_LUN_RESET:
-        *function = TMF_LOGICAL_UNIT_RESET;
+        *tmf = TMF_LOGICAL_UNIT_RESET;
         return true;
     case TCMU_TMR_TARGET_WARM_RESET:
     case TCMU_TMR_TARGET_COLD_RESET:
-        *function = TMF_TARGET_RESET;
+        *tmf = TMF_TARGET_RESET;
         return true;
     default: /* ABORT TASK among them, which its list of commands says all about */
         return false;
     }
 }
 
-static bool take_function(const struct tcmu_tmr_entry *entry, size_t length,
-                          const struct ring_handlers *handlers, void *context)
+static bool take_tmf(const struct tcmu_tmr_entry *entry, size_t length,
+                     const struct ring_handlers *handlers, void *context)
 {
     if (length < sizeof *entry ||
         !within(length, sizeof *entry, (uint64_t)entry->cmd_cnt * sizeof(uint16_t))) {
@@ -142,9 +142,9 @@ static bool take_function(const struct tcmu_tmr_entry *entry, size_t length,
     }
     /* Copied, since completing a command may hand this entry back to the kernel. */
     uint16_t *ids = alloc_copy(entry + 1, entry->cmd_cnt * sizeof *ids);
-    struct ring_function function = {.aborted_ids = ids, .aborted_count = entry->cmd_cnt};
-    function.known = function_of(entry->tmr_type, &function.function);
-    handlers->function(context, &function);
+    struct ring_tmf tmf = {.aborted_ids = ids, .aborted_count = entry->cmd_cnt};
+    tmf.known = tmf_of(entry->tmr_type, &tmf.function);
+    handlers->tmf(context, &tmf);
     free(ids);
     return true;
 }
@@ -163,7 +163,7 @@ static bool take_entry(struct ring *ring, const struct ring_handlers *handlers, 
     case TCMU_OP_PAD:
         return true;
     case TCMU_OP_TMR:
-        return take_function(entry, length, handlers, context);
+        return take_tmf(entry, length, handlers, context);
     case TCMU_OP_CMD:
         if (!read_command(ring, entry, length, &command)) {
             return false;

@@ -24,9 +24,9 @@ struct ring_command {
     size_t buffer_size;
 };
 
-/* LIO has accepted a function, and waits until the listed commands are completed. */
-struct ring_function {
-    bool known; /* false for a function that the gateway need not hear of */
+/* LIO has accepted a TMF, and waits until the listed commands are completed. */
+struct ring_tmf {
+    bool known; /* false for a TMF that the gateway need not hear of */
     enum scsi_tmf function;
     const uint16_t *aborted_ids;
     size_t aborted_count;
@@ -43,7 +43,7 @@ struct ring_response {
 /* Each command must later be given to ring_complete(), once; a handler may do that at once. */
 struct ring_handlers {
     void (*command)(void *context, const struct ring_command *command);
-    void (*function)(void *context, const struct ring_function *function);
+    void (*tmf)(void *context, const struct ring_tmf *tmf);
 };
 
 /* False if the kernel lacks a feature that we need. */

@@ -97,7 +97,7 @@ static void on_data_out(void *context, struct adt_task *task, const uint8_t *dat
     touch(data, length);
 }
 
-static void on_function(void *context, struct adt_task *task, const struct adt_function *function)
+static void on_function(void *context, struct adt_task *task, const struct adt_tmf *function)
 {
     (void)context;
     require(!function->subject || !find_task(function->subject)->is_function);
@@ -188,10 +188,10 @@ static bool send_request(enum step step, uint8_t choice, void *tag)
             &(struct adt_command){.cdb = {choice}, .nexus_id = 1, .allocation_length = choice % 8},
             &(struct adt_transfer){filler, choice * 7U, choice % 5}, tag);
     case STEP_TASK_FUNCTION:
-        return adt_send_task_function(run.port, choice % 8,
-                                      choice & 0x80 ? TMF_QUERY_TASK : TMF_ABORT_TASK, tag);
+        return adt_send_task_tmf(run.port, choice % 8,
+                                 choice & 0x80 ? TMF_QUERY_TASK : TMF_ABORT_TASK, tag);
     case STEP_UNIT_FUNCTION:
-        return adt_send_unit_function(run.port, 0, 1, choice % 7, tag);
+        return adt_send_unit_tmf(run.port, 0, 1, choice % 7, tag);
     default:
         if (choice % 3 == 0) {
             return adt_send_bridging_login(run.port, &(struct adt_bridging_login){.nexus_id = 1},
@@ -216,7 +216,7 @@ static void serve(uint8_t choice)
     if (!task) {
         adt_port_pause(run.port, choice % 2);
     } else if (held->is_function) {
-        adt_task_function_done(task, choice % 5);
+        adt_task_tmf_done(task, choice % 5);
     } else if (choice % 8 < 6) {
         adt_task_complete(
             task, &(struct adt_completion){.data_in = filler, .data_in_length = choice * 7U});
@@ -250,7 +250,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         .done = on_done,
         .command = on_command,
         .data_out = on_data_out,
-        .function = on_function,
+        .tmf = on_function,
         .terminated = on_terminated,
         .bridging_login = on_bridging_login,
         .aer = on_aer,

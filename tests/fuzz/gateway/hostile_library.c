@@ -75,7 +75,7 @@ static void on_command(void *context, struct adt_task *task, const struct adt_co
     buffer_free(&data);
 }
 
-static void on_function(void *context, struct adt_task *task, const struct adt_function *function)
+static void on_function(void *context, struct adt_task *task, const struct adt_tmf *function)
 {
     struct hostile_library *library = context;
     uint8_t response = read_u8(&library->lies);
@@ -85,7 +85,7 @@ static void on_function(void *context, struct adt_task *task, const struct adt_f
     if (function->subject && response == TMF_COMPLETE) {
         adt_task_terminate(function->subject);
     }
-    adt_task_function_done(task, response);
+    adt_task_tmf_done(task, response);
 }
 
 static bool on_logout(void *context, uint8_t nexus_id)
@@ -103,7 +103,7 @@ static bool on_login(void *context, const struct adt_bridging_login *login)
 void hostile_library_start(struct hostile_library *library)
 {
     static const struct adt_events events = {.command = on_command,
-                                             .function = on_function,
+                                             .tmf = on_function,
                                              .bridging_login = on_login,
                                              .bridging_logout = on_logout};
     world_start_library(library->world);

@@ -103,7 +103,7 @@ void arrivals_data_out(struct model *model, const uint8_t *cdb, const uint8_t *d
     }
 }
 
-void arrivals_function_done(struct model *model, const struct adt_function *function)
+void arrivals_function_done(struct model *model, const struct adt_tmf *function)
 {
     enum scsi_tmf tmf = function->function;
     STORY(model->world->now, "library: does %s for id %u", scsi_tmf_name(tmf), function->nexus_id);

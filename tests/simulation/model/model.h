@@ -196,7 +196,7 @@ void functions_done(struct model *model, struct function *function,
 
 struct observer arrivals_observer(struct model *model);
 void arrivals_data_out(struct model *model, const uint8_t *cdb, const uint8_t *data, size_t length);
-void arrivals_function_done(struct model *model, const struct adt_function *function);
+void arrivals_function_done(struct model *model, const struct adt_tmf *function);
 void arrivals_library_reset(struct model *model);
 
 /* ---- reserving.c: hosted mode's reservations ----------------------------------------------- */

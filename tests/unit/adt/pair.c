@@ -24,11 +24,11 @@ static void on_command(void *context, struct adt_task *task, const struct adt_co
         task, &(struct adt_completion){.data_in = data, .data_in_length = pair.jobs[number].size});
 }
 
-static void on_function(void *context, struct adt_task *task, const struct adt_function *function)
+static void on_function(void *context, struct adt_task *task, const struct adt_tmf *function)
 {
     (void)context;
     (void)function;
-    adt_task_function_done(task, TMF_COMPLETE);
+    adt_task_tmf_done(task, TMF_COMPLETE);
 }
 
 static void on_done(void *context, void *tag, const struct adt_result *result)
@@ -172,7 +172,7 @@ int tear_down(void **state)
 void connect_pair(struct adt_parameters best, uint64_t latency, uint64_t seed)
 {
     static const struct adt_events gateway = {.done = on_done, .link_down = on_down};
-    static const struct adt_events library = {.command = on_command, .function = on_function};
+    static const struct adt_events library = {.command = on_command, .tmf = on_function};
     tear_down(NULL);
     pair.now = SECOND;
     pair.gateway = adt_port_new(ADT_ROLE_GATEWAY, (struct adt_parameters){0});

@@ -102,7 +102,7 @@ static void on_data_out(void *context, struct adt_task *task, const uint8_t *dat
     note_bytes("data", data, length);
 }
 
-static void on_function(void *context, struct adt_task *task, const struct adt_function *function)
+static void on_function(void *context, struct adt_task *task, const struct adt_tmf *function)
 {
     (void)context;
     script.function = task;

@@ -38,7 +38,7 @@ static void a_command_has_24_bytes(void **state)
         .allocation_length = 0x00A1A2A3};
     adt_send_command(script.port, &command, NULL, tag_of("a"));
     hear("10 9x 0102 00 00 B8010203 04050607 08090A0B 0C0D0E0F 00A1A2A3");
-    adt_send_unit_function(script.port, 0x0102, 0, TMF_LOGICAL_UNIT_RESET, tag_of("tmf"));
+    adt_send_unit_tmf(script.port, 0x0102, 0, TMF_LOGICAL_UNIT_RESET, tag_of("tmf"));
     hear("14 Ax 0102 08 00");
     say("11 Ax" GOOD);
     expect_events("a aborted; tmf complete");
@@ -50,9 +50,9 @@ static void send_abort(void)
     start(ADT_ROLE_GATEWAY, ADT_DIALECT_RATIFIED);
     send_test("a");
     hear("10 9x" COMMAND);
-    assert_true(adt_send_task_function(script.port, 1, TMF_ABORT_TASK, tag_of("tmf")));
+    assert_true(adt_send_task_tmf(script.port, 1, TMF_ABORT_TASK, tag_of("tmf")));
     hear("14 Ax 0000 01 90");
-    assert_false(adt_send_task_function(script.port, 1, TMF_ABORT_TASK, tag_of("tmf")));
+    assert_false(adt_send_task_tmf(script.port, 1, TMF_ABORT_TASK, tag_of("tmf")));
 }
 
 static void abort_task_names_its_command_from_another_exchange(void **state)
@@ -100,8 +100,8 @@ static void task_functions_take_turns_in_the_spare_id(void **state)
         send_test("a");
         hear(commands[i]);
     }
-    assert_true(adt_send_task_function(script.port, 1, TMF_QUERY_TASK, tag_of("tmf")));
-    assert_true(adt_send_task_function(script.port, 2, TMF_ABORT_TASK, tag_of("tmf")));
+    assert_true(adt_send_task_tmf(script.port, 1, TMF_QUERY_TASK, tag_of("tmf")));
+    assert_true(adt_send_task_tmf(script.port, 2, TMF_ABORT_TASK, tag_of("tmf")));
     hear("14 Fx 0000 80 90");
     get_nothing();
     say("11 Fx 08 00 0000");
@@ -120,10 +120,10 @@ static void the_library_serves_only_the_ratified_forms(void **state)
     say("14 Bx 0003 01 A0");
     expect_events("command opcode=12 lun=3 allocation=36; ABORT TASK lun=3 subject=1");
     adt_task_terminate(script.command);
-    adt_task_function_done(script.function, TMF_COMPLETE);
+    adt_task_tmf_done(script.function, TMF_COMPLETE);
     hear("11 Bx" GOOD);
     say("14 Cx 0009 08 00");
-    adt_task_function_done(script.function, TMF_NO_SUCH_LUN);
+    adt_task_tmf_done(script.function, TMF_NO_SUCH_LUN);
     hear("11 Cx 09 00 0000");
     put("07 D5 00 01 00 00 00");
     get("01 D5 48");

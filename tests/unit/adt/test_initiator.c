@@ -242,8 +242,8 @@ static void one_id_is_kept_for_task_management(void **state)
     say("11 9x" GOOD);
     assert_int_equal(script.ready_count, 1);
     assert_int_equal(send_test("b"), 7);
-    assert_true(adt_send_unit_function(script.port, 0, 0, TMF_CLEAR_ACA, tag_of("tmf")));
-    assert_false(adt_send_unit_function(script.port, 0, 0, TMF_CLEAR_ACA, tag_of("tmf")));
+    assert_true(adt_send_unit_tmf(script.port, 0, 0, TMF_CLEAR_ACA, tag_of("tmf")));
+    assert_false(adt_send_unit_tmf(script.port, 0, 0, TMF_CLEAR_ACA, tag_of("tmf")));
 }
 
 static void a_response_before_the_request_was_sent_is_ignored(void **state)

@@ -99,10 +99,9 @@ static void act_at_random(unsigned short random[3])
         submit(choice < 60 ? 0 : (uint32_t)nrand48(random) % 2500);
     } else if (choice < 170 && !recent->ended_at) {
         enum scsi_tmf function = choice % 2 ? TMF_ABORT_TASK : TMF_QUERY_TASK;
-        pair.functions_open +=
-            adt_send_task_function(pair.gateway, recent->exchange, function, NULL);
+        pair.functions_open += adt_send_task_tmf(pair.gateway, recent->exchange, function, NULL);
     } else if (choice >= 170 && choice < 176) {
-        pair.functions_open += adt_send_unit_function(pair.gateway, 0, 0, TMF_CLEAR_TASK_SET, NULL);
+        pair.functions_open += adt_send_unit_tmf(pair.gateway, 0, 0, TMF_CLEAR_TASK_SET, NULL);
     } else if (choice == 199 && nrand48(random) % 8 == 0) {
         boot(nrand48(random) % 2 ? pair.gateway : pair.library);
     }

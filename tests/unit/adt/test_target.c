@@ -136,7 +136,7 @@ static void abort_task_names_the_command_of_its_exchange(void **state)
     say("10 9x" FUNCTION("01"));
     expect_events("ABORT TASK subject=1");
     adt_task_terminate(script.command);
-    adt_task_function_done(script.function, TMF_COMPLETE);
+    adt_task_tmf_done(script.function, TMF_COMPLETE);
     hear("11 9x" GOOD);
     get_nothing();
 }
@@ -153,7 +153,7 @@ static void an_abort_stops_the_data_in_of_a_completed_command(void **state)
         start_stalled_read();
         say(cases[i][0]);
         expect_events(cases[i][1]);
-        adt_task_function_done(script.function, TMF_COMPLETE);
+        adt_task_tmf_done(script.function, TMF_COMPLETE);
         hear(cases[i][2]);
         say("12 9x 00000000 00000010");
         get_nothing();
@@ -172,7 +172,7 @@ static void each_service_response_has_its_code_and_spares_the_command(void **sta
     for (enum scsi_tmf_response response = TMF_COMPLETE; response <= TMF_NO_SUCH_LUN; response++) {
         say("10 Ax" FUNCTION("40"));
         expect_events("CLEAR ACA");
-        adt_task_function_done(script.function, response);
+        adt_task_tmf_done(script.function, response);
         hear(responses[response]);
     }
     say("12 9x 00000000 00000010");
@@ -186,7 +186,7 @@ static void a_functions_response_goes_before_its_commands(void **state)
     say("10 9x" FUNCTION("80"));
     complete(NULL, 0);
     get_nothing();
-    adt_task_function_done(script.function, TMF_COMPLETE);
+    adt_task_tmf_done(script.function, TMF_COMPLETE);
     hear("11 9x 08 00 0000");
     hear("11 9x" GOOD);
 }

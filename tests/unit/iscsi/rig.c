@@ -135,7 +135,7 @@ static bool admits(void *context, const struct iscsi_peer *peer,
     return rig.admits;
 }
 
-static void list_targets(void *context, const struct iscsi_peer *peer, iscsi_target_visitor *visit,
+static void list_targets(void *context, const struct iscsi_peer *peer, iscsi_target_callback *visit,
                          void *list)
 {
     (void)context;

@@ -169,7 +169,7 @@ static void sessions_are_limited_for_one_host_and_for_all(void **state)
     assert_int_equal(rig.nexus_count, 1024);
 }
 
-static void the_oldest_visitor_makes_way(void **state)
+static void the_oldest_connection_with_no_session_makes_way(void **state)
 {
     (void)state;
     struct wire *session = LOG_IN("");
@@ -210,7 +210,7 @@ int main(void)
         RIG_TEST(unread_answers_are_limited_for_one_host),
         RIG_TEST(unread_answers_are_limited_for_all_hosts),
         RIG_TEST(sessions_are_limited_for_one_host_and_for_all),
-        RIG_TEST(the_oldest_visitor_makes_way),
+        RIG_TEST(the_oldest_connection_with_no_session_makes_way),
         RIG_TEST(a_flood_from_one_address_displaces_only_itself),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

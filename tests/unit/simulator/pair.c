@@ -146,10 +146,9 @@ struct answer *pair_manage(enum scsi_tmf function, const struct answer *subject)
 {
     uint8_t exchange = subject ? subject->exchange : 0;
     struct answer *answer = answer_new();
-    return settled(answer, subject
-                               ? adt_send_task_function(pair.gateway, exchange, function, answer)
-                               : adt_send_unit_function(pair.gateway, pair.lun, pair.nexus_id,
-                                                        function, answer));
+    return settled(answer, subject ? adt_send_task_tmf(pair.gateway, exchange, function, answer)
+                                   : adt_send_unit_tmf(pair.gateway, pair.lun, pair.nexus_id,
+                                                       function, answer));
 }
 
 struct answer *pair_login(uint8_t nexus_id, const char *name)

@@ -56,9 +56,9 @@ static void test_a_devices_messages(void **state)
                                    .length = 1},
           BYTES(0, 0, 0, 14, 5, TAG, 2, 2, 's', 's', 'd'));
     check((struct handler_message){HANDLER_ABORT, .tag = TAG_VALUE}, BYTES(0, 0, 0, 9, 6, TAG));
-    check((struct handler_message){HANDLER_FUNCTION, .function = TMF_ABORT_TASK_SET},
+    check((struct handler_message){HANDLER_TMF, .function = TMF_ABORT_TASK_SET},
           BYTES(0, 0, 0, 2, 7, 2));
-    check((struct handler_message){HANDLER_FUNCTION, .function = TMF_LOGICAL_UNIT_RESET},
+    check((struct handler_message){HANDLER_TMF, .function = TMF_LOGICAL_UNIT_RESET},
           BYTES(0, 0, 0, 2, 7, 5));
     check((struct handler_message){HANDLER_SESSION, .session = {0x0102, {3, 4, 5, 6, 7, 8}, true}},
           BYTES(0, 0, 0, 12, 12, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 1));

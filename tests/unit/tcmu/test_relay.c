@@ -72,7 +72,7 @@ static bool note(void *context, const struct handler_message *message)
     struct buffer *out = context;
     if (message->type == HANDLER_ATTACH) {
         buffer_format(out, "attach %.*s;", (int)message->length, (const char *)message->data);
-    } else if (message->type == HANDLER_FUNCTION) {
+    } else if (message->type == HANDLER_TMF) {
         buffer_format(out, "%s;", scsi_tmf_name(message->function));
     } else if (message->type == HANDLER_SESSION) {
         buffer_format(out, "session %u %02x..%02x crowded=%d;", message->session.number,

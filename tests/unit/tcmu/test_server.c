@@ -204,8 +204,7 @@ static void test_task_management(void **state)
     send_move(2);
     expect(&bench.gateway.calls, OPEN_ISCSI SUBMIT_MOVE SUBMIT_MOVE);
     say(&bench.plug_in, (struct handler_message){HANDLER_ABORT, .tag = 1});
-    say(&bench.plug_in,
-        (struct handler_message){HANDLER_FUNCTION, .function = TMF_LOGICAL_UNIT_RESET});
+    say(&bench.plug_in, (struct handler_message){HANDLER_TMF, .function = TMF_LOGICAL_UNIT_RESET});
     say(&bench.plug_in, (struct handler_message){HANDLER_ABORT, .tag = 2});
     expect(&bench.gateway.calls, "ABORT TASK told=1;LOGICAL UNIT RESET told=1;");
     expect(&bench.plug_in.heard, "2: 02 0b0800 ;");

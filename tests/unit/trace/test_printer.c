@@ -135,8 +135,7 @@ static void version_2_of_commands_has_their_answers(void **state)
                                            .data_out_length = 2,
                                            .host = "h"};
     capture_write_command(&out, 0, 1, &select);
-    capture_write_function(&out, 1000, 2, &(struct backend_function){.function = TMF_QUERY_TASK},
-                           1);
+    capture_write_tmf(&out, 1000, 2, &(struct backend_function){.function = TMF_QUERY_TASK}, 1);
     capture_write_answer(&out, 1500, 2, &(struct backend_result){.response = TMF_REJECTED});
     capture_write_answer(&out, 2000, 1,
                          &(struct backend_result){.status = STATUS_CHECK_CONDITION,

@@ -17,18 +17,18 @@ void target_respond(struct served *served, enum adt_response_code code)
     target_reply(port, served->turn.address, ADT_RESPONSE, &out);
 }
 
-void target_receive_function(struct served *served, const struct adt_request *request)
+void target_receive_tmf(struct served *served, const struct adt_request *request)
 {
-    struct adt_task *task = &served->function;
+    struct adt_task *task = &served->tmf;
     struct adt_port *port = task->port;
     struct adt_task *command = &port->served[request->subject.exchange].command;
     target_drop(task);
-    if (!adt_function_of(request->function, &task->function) || !port->events->function) {
+    if (!adt_tmf_of(request->function, &task->function) || !port->events->tmf) {
         target_respond(served, ADT_CODE_NOT_SUPPORTED);
         return;
     }
-    bool names_task = adt_function_names_task(task->function);
-    bool may_share = names_task && !adt_dialect_rules(request->dialect)->separate_functions;
+    bool names_task = adt_tmf_names_task(task->function);
+    bool may_share = names_task && !adt_dialect_rules(request->dialect)->separate_tmfs;
     if (!may_share && served->command.state != TASK_NONE) {
         target_respond(served, ADT_CODE_INVALID_FIELD);
         return;
@@ -44,24 +44,24 @@ void target_receive_function(struct served *served, const struct adt_request *re
     task->command = request->command;
     task->subject = names_task ? command : NULL;
     task->context = NULL;
-    const struct adt_function function = {
+    const struct adt_tmf tmf = {
         .function = task->function,
         .lun = request->command.lun,
         .nexus_id = request->command.nexus_id,
         .subject = names_task && command->state != TASK_ANSWERING ? command : NULL,
     };
-    port->events->function(port->context, task, &function);
+    port->events->tmf(port->context, task, &tmf);
 }
 
-static bool aborts(const struct adt_task *function, const struct adt_task *command)
+static bool aborts(const struct adt_task *tmf, const struct adt_task *command)
 {
-    return command->order < function->order &&
-           (function->function == TMF_ABORT_TASK
-                ? command == function->subject
-                : adt_function_covers(function->function, &function->command, &command->command));
+    return command->order < tmf->order &&
+           (tmf->function == TMF_ABORT_TASK
+                ? command == tmf->subject
+                : adt_tmf_covers(tmf->function, &tmf->command, &command->command));
 }
 
-void adt_task_function_done(struct adt_task *task, enum scsi_tmf_response response)
+void adt_task_tmf_done(struct adt_task *task, enum scsi_tmf_response response)
 {
     task->state = TASK_NONE;
     for (size_t id = 0; response == TMF_COMPLETE && id < ADT_EXCHANGE_COUNT; id++) {

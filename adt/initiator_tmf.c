@@ -6,38 +6,35 @@
  * and no such doubt arises. */
 #include "adt/state.h"
 
-void function_queue(struct adt_port *port, struct exchange *exchange, enum scsi_tmf function)
+void tmf_queue(struct adt_port *port, struct exchange *exchange, enum scsi_tmf function)
 {
     exchange->function = function;
-    exchange->task_function.stage =
-        port_rules(port)->separate_functions ? REQUEST_WAITING : REQUEST_QUEUED;
+    exchange->task_tmf.stage = port_rules(port)->separate_tmfs ? REQUEST_WAITING : REQUEST_QUEUED;
     if (function == TMF_ABORT_TASK) {
         exchange->abort_tried_at = port->now;
     }
     sender_enlist(port, &exchange->turn);
 }
 
-bool adt_send_task_function(struct adt_port *port, uint8_t exchange, enum scsi_tmf function,
-                            void *tag)
+bool adt_send_task_tmf(struct adt_port *port, uint8_t exchange, enum scsi_tmf function, void *tag)
 {
-    if (port->state != LINK_UP || exchange >= ADT_EXCHANGE_COUNT ||
-        !adt_function_names_task(function)) {
+    if (port->state != LINK_UP || exchange >= ADT_EXCHANGE_COUNT || !adt_tmf_names_task(function)) {
         return false;
     }
     struct exchange *subject = &port->exchanges[exchange];
     if (subject->kind != EXCHANGE_COMMAND || !subject->request.awaited ||
-        subject->task_function.stage != REQUEST_CLOSED || subject->partner) {
+        subject->task_tmf.stage != REQUEST_CLOSED || subject->partner) {
         return false;
     }
-    subject->task_function = (struct request){.awaited = true, .tag = tag};
-    function_queue(port, subject, function);
+    subject->task_tmf = (struct exchange_request){.awaited = true, .tag = tag};
+    tmf_queue(port, subject, function);
     return true;
 }
 
-bool adt_send_unit_function(struct adt_port *port, uint16_t lun, uint8_t nexus_id,
-                            enum scsi_tmf function, void *tag)
+bool adt_send_unit_tmf(struct adt_port *port, uint16_t lun, uint8_t nexus_id,
+                       enum scsi_tmf function, void *tag)
 {
-    struct exchange *exchange = exchange_open(port, EXCHANGE_FUNCTION, ADT_REQUEST, tag);
+    struct exchange *exchange = exchange_open(port, EXCHANGE_TMF, ADT_REQUEST, tag);
     if (exchange) {
         exchange->function = function;
         exchange->command = (struct adt_command){.lun = lun, .nexus_id = nexus_id};
@@ -45,27 +42,26 @@ bool adt_send_unit_function(struct adt_port *port, uint16_t lun, uint8_t nexus_i
     return exchange != NULL;
 }
 
-void function_move_out(struct adt_port *port, struct exchange *command)
+void tmf_move_out(struct adt_port *port, struct exchange *command)
 {
-    struct exchange *own =
-        exchange_open(port, EXCHANGE_FUNCTION, ADT_REQUEST, command->task_function.tag);
+    struct exchange *own = exchange_open(port, EXCHANGE_TMF, ADT_REQUEST, command->task_tmf.tag);
     if (own) {
-        own->request.awaited = command->task_function.awaited;
+        own->request.awaited = command->task_tmf.awaited;
         own->function = command->function;
         own->command.lun = command->command.lun;
         own->partner = command;
         command->partner = own;
-        command->task_function = (struct request){0};
+        command->task_tmf = (struct exchange_request){0};
     }
 }
 
-bool function_is_aborting(const struct exchange *exchange)
+bool tmf_is_aborting(const struct exchange *exchange)
 {
-    return (exchange->task_function.stage != REQUEST_CLOSED || exchange->partner) &&
+    return (exchange->task_tmf.stage != REQUEST_CLOSED || exchange->partner) &&
            exchange->function == TMF_ABORT_TASK;
 }
 
-static struct adt_result function_result(enum scsi_tmf function, enum adt_response_code code)
+static struct adt_result tmf_result(enum scsi_tmf function, enum adt_response_code code)
 {
     struct adt_result result = result_of(ADT_ANSWERED);
     switch (code) {
@@ -91,19 +87,19 @@ static struct adt_result function_result(enum scsi_tmf function, enum adt_respon
     return result;
 }
 
-void function_end_task(struct adt_port *port, struct exchange *exchange,
-                       const struct adt_result *of_command)
+void tmf_end_task(struct adt_port *port, struct exchange *exchange,
+                  const struct adt_result *of_command)
 {
     struct adt_result result = *of_command;
-    if (function_is_aborting(exchange)) {
+    if (tmf_is_aborting(exchange)) {
         result.outcome = ADT_ABORTED;
     }
-    struct adt_result complete = function_result(exchange->function, ADT_CODE_COMPLETE);
-    exchange->must_rest |= exchange->task_function.stage == REQUEST_SENT;
+    struct adt_result complete = tmf_result(exchange->function, ADT_CODE_COMPLETE);
+    exchange->must_rest |= exchange->task_tmf.stage == REQUEST_SENT;
     exchange_end(port, exchange, &result, &complete);
 }
 
-static bool only_for_functions(enum adt_response_code code)
+static bool only_for_tmfs(enum adt_response_code code)
 {
     return code == ADT_CODE_NOT_SUPPORTED || code == ADT_CODE_FUNCTION_FAILED ||
            code == ADT_CODE_FUNCTION_SUCCEEDED;
@@ -114,47 +110,46 @@ static bool only_for_commands(const struct adt_response *response)
     return response->code == ADT_CODE_COMPLETE && response->status != STATUS_GOOD;
 }
 
-/* The function's own Response is known. Its command goes on unless the peer no longer has it. */
-static void take_function_response(struct adt_port *port, struct exchange *exchange,
-                                   enum adt_response_code code)
+/* The TMF's own Response is known. Its command goes on unless the peer no longer has it. */
+static void take_tmf_response(struct adt_port *port, struct exchange *exchange,
+                              enum adt_response_code code)
 {
-    struct adt_result result = function_result(exchange->function, code);
+    struct adt_result result = tmf_result(exchange->function, code);
     if (result.response == TMF_COMPLETE) {
         struct adt_result aborted = result_of(ADT_ABORTED);
-        function_end_task(port, exchange, &aborted);
+        tmf_end_task(port, exchange, &aborted);
     } else {
         exchange->must_rest = true;
         exchange_end(port, exchange, NULL, &result);
     }
 }
 
-/* Both have been answered. Unless the second is plainly the function's, the command gets whichever
+/* Both have been answered. Unless the second is plainly the TMF's, the command gets whichever
  * is not GOOD, so that no order of the two turns a failure into a success. */
 static void take_second_response(struct adt_port *port, struct exchange *exchange,
                                  const struct adt_response *second)
 {
     struct adt_response first = exchange->held;
     bool first_is_good = first.code == ADT_CODE_COMPLETE && !only_for_commands(&first);
-    bool use_second = first_is_good && !only_for_functions(second->code);
+    bool use_second = first_is_good && !only_for_tmfs(second->code);
     struct adt_result result = initiator_result(use_second ? second : &first);
-    function_end_task(port, exchange, &result);
+    tmf_end_task(port, exchange, &result);
 }
 
-void function_receive_in_task(struct adt_port *port, struct exchange *exchange,
-                              const struct adt_response *response)
+void tmf_receive_in_task(struct adt_port *port, struct exchange *exchange,
+                         const struct adt_response *response)
 {
     if (exchange->holding) {
         take_second_response(port, exchange, response);
-    } else if (exchange->task_function.stage != REQUEST_SENT ||
-               (response->code == ADT_CODE_COMPLETE && function_is_aborting(exchange))) {
+    } else if (exchange->task_tmf.stage != REQUEST_SENT ||
+               (response->code == ADT_CODE_COMPLETE && tmf_is_aborting(exchange))) {
         struct adt_result result = initiator_result(response);
-        if (exchange->task_function.stage == REQUEST_SENT &&
-            exchange->request.stage == REQUEST_SENT) {
+        if (exchange->task_tmf.stage == REQUEST_SENT && exchange->request.stage == REQUEST_SENT) {
             ids_note_debt(port, exchange, only_for_commands(response));
         }
-        function_end_task(port, exchange, &result);
-    } else if (only_for_functions(response->code) || exchange->request.stage == REQUEST_CLOSED) {
-        take_function_response(port, exchange, response->code);
+        tmf_end_task(port, exchange, &result);
+    } else if (only_for_tmfs(response->code) || exchange->request.stage == REQUEST_CLOSED) {
+        take_tmf_response(port, exchange, response->code);
     } else {
         exchange->holding = true;
         exchange->held = *response;
@@ -162,23 +157,23 @@ void function_receive_in_task(struct adt_port *port, struct exchange *exchange,
     }
 }
 
-void function_settle_held(struct adt_port *port, struct exchange *exchange)
+void tmf_settle_held(struct adt_port *port, struct exchange *exchange)
 {
     struct adt_response held = exchange->held;
     if (held.code == ADT_CODE_COMPLETE) {
         ids_note_debt(port, exchange, only_for_commands(&held));
     } else {
-        exchange->good_is_doubted = true;
+        exchange->good_is_ambiguous = true;
     }
     if (only_for_commands(&held)) {
         struct adt_result result = initiator_result(&held);
-        function_end_task(port, exchange, &result);
+        tmf_end_task(port, exchange, &result);
     } else {
-        take_function_response(port, exchange, held.code);
+        take_tmf_response(port, exchange, held.code);
     }
 }
 
-void function_refused(struct adt_port *port, struct exchange *exchange)
+void tmf_refused(struct adt_port *port, struct exchange *exchange)
 {
     struct adt_response held = exchange->held;
     struct adt_result of_command = initiator_result(&held);
@@ -186,14 +181,14 @@ void function_refused(struct adt_port *port, struct exchange *exchange)
     exchange_end(port, exchange, exchange->holding ? &of_command : NULL, &failed);
 }
 
-static void end_covered_commands(struct adt_port *port, const struct exchange *function)
+static void end_covered_commands(struct adt_port *port, const struct exchange *tmf)
 {
     struct adt_result aborted = result_of(ADT_ABORTED);
     for (size_t id = 0; id < ADT_EXCHANGE_COUNT; id++) {
         struct exchange *exchange = &port->exchanges[id];
         if (exchange->kind != EXCHANGE_COMMAND || exchange->request.stage != REQUEST_SENT ||
-            exchange->request.order > function->request.order ||
-            !adt_function_covers(function->function, &function->command, &exchange->command)) {
+            exchange->request.order > tmf->request.order ||
+            !adt_tmf_covers(tmf->function, &tmf->command, &exchange->command)) {
             continue;
         }
         exchange->must_rest = true;
@@ -202,19 +197,19 @@ static void end_covered_commands(struct adt_port *port, const struct exchange *f
             struct adt_result result = initiator_result(&held);
             result.outcome = ADT_ABORTED;
             ids_note_debt(port, exchange, only_for_commands(&held));
-            function_end_task(port, exchange, &result);
-        } else if (exchange->task_function.stage == REQUEST_SENT) {
-            exchange_end(port, exchange, &aborted, NULL); /* the function's Response is to come */
+            tmf_end_task(port, exchange, &result);
+        } else if (exchange->task_tmf.stage == REQUEST_SENT) {
+            exchange_end(port, exchange, &aborted, NULL); /* the TMF's Response is to come */
         } else {
-            function_end_task(port, exchange, &aborted);
+            tmf_end_task(port, exchange, &aborted);
         }
     }
 }
 
-void function_receive_alone(struct adt_port *port, struct exchange *exchange,
-                            const struct adt_response *response)
+void tmf_receive_alone(struct adt_port *port, struct exchange *exchange,
+                       const struct adt_response *response)
 {
-    struct adt_result result = function_result(exchange->function, response->code);
+    struct adt_result result = tmf_result(exchange->function, response->code);
     struct exchange *named = exchange->partner;
     if (result.response == TMF_COMPLETE && named && named->kind == EXCHANGE_COMMAND) {
         /* The tag's layout is only recalled. A peer that read it otherwise will still answer. */

@@ -10,8 +10,8 @@ static void send_in_task(enum scsi_tmf function)
     script_start(ADT_ROLE_GATEWAY, false);
     send_test("a");
     hear("10 9x" TEST_UNIT_READY);
-    assert_true(adt_send_task_function(script.port, 1, function, tag_of("tmf")));
-    assert_false(adt_send_task_function(script.port, 1, function, tag_of("tmf")));
+    assert_true(adt_send_task_tmf(script.port, 1, function, tag_of("tmf")));
+    assert_false(adt_send_task_tmf(script.port, 1, function, tag_of("tmf")));
     hear(function == TMF_ABORT_TASK ? "10 9x" FUNCTION("01") : "10 9x" FUNCTION("80"));
 }
 
@@ -29,7 +29,7 @@ static void abort_six_commands(const char *answer)
     for (uint8_t id = 1; id <= 6; id++) {
         send_test("a");
         in_exchange(hear, "10", id, TEST_UNIT_READY);
-        adt_send_task_function(script.port, id, TMF_ABORT_TASK, tag_of("tmf"));
+        adt_send_task_tmf(script.port, id, TMF_ABORT_TASK, tag_of("tmf"));
         in_exchange(hear, "10", id, FUNCTION("01"));
     }
     for (int id = 1; id <= 6; id++) {
@@ -52,7 +52,7 @@ static void a_command_that_was_not_sent_yet_is_withdrawn(void **state)
 {
     (void)state;
     script_start(ADT_ROLE_GATEWAY, false);
-    adt_send_task_function(script.port, send_test("a"), TMF_ABORT_TASK, tag_of("tmf"));
+    adt_send_task_tmf(script.port, send_test("a"), TMF_ABORT_TASK, tag_of("tmf"));
     expect_events("");
     get_nothing();
     expect_events("a aborted; tmf complete");
@@ -67,7 +67,7 @@ static void abort_task_stops_data_out_and_a_refusal_resumes_it(void **state)
                      tag_of("a"));
     hear("10 9x" TEST_UNIT_READY);
     say("12 9x 00000000 00000001");
-    adt_send_task_function(script.port, 1, TMF_ABORT_TASK, tag_of("tmf"));
+    adt_send_task_tmf(script.port, 1, TMF_ABORT_TASK, tag_of("tmf"));
     hear("10 9x" FUNCTION("01"));
     get_nothing();
     say("11 9x 05 00 0000");
@@ -93,7 +93,7 @@ static void a_nak_of_the_function_leaves_the_command_open(void **state)
     script_start(ADT_ROLE_GATEWAY, false);
     send_test("a");
     hear("10 9x" TEST_UNIT_READY);
-    adt_send_task_function(script.port, 1, TMF_ABORT_TASK, tag_of("tmf"));
+    adt_send_task_tmf(script.port, 1, TMF_ABORT_TASK, tag_of("tmf"));
     get("10 92" FUNCTION("01"));
     put("01 92 48");
     say("11 9x" GOOD);
@@ -201,7 +201,7 @@ static void nothing_restarts_a_link_while_a_command_is_awaited(void **state)
     for (uint8_t id = 2; id <= 6; id++) {
         send_test("poll");
         in_exchange(hear, "10", id, TEST_UNIT_READY);
-        adt_send_task_function(script.port, id, TMF_ABORT_TASK, tag_of("tmf"));
+        adt_send_task_tmf(script.port, id, TMF_ABORT_TASK, tag_of("tmf"));
         in_exchange(hear, "10", id, FUNCTION("01"));
     }
     say("11 Ax" GOOD);
@@ -286,7 +286,7 @@ static void check_scope(enum scsi_tmf function, const char *request, const char 
                      tag_of("host"));
     adt_send_command(script.port, &(struct adt_command){.lun = 2, .nexus_id = 5}, NULL,
                      tag_of("lun"));
-    adt_send_unit_function(script.port, 1, 5, function, tag_of("tmf"));
+    adt_send_unit_tmf(script.port, 1, 5, function, tag_of("tmf"));
     adt_send_command(script.port, &(struct adt_command){.lun = 1, .nexus_id = 5}, NULL,
                      tag_of("later"));
     hear("10 9x 0001 00 00" NO_CDB " 00000000 05 00");
@@ -320,7 +320,7 @@ static void a_refused_unit_function_ends_no_command(void **state)
     for (size_t i = 0; i < 4; i++) {
         script_start(ADT_ROLE_GATEWAY, false);
         send_test("a");
-        adt_send_unit_function(script.port, 0, 0, TMF_LOGICAL_UNIT_RESET, tag_of("tmf"));
+        adt_send_unit_tmf(script.port, 0, 0, TMF_LOGICAL_UNIT_RESET, tag_of("tmf"));
         hear("10 9x" TEST_UNIT_READY);
         hear("10 Ax" FUNCTION("08"));
         say(cases[i][0]);
