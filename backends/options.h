@@ -10,15 +10,15 @@ struct direct_options {
     uv_loop_t *loop;
     const char *address; /* an iscsi:// URL, or the path of a device */
     const char *label;   /* starts each log line, as in "library main"; NULL for no log */
-    bool any_device;     /* the user looks for itself at what it has reached */
+    bool any_device;     /* do not check that the device is a changer */
 
     /* The rest is for iSCSI. */
     const char *initiator;
     const char *chap_user; /* if not NULL, these two replace those of the URL */
     const char *chap_secret;
     const char *login_advice; /* what to check after a refusal; may be NULL */
-    /* For a tool, of which several may run at once: a stable ISID would end the others' sessions.
-     */
+    /* For a command-line tool, of which several may run at once. With one stable ISID, each login
+     * would end the others' sessions. */
     bool random_isid;
-    uint64_t patience; /* with a login, a logout or a ping; 0 for 30 s */
+    uint64_t timeout; /* for a login, a logout or a ping; 0 for 30 s */
 };

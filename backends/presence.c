@@ -51,15 +51,15 @@ static void on_timer(uv_timer_t *timer)
         presence_lost(presence, "%s", presence->restart_reason);
     } else {
         uv_timer_start(timer, on_silence, LONG_SILENCE / MILLISECOND, 0);
-        presence->way->look(presence);
+        presence->ops->look(presence);
     }
 }
 
 void presence_start(struct presence *presence, const struct backend_kind *kind,
-                    const struct presence_way *way, const struct direct_options *options)
+                    const struct presence_ops *ops, const struct direct_options *options)
 {
     *presence = (struct presence){.backend.kind = kind,
-                                  .way = way,
+                                  .ops = ops,
                                   .label = options->label ? alloc_string(options->label) : NULL,
                                   .any_device = options->any_device,
                                   .pause = SHORTEST_PAUSE};
@@ -72,7 +72,7 @@ static void on_closed(uv_handle_t *timer)
     struct presence *presence = CONTAINER_OF(timer, struct presence, timer);
     free(presence->label);
     free(presence->restart_reason);
-    presence->way->release(presence);
+    presence->ops->release(presence);
 }
 
 void presence_end(struct presence *presence)
@@ -158,7 +158,7 @@ void presence_lost(struct presence *presence, const char *format, ...)
     presence->restart_reason = NULL;
     uv_timer_start(&presence->timer, on_timer, presence->pause / MILLISECOND, 0);
     presence->pause = MIN(2 * presence->pause, LONGEST_PAUSE);
-    presence->way->abandon(presence);
+    presence->ops->abandon(presence);
     if (was_up) {
         BACKEND_TELL(&presence->backend, down, problem.text);
     }
@@ -199,7 +199,7 @@ json_t *presence_status(const struct backend *backend)
         json_pack("{sn sn sn sn sn sn sn sn sI}", "frames_sent", "frames_received", "bytes_sent",
                   "bytes_received", "bad_frames", "naks_sent", "naks_received", "recoveries",
                   "logins", (json_int_t)presence->arrivals);
-    return json_pack("{ss sb ss? sn sn sn so sn}", "kind", presence->way->name, "up", presence->up,
+    return json_pack("{ss sb ss? sn sn sn so sn}", "kind", presence->ops->name, "up", presence->up,
                      "device", presence->up ? device : NULL, "baud", "payload_limit", "ack_offset",
                      "counters", counters, "diagnosis");
 }

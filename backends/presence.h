@@ -7,7 +7,7 @@
 
 struct presence;
 
-struct presence_way {
+struct presence_ops {
     const char *name; /* the `kind` of the status */
     /* Leads, now or later, to presence_found() or presence_lost(). */
     void (*look)(struct presence *presence);
@@ -19,7 +19,7 @@ struct presence_way {
 
 struct presence {
     struct backend backend;
-    const struct presence_way *way;
+    const struct presence_ops *ops;
     char *label;
     bool any_device;
     bool up;
@@ -33,7 +33,7 @@ struct presence {
 
 /* The first look comes from the loop. */
 void presence_start(struct presence *presence, const struct backend_kind *kind,
-                    const struct presence_way *way, const struct direct_options *options);
+                    const struct presence_ops *ops, const struct direct_options *options);
 
 /* `release` follows from the loop. */
 void presence_end(struct presence *presence);

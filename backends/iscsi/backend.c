@@ -10,7 +10,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#define DEFAULT_PATIENCE (30 * SECOND)
+#define DEFAULT_TIMEOUT (30 * SECOND)
 #define DEFAULT_ADVICE                                                                             \
     "Check the target's name, and that it admits this initiator and its CHAP secret"
 #define FNV_BASIS UINT64_C(0xCBF29CE484222325)
@@ -236,10 +236,9 @@ struct backend *iscsi_backend_new(const struct direct_options *options, struct e
         .status = presence_status,
         .free = end,
     };
-    static const struct presence_way way = {"iscsi", look, abandon, release};
-    struct login_settings settings = {.loop = options->loop,
-                                      .patience =
-                                          options->patience ? options->patience : DEFAULT_PATIENCE};
+    static const struct presence_ops ops = {"iscsi", look, abandon, release};
+    struct login_settings settings = {
+        .loop = options->loop, .timeout = options->timeout ? options->timeout : DEFAULT_TIMEOUT};
     if (!target_url_parse(options->address, &settings.url, error)) {
         return NULL;
     }
@@ -261,6 +260,6 @@ struct backend *iscsi_backend_new(const struct direct_options *options, struct e
     self->salt = options->random_isid ? clock_wall() * (uint64_t)getpid() : settings.url.lun;
     list_init(&self->jobs);
     list_init(&self->ended);
-    presence_start(&self->presence, &kind, &way, options);
+    presence_start(&self->presence, &kind, &ops, options);
     return &self->presence.backend;
 }

@@ -63,7 +63,7 @@ static size_t count_open(const struct iscsi_backend *self)
     return count;
 }
 
-/* A command that set out beside a reset might be ended by it in silence, or might not. */
+/* No command is sent while a reset is open: we could not tell whether the reset had ended it. */
 bool iscsi_jobs_have_room(const struct iscsi_backend *self)
 {
     LIST_EACH (job, &self->jobs, struct iscsi_job, node) {
@@ -84,7 +84,8 @@ static struct iscsi_job *find_command(const struct iscsi_backend *self, const vo
     return NULL;
 }
 
-/* A TMF would overtake such a command, and be confirmed before the command began. */
+/* Whether libiscsi still holds an unsent command in the scope of a TMF. The TMF would overtake it,
+ * and be confirmed before the command began. */
 static bool would_overtake(const struct iscsi_backend *self, enum scsi_tmf function, uint8_t nexus)
 {
     for (size_t i = 0; i < ARRAY_LENGTH(self->sessions); i++) {
@@ -148,7 +149,7 @@ static bool covers(const struct iscsi_job *tmf, const struct iscsi_job *job)
     }
 }
 
-/* A confirmation vouches only for its own session: another's command may still be on its way. So
+/* A TMF's response covers only its own session: a command of another may still be on its way. So
  * each such session gets an ABORT TASK SET in turn, and the TMF ends after the last. */
 static void finish_tmf(struct iscsi_backend *self, struct iscsi_job *tmf)
 {

@@ -11,7 +11,7 @@ struct login_settings {
     struct target_url url;
     char initiator[URL_FIELD_SIZE];
     struct error login_advice;
-    uint64_t patience;
+    uint64_t timeout;
 };
 
 enum login_step {

@@ -60,14 +60,13 @@ static bool has_ended(const struct uplink *uplink)
 
 static void await(struct uplink *uplink, enum wait wait)
 {
-    uint64_t patience = uplink->settings->patience;
+    uint64_t timeout = uplink->settings->timeout;
     uplink->wait = wait;
-    uplink->deadline =
-        clock_now() + (wait == WAIT_NOTHING ? patience / PINGS_IN_PATIENCE : patience);
+    uplink->deadline = clock_now() + (wait == WAIT_NOTHING ? timeout / PINGS_IN_PATIENCE : timeout);
     uplink_wake(uplink);
 }
 
-/* The first cause stands: libiscsi follows it with remarks about reconnecting. */
+/* Keeps the first cause, because libiscsi follows it with messages about reconnecting. */
 static void fail(struct uplink *uplink, enum uplink_state state, const char *cause)
 {
     if (has_ended(uplink) || uplink->redirected) {
@@ -114,7 +113,8 @@ static void on_login(struct iscsi_context *iscsi, int status, void *data, void *
     } else if (status == SCSI_STATUS_CANCELLED) {
         uplink_mark_lost(uplink);
     } else if (status == SCSI_STATUS_REDIRECT || strstr(cause, "Target moved")) {
-        /* libiscsi takes only a temporary move for a redirect. */
+        /* libiscsi has a status only for a temporary move. A permanent one shows in its error
+         * text. */
         redirect(uplink, iscsi_get_target_address(iscsi));
     } else {
         const char *detail = strstr(cause, "Status: ");
@@ -275,7 +275,7 @@ static void expire(struct uplink *uplink)
     } else {
         struct error cause;
         error_set(&cause, "no answer%s within %ju s", wait == WAIT_PING ? " to a ping" : "",
-                  (uintmax_t)(uplink->settings->patience / SECOND));
+                  (uintmax_t)(uplink->settings->timeout / SECOND));
         fail(uplink, UPLINK_FAILED, cause.text);
     }
 }
@@ -283,7 +283,7 @@ static void expire(struct uplink *uplink)
 static void on_timer(uv_timer_t *timer)
 {
     struct uplink *uplink = CONTAINER_OF(timer, struct uplink, timer);
-    /* The answer may have come while this process stood still. */
+    /* If this process was stopped or starved, the answer may be in the socket, unread. */
     if (uplink->state == UPLINK_OPEN && clock_now() >= uplink->deadline) {
         serve(uplink, POLLIN);
     }

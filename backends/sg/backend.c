@@ -132,8 +132,8 @@ static bool has_room(const struct backend *backend)
            load_of(self).commands < COMMAND_LIMIT;
 }
 
-/* The kernel's time-out starts resets that can reach the drives. So it comes well after the user's,
- * even for a poll that the library leaves behind a move. */
+/* When the kernel's time-out expires it starts resets, which can reach the drives. So it is set
+ * well above our own limits, even for a poll that waits behind a move in the library. */
 static bool send_command(struct backend *backend, const struct backend_command *command, void *tag)
 {
     struct sg_backend *self = self_of(backend);
@@ -238,7 +238,7 @@ struct backend *sg_backend_new(const struct direct_options *options)
         .free = end,
         .configure = configure,
     };
-    static const struct presence_way way = {"sg", look, abandon, release};
+    static const struct presence_ops ops = {"sg", look, abandon, release};
     struct sg_backend *self = alloc_zeroed(1, sizeof *self);
     text_copy(self->search.port, sizeof self->search.port, options->address);
     self->limits = (struct config_timeouts){.command = UNCONFIGURED_SECONDS,
@@ -246,6 +246,6 @@ struct backend *sg_backend_new(const struct direct_options *options)
                                             .inventory = UNCONFIGURED_SECONDS};
     list_init(&self->jobs);
     uv_timer_init(options->loop, &self->responder);
-    presence_start(&self->presence, &kind, &way, options);
+    presence_start(&self->presence, &kind, &ops, options);
     return &self->presence.backend;
 }

@@ -57,7 +57,7 @@ static enum backend_outcome outcome_of(const sg_io_hdr_t *header)
         host == DID_TRANSPORT_FAILFAST) {
         return BACKEND_LOST;
     }
-    /* Older kernels use these to sort the device's own refusals. */
+    /* Older kernels add these host statuses to a CHECK CONDITION or a conflict from the device. */
     bool sorted = host >= DID_TARGET_FAILURE && host <= DID_MEDIUM_ERROR && header->status != 0;
     return (host == 0 || sorted) && (driver == 0 || driver == DRIVER_SENSE) ? BACKEND_ANSWERED
                                                                             : BACKEND_FAILED;

@@ -107,7 +107,7 @@ struct client_session *client_session_open(const struct client_login *login, str
         .login_advice = "Check the target's name, and that a [host] section admits this initiator "
                         "and its CHAP secret",
         .random_isid = true,
-        .patience = MIN(LOGIN_TIMEOUT, login->timeout),
+        .timeout = MIN(LOGIN_TIMEOUT, login->timeout),
     };
     session->backend = direct_backend_open(&options, error);
     if (session->backend) {

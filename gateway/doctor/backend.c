@@ -109,7 +109,7 @@ void doctor_check_backend(struct findings *findings, const struct config_library
     uv_timer_start(&ticker, on_tick, TICK_MILLISECONDS, TICK_MILLISECONDS);
     struct direct_options options = direct_options_of(&loop, library);
     options.random_isid = true;
-    options.patience = STEP_PATIENCE;
+    options.timeout = STEP_PATIENCE;
     struct error never; /* the config has checked the URL */
     struct visit visit = {
         .findings = findings, .library = library, .backend = direct_backend_open(&options, &never)};

@@ -22,7 +22,7 @@ static void on_readable(uv_poll_t *poll, int status, int events)
     (void)status;
     (void)events;
     struct listener *listener = poll->data;
-    listener->set->knocked(listener->set->context, listener->socket);
+    listener->set->incoming(listener->set->context, listener->socket);
 }
 
 /* Returns the socket, or a negative errno. */
@@ -148,7 +148,7 @@ static bool open_missing(struct listeners *set, const struct sockaddr_storage *a
     bool suspended = false;
     for (size_t i = 0; i < count; i++) {
         int failure = items[i] ? 0 : listener_open(set, &addresses[i], &items[i]);
-        /* On the way from 127.0.0.1:3260 to 0.0.0.0:3260, the port's holder is ourselves. */
+        /* When 127.0.0.1:3260 changes to 0.0.0.0:3260, our own old listener holds the port. */
         if (failure == -EADDRINUSE && !suspended) {
             suspended = true;
             suspend_leavers(set, items, count, true);

@@ -11,7 +11,7 @@ struct listener;
 struct listeners {
     uv_loop_t *loop;
     /* A connection waits at the listening `socket`. */
-    void (*knocked)(void *context, int socket);
+    void (*incoming)(void *context, int socket);
     void *context;
     struct listener **items;
     size_t count;

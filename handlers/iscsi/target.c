@@ -98,7 +98,7 @@ static void on_idle_closed(uv_handle_t *handle)
     uv_close((uv_handle_t *)&target->timer, free_handle_owner);
 }
 
-/* Follows everything that the target does. */
+/* Runs after every event: serves the connections that are ready, and sets the timer. */
 static void serve(struct iscsi_target *target)
 {
     for (struct iscsi_connection *ready; (ready = iscsi_server_next_ready(target->server));) {
@@ -186,7 +186,7 @@ static void stream_open(struct iscsi_target *target, int socket,
     stream_serve(stream);
 }
 
-static void on_knock(void *context, int listening)
+static void on_incoming(void *context, int listening)
 {
     struct iscsi_target *target = context;
     struct sockaddr_storage peer = {0};
@@ -247,7 +247,8 @@ struct iscsi_target *iscsi_target_new(uv_loop_t *loop, struct gateway *gateway,
                                      .driver = &driver,
                                      .driver_context = target,
                                      .connection_limit = affordable_connections()});
-    target->listeners = (struct listeners){.loop = loop, .knocked = on_knock, .context = target};
+    target->listeners =
+        (struct listeners){.loop = loop, .incoming = on_incoming, .context = target};
     uv_idle_init(loop, &target->idle);
     uv_timer_init(loop, &target->timer);
     target->idle.data = target;

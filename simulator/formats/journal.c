@@ -100,7 +100,7 @@ struct observer journal_observer(FILE *journal)
         .login = on_login,
         .logout = on_logout,
         .command = on_command,
-        .tmf = on_function,
+        .function = on_function,
         .answer = on_answer,
         .motion_begun = on_motion_begun,
         .moved = on_moved,

@@ -79,10 +79,10 @@ uint8_t tapped_adt_send_command(struct adt_port *port, const struct adt_command 
     return exchange;
 }
 
-bool tapped_adt_send_unit_function(struct adt_port *port, uint16_t lun, uint8_t nexus_id,
-                                   enum scsi_tmf function, void *tag)
+bool tapped_adt_send_unit_tmf(struct adt_port *port, uint16_t lun, uint8_t nexus_id,
+                              enum scsi_tmf function, void *tag)
 {
-    bool taken = real_adt_send_unit_function(port, lun, nexus_id, function, tag);
+    bool taken = real_adt_send_unit_tmf(port, lun, nexus_id, function, tag);
     size_t place = 0;
     while (taken && tap.functions[place].tag) {
         place++;
@@ -184,18 +184,18 @@ static void on_library_function(void *context, struct adt_task *task,
     }
     tap.served_functions[place].task = task;
     tap.served_functions[place].function = *function;
-    tap.of_user[ADT_ROLE_LIBRARY]->function(context, task, function);
+    tap.of_user[ADT_ROLE_LIBRARY]->tmf(context, task, function);
 }
 
 /* A library may act on a function long after it came, or not at all. */
-void tapped_adt_task_function_done(struct adt_task *task, enum scsi_tmf_response response)
+void tapped_adt_task_tmf_done(struct adt_task *task, enum scsi_tmf_response response)
 {
     for (size_t place = 0; place < ADT_EXCHANGE_COUNT && response == TMF_COMPLETE; place++) {
         if (tap.served_functions[place].task == task) {
             arrivals_function_done(tap.model, &tap.served_functions[place].function);
         }
     }
-    real_adt_task_function_done(task, response);
+    real_adt_task_tmf_done(task, response);
 }
 
 static void forget_exchanges(enum adt_role role)
@@ -233,7 +233,7 @@ void tapped_adt_port_set_events(struct adt_port *port, const struct adt_events *
     } else {
         tapped->command = on_library_command;
         tapped->data_out = on_library_data;
-        tapped->function = on_library_function;
+        tapped->tmf = on_library_function;
     }
     real_adt_port_set_events(port, tapped, context);
 }

@@ -32,4 +32,4 @@ enum {
 #define ISCSI_DISCOVERY_IDLE_TIME (60 * SECOND)
 #define ISCSI_PING_AFTER (15 * SECOND)
 /* For a host to answer a ping, send the next data-out, or take some of its output. */
-#define ISCSI_PATIENCE (30 * SECOND)
+#define ISCSI_STALL_TIME (30 * SECOND)

@@ -175,7 +175,7 @@ void connection_send(struct iscsi_connection *connection, struct pdu_response *r
     }
     if (connection_backlog(connection) == 0) {
         connection->output_moved_at = server_now(server);
-        server_expect(server, connection->output_moved_at + ISCSI_PATIENCE);
+        server_expect(server, connection->output_moved_at + ISCSI_STALL_TIME);
     }
     number_response(connection, response);
     size_t capacity = connection->output.capacity;
@@ -231,7 +231,8 @@ void iscsi_connection_sent(struct iscsi_connection *connection, size_t length)
         connection->output_moved_at = server_now(connection->server);
     }
     if (was_paused) {
-        /* We were not listening, so taking output is the only sign of life that it could give. */
+        /* Its input was paused, so reading our output was the only sign of life that the host could
+         * give. */
         connection->heard_at = connection->output_moved_at;
         connection->pinged_at = TIME_NEVER;
         if (iscsi_connection_wants_input(connection)) {

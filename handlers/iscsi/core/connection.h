@@ -51,7 +51,7 @@ struct task_set {
     uint64_t data_deadline; /* for the first waiting task's next Data-Out */
 };
 
-/* With one connection a session, this is both. */
+/* A connection and its session: there is only one connection in a session. */
 struct iscsi_connection {
     struct iscsi_server *server;
     void *owner;

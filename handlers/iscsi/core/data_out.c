@@ -60,7 +60,7 @@ void task_release_data(struct iscsi_connection *connection, struct iscsi_task *t
     }
 }
 
-/* A refused task's data is counted and let go: its status must wait for the burst to end. */
+/* A refused task's data is counted and discarded: its status must wait for the burst to end. */
 static void store(struct iscsi_task *task, const struct pdu_request *request)
 {
     if (task->data_out) {

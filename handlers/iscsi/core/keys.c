@@ -155,7 +155,7 @@ static bool answer(const struct key *key, struct parameters *parameters, const s
                    struct buffer *reply, struct error *error)
 {
     if (!key) {
-        /* That value is the host's answer to a declaration of ours, and ends the matter. */
+        /* Such a value is the host's answer to a key of ours, and needs no reply. */
         if (strcmp(offer->value, "NotUnderstood") != 0) {
             pairs_add(reply, offer->key, "NotUnderstood");
         }

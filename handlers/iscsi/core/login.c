@@ -243,7 +243,7 @@ static enum login_status transit(struct step *step)
         chap == CHAP_AWAITING_RESPONSE) {
         return LOGIN_SUCCESS;
     }
-    /* Every way out of every stage passes here, with the policy of this moment. */
+    /* Each change of stage checks access again, since a reload may have changed the policy. */
     enum login_status status = access_check(step->connection, &step->error);
     if (status != LOGIN_SUCCESS) {
         return status;

@@ -220,7 +220,8 @@ static void in_order(struct iscsi_connection *connection, const struct pdu_reque
         connection_fail(connection, request, REJECT_INVALID_FIELD, "the reserved task tag");
     } else if (command_window_take(connection, request)) {
         handler(connection, request);
-        /* Slow commands draw no response that would tell the host that it may send more. */
+        /* While commands are slow, no response carries a new MaxCmdSN, so a NOP-In must open the
+         * window. */
         if (command_window_looks_closed(connection)) {
             send_unasked_nop(connection, PDU_NO_TAG);
         }

@@ -68,7 +68,7 @@ static void submit(struct iscsi_connection *connection, struct iscsi_task *task,
     list_remove(&task->link);
     list_append(&connection->tasks.submitted, &task->link);
 
-    /* The data must last through the call, which the task may not. */
+    /* The task may be freed during the call, so its data is detached from it first. */
     struct iscsi_task holder = {.data_out = task->data_out,
                                 .expected_length = task->expected_length};
     task->data_out = NULL;
@@ -86,7 +86,7 @@ static bool advance(struct iscsi_connection *connection, struct iscsi_task *task
     }
     if (task->state != TASK_WAITING) {
         if (tasks->data_deadline == TIME_NEVER) {
-            tasks->data_deadline = server_now(connection->server) + ISCSI_PATIENCE;
+            tasks->data_deadline = server_now(connection->server) + ISCSI_STALL_TIME;
             server_expect(connection->server, tasks->data_deadline);
         }
         return false;

@@ -26,14 +26,14 @@ static void check_life(struct iscsi_connection *connection, uint64_t now)
         connection->pinged_at = now;
         session_ping(connection);
     }
-    drop_at(connection, connection->pinged_at + ISCSI_PATIENCE, now,
+    drop_at(connection, connection->pinged_at + ISCSI_STALL_TIME, now,
             "it does not answer pings; check the host and the network");
 }
 
 void timeouts_check(struct iscsi_connection *connection, uint64_t now)
 {
     if (connection_backlog(connection) > 0) {
-        drop_at(connection, connection->output_moved_at + ISCSI_PATIENCE, now,
+        drop_at(connection, connection->output_moved_at + ISCSI_STALL_TIME, now,
                 "it has stopped reading; check the host and the network");
     }
     switch (connection->state) {

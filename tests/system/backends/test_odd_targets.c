@@ -145,7 +145,7 @@ static void start(uint64_t patience)
         .loop = &user->loop,
         .address = test_format("iscsi://localhost:%u/iqn.2026-12.test:odd/3", port),
         .initiator = "iqn.2026-12.test:gateway",
-        .patience = patience,
+        .timeout = patience,
     };
     user_take(user, direct_backend_open(&options, &error));
 }
