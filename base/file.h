@@ -4,6 +4,8 @@
 #include "base/buffer.h"
 #include "base/error.h"
 
+#include <stdbool.h>
+
 enum file_outcome {
     FILE_OK,
     FILE_MISSING,
@@ -22,3 +24,9 @@ bool file_replace(const char *path, const void *data, size_t length, struct erro
 
 /* Writes all of `data` to a blocking descriptor. False, with errno set, if it cannot. */
 bool file_write_all(int descriptor, const void *data, size_t length);
+
+/* Makes `path` and its missing parents, durably. False, with errno set, if it cannot. */
+bool folder_make(const char *path);
+
+/* The same for the folder that holds the file `path`. */
+bool folder_make_for(const char *path);

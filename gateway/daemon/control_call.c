@@ -1,9 +1,46 @@
 #include "gateway/daemon/control_call.h"
 
 #include "base/alloc.h"
+#include "base/unix_socket.h"
 
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
+
+static bool peer_is_in_group(int connection, gid_t group)
+{
+    /* Given no room, the kernel says how much it needs. */
+    socklen_t size = 0;
+    getsockopt(connection, SOL_SOCKET, SO_PEERGROUPS, NULL, &size);
+    gid_t *groups = alloc_zeroed(size, 1);
+    bool member = false;
+    if (getsockopt(connection, SOL_SOCKET, SO_PEERGROUPS, groups, &size) == 0) {
+        for (size_t i = 0; i < size / sizeof *groups; i++) {
+            member = member || groups[i] == group;
+        }
+    }
+    free(groups);
+    return member;
+}
+
+static enum control_rights rights_of_peer(int connection)
+{
+    struct ucred peer = unix_peer(connection);
+    if (unix_user_is_trusted(peer.uid)) {
+        return RIGHTS_ALL;
+    }
+    return peer.gid == getegid() || peer_is_in_group(connection, getegid()) ? RIGHTS_LOOK
+                                                                            : RIGHTS_NONE;
+}
+
+bool control_rights_allow(enum control_rights rights, enum control_verb verb, struct error *error)
+{
+    if (rights == RIGHTS_ALL || (rights == RIGHTS_LOOK && control_only_looks(verb))) {
+        return true;
+    }
+    struct account owner = account_of(geteuid(), getegid());
+    return control_explain_denial(verb, &owner, error);
+}
 
 /* ---- Closing ------------------------------------------------------------------------------- */
 
@@ -199,7 +236,7 @@ struct control_call *control_call_accept(struct control_server *server)
         control_call_close(call);
         return NULL;
     }
-    call->rights = control_socket_rights(descriptor);
+    call->rights = rights_of_peer(descriptor);
     start_patience(call);
     uv_read_start((uv_stream_t *)&call->pipe, give_room, on_read);
     return call;

@@ -2,8 +2,17 @@
 #pragma once
 
 #include "base/list.h"
+#include "gateway/daemon/control_protocol.h"
 #include "gateway/daemon/control_server.h"
-#include "gateway/daemon/control_socket.h"
+
+enum control_rights {
+    RIGHTS_NONE,
+    RIGHTS_LOOK, /* a member of the daemon's group */
+    RIGHTS_ALL,  /* root, or the daemon's user */
+};
+
+/* If not, the error says who has the right. */
+bool control_rights_allow(enum control_rights rights, enum control_verb verb, struct error *error);
 
 enum call_state {
     CALL_READING, /* the request is not yet whole */

@@ -1,13 +1,13 @@
 #include "gateway/daemon/control_client.h"
 
 #include "base/text.h"
+#include "base/unix_socket.h"
 
 #include <errno.h>
 #include <libgen.h>
+#include <limits.h>
 #include <string.h>
-#include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 enum {
@@ -15,17 +15,12 @@ enum {
     RELOAD_SECONDS = 90, /* the daemon gives `adtgw lio` up to a minute */
 };
 
-/* 0 waits for ever. */
-static void set_patience(int connection, time_t seconds)
-{
-    const struct timeval limit = {.tv_sec = seconds};
-    setsockopt(connection, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof limit);
-    setsockopt(connection, SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof limit);
-}
-
 /* The daemon's account owns the socket, or else the folder that hides it from us. */
-static void explain_denial(char *path, enum control_verb verb, struct error *error)
+static void explain_denial(const char *socket_path, enum control_verb verb, struct error *error)
 {
+    char copy[PATH_MAX];
+    text_copy(copy, sizeof copy, socket_path);
+    char *path = copy;
     struct stat file = {0};
     while (stat(path, &file) != 0 && strchr(path + 1, '/')) {
         path = dirname(path);
@@ -34,14 +29,10 @@ static void explain_denial(char *path, enum control_verb verb, struct error *err
     control_explain_denial(verb, &owner, error);
 }
 
-static enum control_outcome connect_to(int connection, const char *path, enum control_verb verb,
-                                       struct error *error)
+/* Why a connect has failed, by errno. */
+static enum control_outcome explain_failure(const char *path, enum control_verb verb,
+                                            struct error *error)
 {
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    text_copy(address.sun_path, sizeof address.sun_path, path);
-    if (connect(connection, (const struct sockaddr *)&address, sizeof address) == 0) {
-        return CONTROL_DONE;
-    }
     if (errno == ENOENT || errno == ECONNREFUSED) {
         error_set(error,
                   "no gateway is listening on %s; start it with 'systemctl start adtgw' or 'adtgw "
@@ -50,7 +41,7 @@ static enum control_outcome connect_to(int connection, const char *path, enum co
         return CONTROL_NO_DAEMON;
     }
     if (errno == EACCES) {
-        explain_denial(address.sun_path, verb, error);
+        explain_denial(path, verb, error);
         return CONTROL_DENIED;
     }
     error_set(error, "cannot connect to %s: %s", path, strerror(errno));
@@ -103,18 +94,14 @@ static enum control_outcome receive_reply(int connection, json_t **result, struc
 static enum control_outcome call(const char *path, const struct control_request *request,
                                  json_t **result, int *stream, struct error *error)
 {
-    int connection = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    int connection =
+        unix_connect(path, request->verb == CONTROL_RELOAD ? RELOAD_SECONDS : ANSWER_SECONDS);
     if (connection < 0) {
-        error_set(error, "cannot make a socket: %s", strerror(errno));
-        return CONTROL_FAILED;
+        return explain_failure(path, request->verb, error);
     }
-    set_patience(connection, request->verb == CONTROL_RELOAD ? RELOAD_SECONDS : ANSWER_SECONDS);
+    send_request(connection, request);
     json_t *unwanted = NULL;
-    enum control_outcome outcome = connect_to(connection, path, request->verb, error);
-    if (outcome == CONTROL_DONE) {
-        send_request(connection, request);
-        outcome = receive_reply(connection, result ? result : &unwanted, error);
-    }
+    enum control_outcome outcome = receive_reply(connection, result ? result : &unwanted, error);
     json_decref(unwanted);
     if (outcome == CONTROL_DONE && stream) {
         *stream = connection;
@@ -152,7 +139,7 @@ enum control_outcome control_trace(const char *socket_path, const char *library,
     enum control_outcome outcome =
         call_for(socket_path, CONTROL_TRACE, library, NULL, stream, error);
     if (outcome == CONTROL_DONE) {
-        set_patience(*stream, 0);
+        unix_set_timeout(*stream, 0);
     }
     return outcome;
 }

@@ -1,10 +1,16 @@
 #include "gateway/daemon/control_server.h"
 
 #include "base/alloc.h"
+#include "base/file.h"
+#include "base/unix_socket.h"
 #include "gateway/daemon/control_call.h"
 
+#include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
+
+#define REMEDY "set control_socket in [gateway] to another path"
 
 static size_t count_calls(struct control_server *server, enum call_state state)
 {
@@ -75,12 +81,31 @@ static void on_connection(uv_stream_t *listener, int status)
     keep_to_limit(server);
 }
 
+static bool explain_failure(const char *path, int reason, struct error *error)
+{
+    switch (reason) {
+    case ENAMETOOLONG:
+        return error_set(error, "%s is too long for a socket's path; " REMEDY, path);
+    case EEXIST:
+        return error_set(error, "%s is in the way of the control socket; move it, or " REMEDY,
+                         path);
+    case EADDRINUSE:
+        return error_set(error, "another gateway is using %s; stop it, or " REMEDY, path);
+    default:
+        return error_set(
+            error,
+            "cannot make the control socket %s: %s; run as a user who may write there, or " REMEDY,
+            path, strerror(reason));
+    }
+}
+
 struct control_server *control_server_start(uv_loop_t *loop, const char *path,
                                             control_handler *handler, void *context,
                                             struct error *error)
 {
-    int descriptor = control_socket_listen(path, error);
+    int descriptor = folder_make_for(path) ? unix_listen(path, 0660) : -1;
     if (descriptor < 0) {
+        explain_failure(path, errno, error);
         return NULL;
     }
     struct control_server *server = alloc_zeroed(1, sizeof *server);

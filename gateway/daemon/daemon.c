@@ -2,7 +2,7 @@
 #include "gateway/daemon/daemon.h"
 
 #include "base/clock.h"
-#include "gateway/daemon/folder.h"
+#include "base/file.h"
 #include "gateway/daemon/instance.h"
 #include "gateway/daemon/state_store.h"
 #include "gateway/daemon/status.h"

@@ -1,9 +1,9 @@
 #include "gateway/daemon/state_store.h"
 
 #include "base/alloc.h"
+#include "base/file.h"
 #include "base/list.h"
 #include "base/log.h"
-#include "gateway/daemon/folder.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,13 +1,13 @@
 #include "handlers/tcmu/channel.h"
 
-#include "base/text.h"
+#include "base/alloc.h"
+#include "base/unix_socket.h"
 
 #include <errno.h>
 #include <libgen.h>
+#include <stdlib.h>
 #include <string.h>
-#include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 enum {
@@ -16,50 +16,32 @@ enum {
     READ_SIZE = 64 * 1024,
 };
 
-bool channel_peer_is_privileged(int descriptor, uid_t *user)
+static bool owns_folder_of(const char *path, uid_t user)
 {
-    struct ucred peer = {.uid = (uid_t)-1};
-    socklen_t size = sizeof peer;
-    bool known = getsockopt(descriptor, SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0;
-    *user = peer.uid;
-    return known && (peer.uid == 0 || peer.uid == geteuid());
-}
-
-static bool owns_folder_of(struct sockaddr_un address, uid_t user)
-{
+    char *copy = alloc_string(path);
     struct stat folder;
-    return stat(dirname(address.sun_path), &folder) == 0 && folder.st_uid == user;
-}
-
-static bool connect_trusted(int descriptor, const char *path, struct error *error)
-{
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    if (!text_copy(address.sun_path, sizeof address.sun_path, path)) {
-        return error_set(error, "%s is too long for a socket's path", path);
-    }
-    if (connect(descriptor, (struct sockaddr *)&address, sizeof address) != 0) {
-        return error_set(error, "cannot reach the daemon at %s: %s; is `adtgw serve` running?",
-                         path, strerror(errno));
-    }
-    uid_t user;
-    if (!channel_peer_is_privileged(descriptor, &user) && !owns_folder_of(address, user)) {
-        return error_set(error,
-                         "user %u listens on %s but does not own its folder; give the folder to "
-                         "the user that runs `adtgw serve`",
-                         (unsigned)user, path);
-    }
-    return true;
+    bool owns = stat(dirname(copy), &folder) == 0 && folder.st_uid == user;
+    free(copy);
+    return owns;
 }
 
 bool channel_open(struct channel *channel, const char *path, struct error *error)
 {
-    int descriptor = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (descriptor < 0) {
-        return error_set(error, "cannot make a socket: %s", strerror(errno));
+    int descriptor = unix_connect(path, UNIX_NONBLOCKING);
+    if (descriptor < 0 && errno == ENAMETOOLONG) {
+        return error_set(error, "%s is too long for a socket's path", path);
     }
-    if (!connect_trusted(descriptor, path, error)) {
+    if (descriptor < 0) {
+        return error_set(error, "cannot reach the daemon at %s: %s; is `adtgw serve` running?",
+                         path, strerror(errno));
+    }
+    uid_t user = unix_peer(descriptor).uid;
+    if (!unix_user_is_trusted(user) && !owns_folder_of(path, user)) {
         close(descriptor);
-        return false;
+        return error_set(error,
+                         "user %u listens on %s but does not own its folder; give the folder to "
+                         "the user that runs `adtgw serve`",
+                         (unsigned)user, path);
     }
     *channel = (struct channel){.descriptor = descriptor};
     return true;

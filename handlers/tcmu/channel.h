@@ -5,7 +5,6 @@
 #include "handlers/tcmu/protocol.h"
 
 #include <poll.h>
-#include <sys/types.h>
 
 struct channel {
     int descriptor;
@@ -36,6 +35,3 @@ bool channel_exchange(struct channel *channel,
 
 /* poll() ignores that of a closed channel. */
 struct pollfd channel_poll_request(const struct channel *channel);
-
-/* Sets `*user` to the user at the other end of a Unix socket. True if that is root or ourselves. */
-bool channel_peer_is_privileged(int descriptor, uid_t *user);

@@ -3,8 +3,7 @@
 #include "base/alloc.h"
 #include "base/list.h"
 #include "base/log.h"
-#include "base/socket_path.h"
-#include "handlers/tcmu/channel.h"
+#include "base/unix_socket.h"
 #include "handlers/tcmu/exports.h"
 #include "handlers/tcmu/hub.h"
 #include "handlers/tcmu/portal.h"
@@ -12,18 +11,18 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 enum {
     CONNECTION_LIMIT = EXPORT_LIMIT + 16,
     UNSENT_LIMIT = 64 * 1024 * 1024, /* on one connection */
     TICK_MILLISECONDS = 1000,
-    LIO_PATIENCE_MILLISECONDS = 60 * 1000 - TICK_MILLISECONDS,
+    LIO_TIMEOUT_MILLISECONDS = 60 * 1000 - TICK_MILLISECONDS,
 };
 
 struct tcmu_server {
     uv_pipe_t listener;
+    char *path;
     uv_timer_t tick;
     uv_timer_t prompt; /* ends waits from the loop, not inside the call that began them */
     struct hub *hub;
@@ -177,8 +176,8 @@ static void admit(struct connection *connection)
 {
     uv_os_fd_t descriptor = -1;
     uv_fileno((uv_handle_t *)&connection->pipe, &descriptor);
-    uid_t user;
-    if (!channel_peer_is_privileged(descriptor, &user)) {
+    uid_t user = unix_peer(descriptor).uid;
+    if (!unix_user_is_trusted(user)) {
         log_warning("handler socket: refused user %u; only root may connect", (unsigned)user);
         hub_refuse(connection->peer, "only root may use the daemon's handler socket");
     } else if (connection->server->connection_count > CONNECTION_LIMIT) {
@@ -215,29 +214,19 @@ static void on_prompt(uv_timer_t *timer)
     tick_while_needed(timer->data);
 }
 
-static bool listen_on(struct tcmu_server *server, const char *path, struct error *error)
-{
-    int status = UV_ENAMETOOLONG;
-    if (socket_path_clear(path) != SOCKET_PATH_TOO_LONG) {
-        status = uv_pipe_bind(&server->listener, path);
-    }
-    if (status == 0 && chmod(path, S_IRUSR | S_IWUSR) != 0) {
-        status = uv_translate_sys_error(errno);
-    }
-    if (status == 0) {
-        status = uv_listen((uv_stream_t *)&server->listener, CONNECTION_LIMIT, on_connection);
-    }
-    return status == 0 ||
-           error_set(error, "cannot listen on %s: %s; %s, or set handler_socket in [gateway]", path,
-                     uv_strerror(status),
-                     status == UV_EADDRINUSE ? "stop the other daemon" : "check its folder");
-}
-
 struct tcmu_server *tcmu_server_start(uv_loop_t *loop, struct gateway *gateway, const char *path,
                                       struct error *error)
 {
     static const struct hub_services services = {.send = send_bytes, .close = close_connection};
+    int descriptor = unix_listen(path, 0600);
+    if (descriptor < 0) {
+        error_set(error, "cannot listen on %s: %s; %s, or set handler_socket in [gateway]", path,
+                  strerror(errno),
+                  errno == EADDRINUSE ? "stop the other daemon" : "check its folder");
+        return NULL;
+    }
     struct tcmu_server *server = alloc_zeroed(1, sizeof *server);
+    server->path = alloc_string(path);
     server->hub = hub_new(gateway, &services);
     list_init(&server->connections);
     list_init(&server->waits);
@@ -245,10 +234,8 @@ struct tcmu_server *tcmu_server_start(uv_loop_t *loop, struct gateway *gateway, 
     uv_timer_init(loop, &server->tick);
     uv_timer_init(loop, &server->prompt);
     server->listener.data = server->tick.data = server->prompt.data = server;
-    if (!listen_on(server, path, error)) {
-        tcmu_server_stop(server);
-        return NULL;
-    }
+    uv_pipe_open(&server->listener, descriptor);
+    uv_listen((uv_stream_t *)&server->listener, CONNECTION_LIMIT, on_connection);
     return server;
 }
 
@@ -270,7 +257,9 @@ void tcmu_server_stop(struct tcmu_server *server)
     }
     hub_free(server->hub);
 
-    /* Closing the listener removes its socket. */
+    unlink(server->path);
+    free(server->path);
+
     uv_handle_t *handles[] = {(uv_handle_t *)&server->listener, (uv_handle_t *)&server->tick,
                               (uv_handle_t *)&server->prompt};
     server->open_handles = ARRAY_LENGTH(handles);
@@ -294,7 +283,7 @@ void tcmu_server_await_lio(struct tcmu_server *server,
                            void (*done)(void *context, const char *failure), void *context)
 {
     struct lio_wait *wait = alloc_zeroed(1, sizeof *wait);
-    wait->deadline = uv_now(server->listener.loop) + LIO_PATIENCE_MILLISECONDS;
+    wait->deadline = uv_now(server->listener.loop) + LIO_TIMEOUT_MILLISECONDS;
     wait->done = done;
     wait->context = context;
     list_append(&server->waits, &wait->node);

@@ -1,20 +1,24 @@
+#include "simulator/control/socket.h"
 #include "base/alloc.h"
 #include "base/list.h"
-#include "base/socket_path.h"
-#include "simulator/control/socket.h"
+#include "base/unix_socket.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 enum {
-    CONNECTION_LIMIT = 64
+    CONNECTION_LIMIT = 64,
+    REPLY_SECONDS = 60,
+    REPLY_LIMIT = 16 * 1024 * 1024,
 };
+
+/* ---- The server ------------------------------------------------------------------------------ */
 
 struct control_server {
     uv_pipe_t listener;
+    char *path;
     const struct control_target *target;
     struct list connections;
 };
@@ -126,26 +130,28 @@ static void on_connection(uv_stream_t *listener, int status)
     }
 }
 
-static bool claim(const char *path, struct error *error)
+static bool explain_failure(const char *path, int reason, struct error *error)
 {
-    switch (socket_path_clear(path)) {
-    case SOCKET_PATH_FREE:
-        return true;
-    case SOCKET_PATH_TOO_LONG:
+    switch (reason) {
+    case ENAMETOOLONG:
         return error_set(error, "the control socket's path is too long: %s", path);
-    case SOCKET_PATH_IN_USE:
+    case EADDRINUSE:
         return error_set(error, "another program listens on the control socket %s", path);
-    case SOCKET_PATH_NOT_A_SOCKET:
+    case EEXIST:
         return error_set(error, "%s exists, and is not a socket", path);
     default:
-        return error_set(error, "cannot replace the old socket %s: %s", path, strerror(errno));
+        return error_set(error,
+                         "cannot listen on the control socket %s: %s. Does its folder exist?", path,
+                         strerror(reason));
     }
 }
 
 struct control_server *control_server_new(uv_loop_t *loop, const char *path,
                                           const struct control_target *target, struct error *error)
 {
-    if (!claim(path, error)) {
+    int descriptor = unix_listen(path, 0700);
+    if (descriptor < 0) {
+        explain_failure(path, errno, error);
         return NULL;
     }
     struct control_server *server = alloc_zeroed(1, sizeof *server);
@@ -153,18 +159,9 @@ struct control_server *control_server_new(uv_loop_t *loop, const char *path,
     list_init(&server->connections);
     uv_pipe_init(loop, &server->listener, 0);
     server->listener.data = server;
-    mode_t mask = umask(S_IRWXG | S_IRWXO);
-    int status = uv_pipe_bind(&server->listener, path);
-    umask(mask);
-    if (status == 0) {
-        status = uv_listen((uv_stream_t *)&server->listener, CONNECTION_LIMIT, on_connection);
-    }
-    if (status != 0) {
-        error_set(error, "cannot listen on the control socket %s: %s. Does its folder exist?", path,
-                  uv_strerror(status));
-        control_server_free(server);
-        return NULL;
-    }
+    server->path = alloc_string(path);
+    uv_pipe_open(&server->listener, descriptor);
+    uv_listen((uv_stream_t *)&server->listener, CONNECTION_LIMIT, on_connection);
     return server;
 }
 
@@ -178,5 +175,46 @@ void control_server_free(struct control_server *server)
     LIST_EACH (connection, &server->connections, struct connection, node) {
         hang_up(connection);
     }
+    unlink(server->path);
+    free(server->path);
     uv_close((uv_handle_t *)&server->listener, on_listener_closed);
+}
+
+/* ---- The client ------------------------------------------------------------------------------ */
+
+static bool converse(int descriptor, const char *line, struct buffer *reply)
+{
+    if (send(descriptor, line, strlen(line), MSG_NOSIGNAL) < 0 ||
+        send(descriptor, "\n", 1, MSG_NOSIGNAL) < 0) {
+        return false;
+    }
+    char chunk[4096];
+    ssize_t count = 0;
+    while (reply->length < REPLY_LIMIT && (count = read(descriptor, chunk, sizeof chunk)) > 0) {
+        buffer_format(reply, "%.*s", (int)count, chunk);
+    }
+    return count == 0 && reply->length > 0;
+}
+
+bool control_request(const char *path, const char *line, struct buffer *output, struct error *error)
+{
+    if (strlen(line) >= CONTROL_LINE_LIMIT || strchr(line, '\n')) {
+        return error_set(error, "a command is one line of under %d bytes", CONTROL_LINE_LIMIT);
+    }
+    int descriptor = unix_connect(path, REPLY_SECONDS);
+    if (descriptor < 0) {
+        return error_set(error, "cannot reach %s: %s. Is adtsim running with --control?", path,
+                         strerror(errno));
+    }
+    struct buffer reply = {0};
+    const char *text = converse(descriptor, line, &reply) ? strchr((char *)reply.data, '\n') : NULL;
+    close(descriptor);
+    bool succeeded = text && strncmp((char *)reply.data, "ok\n", strlen("ok\n")) == 0;
+    if (succeeded) {
+        buffer_format(output, "%s", text + 1);
+    } else {
+        error_set(error, "%s", text ? text + 1 : "adtsim gave no answer");
+    }
+    buffer_free(&reply);
+    return succeeded;
 }
