@@ -11,8 +11,6 @@ enum drive_opcode {
     OP_REWIND = 0x01,
     OP_LOAD_UNLOAD = 0x1B,
     OP_READ_POSITION = 0x34,
-    OP_SERVICE_ACTION_OUT_12 = 0xA9,
-    OP_SERVICE_ACTION_IN_12 = 0xAB,
 };
 
 enum service_action {

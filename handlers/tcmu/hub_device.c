@@ -1,5 +1,6 @@
 /* A TCMU device as a nexus of the gateway. */
 #include "base/alloc.h"
+#include "base/log.h"
 #include "base/text.h"
 #include "bridge/frontend.h"
 #include "handlers/tcmu/hub_internal.h"
@@ -61,6 +62,11 @@ static void on_tmf_done(void *context, void *tag, enum scsi_tmf_response respons
     (void)response;
 }
 
+static const struct lio_export *export_of(const struct hub_device *device)
+{
+    return exports_find(&device->hub->exports, device->name, strlen(device->name));
+}
+
 /* Any request is proof that the host is logged in. */
 static struct nexus *nexus_for_request(struct hub_device *device)
 {
@@ -74,8 +80,7 @@ static struct nexus *nexus_for_request(struct hub_device *device)
     struct hub *hub = device->hub;
     device->last_request = ++hub->request_count;
     if (!device->nexus) {
-        const struct lio_export *item =
-            exports_find(&hub->exports, device->name, strlen(device->name));
+        const struct lio_export *item = export_of(device);
         struct nexus_origin origin = {
             .protocol = protocols[item->target->kind],
             .initiator = item->initiator->text,
@@ -88,12 +93,38 @@ static struct nexus *nexus_for_request(struct hub_device *device)
     return device->nexus;
 }
 
+/* The plug-in offers the buffer of an unknown opcode both ways. Over ADT the library picks, but
+ * SCSI generic and iSCSI must state a direction. A wrong guess would break the link, or send the
+ * stale bytes of a read's buffer as parameters. */
+static bool lacks_direction(const struct hub_device *device, const struct handler_message *message)
+{
+    return message->data_in_size > 0 && message->length > 0 &&
+           export_of(device)->library->port_kind != PORT_ADT;
+}
+
+static void refuse_for_direction(struct hub_device *device, struct hub_command *task,
+                                 uint8_t opcode)
+{
+    if (!device->warned_of_direction) {
+        const struct lio_export *item = export_of(device);
+        log_warning("library %s: refused opcode %02Xh from %s, because LIO does not say which way "
+                    "its data goes; to send such commands, use frontend = builtin",
+                    item->library->name, opcode, item->initiator->text);
+    }
+    device->warned_of_direction = true;
+    fail(device, task, SENSE_INVALID_OPCODE);
+}
+
 static void submit(struct hub_device *device, const struct handler_message *message)
 {
     struct hub_command *task = alloc_zeroed(1, sizeof *task);
     task->tag = message->tag;
     task->awaited = true;
     list_append(&device->tasks, &task->node);
+    if (lacks_direction(device, message)) {
+        refuse_for_direction(device, task, message->cdb[0]);
+        return;
+    }
     struct nexus_command command = {
         .tag = task,
         .attribute = TASK_ATTRIBUTE_UNKNOWN,

@@ -37,6 +37,7 @@ struct hub_device {
     struct list tasks;
     uint64_t last_request; /* the hub's request_count when the host was last heard */
     struct handler_session sessions[SESSION_MEMORY]; /* those seen, newest first */
+    bool warned_of_direction; /* once, so that a polling host cannot fill the log */
 };
 
 struct hub {

@@ -105,15 +105,38 @@ static bool prepare_request(struct relay *relay)
     return true;
 }
 
-/* An opcode of unknown direction offers its buffer both ways, and the library picks. */
+/* The ring does not say which way a command's data goes, so the opcode must. These standard ones
+ * have a fixed direction, though the gateway knows nothing else about them. */
+static enum cdb_direction direction_of(uint8_t opcode)
+{
+    switch (opcode) {
+    case OP_SERVICE_ACTION_IN_12:
+    case OP_SERVICE_ACTION_IN_16:
+    case OP_READ_BUFFER_16:
+        return DIRECTION_IN;
+    case OP_SERVICE_ACTION_OUT_12:
+    case OP_SERVICE_ACTION_OUT_16:
+        return DIRECTION_OUT;
+    default:
+        return cdb_info(opcode)->direction;
+    }
+}
+
+static bool may_have_data_out(const struct ring_command *command)
+{
+    enum cdb_direction direction = direction_of(command->cdb[0]);
+    return direction == DIRECTION_OUT || direction == DIRECTION_UNKNOWN;
+}
+
+/* An opcode of unknown direction offers its buffer both ways. A library on an ADT link then picks,
+ * and for any other the daemon refuses the command. */
 static void forward(struct relay *relay, const struct ring_command *command)
 {
-    enum cdb_direction direction = cdb_info(command->cdb[0])->direction;
     struct buffer data_out = {0};
-    if (direction == DIRECTION_OUT || direction == DIRECTION_UNKNOWN) {
-        ring_read_buffer(command, SCSI_DATA_OUT_LIMIT, &data_out);
+    if (may_have_data_out(command)) {
+        ring_read_buffer(command, &data_out);
     }
-    size_t data_in_size = direction == DIRECTION_OUT ? 0 : command->buffer_size;
+    size_t data_in_size = direction_of(command->cdb[0]) == DIRECTION_OUT ? 0 : command->buffer_size;
 
     struct open_command *open = alloc_zeroed(1, sizeof *open);
     open->tag = ++relay->last_tag;
@@ -137,8 +160,7 @@ static void on_command(void *context, const struct ring_command *command)
     struct relay *relay = context;
     if (command->cdb_was_cut) {
         answer_with_sense(relay, command, SENSE_INVALID_OPCODE);
-    } else if (cdb_info(command->cdb[0])->direction == DIRECTION_OUT &&
-               command->buffer_size > SCSI_DATA_OUT_LIMIT) {
+    } else if (may_have_data_out(command) && command->buffer_size > SCSI_DATA_OUT_LIMIT) {
         answer_with_sense(relay, command, SENSE_INVALID_FIELD_IN_CDB);
     } else if (relay->command_count == RELAY_COMMAND_LIMIT) {
         ring_complete(&relay->ring, command,

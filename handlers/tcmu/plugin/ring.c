@@ -185,12 +185,10 @@ bool ring_take(struct ring *ring, const struct ring_handlers *handlers, void *co
     return true;
 }
 
-void ring_read_buffer(const struct ring_command *command, size_t length, struct buffer *out)
+void ring_read_buffer(const struct ring_command *command, struct buffer *out)
 {
     for (size_t i = 0; i < command->part_count; i++) {
-        size_t count = MIN(length, command->parts[i].iov_len);
-        buffer_append(out, command->parts[i].iov_base, count);
-        length -= count;
+        buffer_append(out, command->parts[i].iov_base, command->parts[i].iov_len);
     }
 }
 

@@ -52,8 +52,9 @@ bool ring_attach(struct ring *ring, void *memory, size_t size, struct error *err
 /* Takes every new entry. False if one points outside the memory; the ring is then unusable. */
 bool ring_take(struct ring *ring, const struct ring_handlers *handlers, void *context);
 
-/* Appends the first `length` bytes of the command's buffer. */
-void ring_read_buffer(const struct ring_command *command, size_t length, struct buffer *out);
+/* Appends the command's buffer. Unless the host is writing, it holds what an earlier command left.
+ */
+void ring_read_buffer(const struct ring_command *command, struct buffer *out);
 
 /* Fills the command's buffer, zeroes the rest of it, and frees `parts`. The caller then wakes the
  * kernel. */

@@ -216,8 +216,10 @@ static void test_direction_comes_from_the_opcode(void **state)
     memcpy(fake_buffer(bench.kernel, 1), "ms", sizeof "ms");
     fake_command(bench.kernel, 1, MODE_SELECT, 6);
     fake_command(bench.kernel, 2, BYTES(0xC1, 0, 0, 0, 0, 0, 0, 0, 0, 0), 6);
-    assert_string_equal(step(),
-                        "attach device;1: 15..00 in=0 out=params;2: c1..00 in=6 out=params;");
+    fake_command(bench.kernel, 3, CDB(0x9E, 0x10), 16, 6);
+    fake_command(bench.kernel, 4, CDB(0x9F, 0x1F), 16, 6);
+    assert_string_equal(step(), "attach device;1: 15..00 in=0 out=params;2: c1..00 in=6 out=params;"
+                                "3: 9e..00 in=6 out=;4: 9f..00 in=0 out=params;");
 }
 
 static void test_what_does_not_fit_is_cut_or_refused(void **state)
@@ -225,10 +227,12 @@ static void test_what_does_not_fit_is_cut_or_refused(void **state)
     (void)state;
     fake_command(bench.kernel, 1, BYTES(0x7F, 0, 0, 0, 0, 0, 0, 24), 0);
     fake_command(bench.kernel, 2, MODE_SELECT, SCSI_DATA_OUT_LIMIT + 1);
+    fake_command(bench.kernel, 4, CDB(0xC1), 10, SCSI_DATA_OUT_LIMIT + 1);
     fake_command(bench.kernel, 3, INQUIRY, 5);
     assert_string_equal(step(), "attach device;1: 12..00 in=5 out=;");
     expect(1, 0x02, 0x052000);
     expect(2, 0x02, 0x052400);
+    expect(4, 0x02, 0x052400);
     const uint8_t sense[200] = {0x70, 0, 0x01, [7] = 192, [12] = 0x17, [95] = 0x95};
     say((struct handler_message){HANDLER_COMPLETION, .tag = 1, .status = 2, .sense = sense,
                                  .sense_length = sizeof sense, .data = "too long", .length = 8});

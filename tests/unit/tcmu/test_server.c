@@ -196,6 +196,28 @@ static void test_a_device_is_a_nexus_from_its_first_command(void **state)
     expect(&bench.plug_in.heard, "2: 00 000000 xy;1: 18 000000 ;");
 }
 
+static void test_only_an_adt_library_gets_a_command_of_unknown_direction(void **state)
+{
+    (void)state;
+    const char *ports[] = {"/dev/sg99", "iscsi://127.0.0.1/iqn.2026-12.a.b:library/1"};
+    attach(FAKE_LOOPBACK_DEVICE);
+    send_move(1);
+    expect(&bench.gateway.calls, "open main loopback loopback protocol=6 local=1;" SUBMIT_MOVE);
+    for (size_t i = 0; i < ARRAY_LENGTH(ports); i++) {
+        char file[256];
+        snprintf(file, sizeof file,
+                 "[library main]\nport = %s\nfrontend = lio\ntarget = loopback\n", ports[i]);
+        configure(file, 1);
+        say(&bench.plug_in,
+            (struct handler_message){HANDLER_COMMAND, .tag = 2, .cdb = CDB(0xC1), .data_in_size = 3,
+                                     .data = "old", .length = 3});
+        expect(&bench.plug_in.heard, "2: 02 052000 ;");
+        say(&bench.plug_in,
+            (struct handler_message){HANDLER_COMMAND, .tag = 3 + i, .cdb = CDB(0xC1)});
+        expect(&bench.gateway.calls, "submit c1 in=0 out=0;");
+    }
+}
+
 static void test_task_management(void **state)
 {
     (void)state;
@@ -426,6 +448,7 @@ int main(void)
     signal(SIGPIPE, SIG_IGN);
     const struct CMUnitTest tests[] = {
         TEST(test_a_device_is_a_nexus_from_its_first_command),
+        TEST(test_only_an_adt_library_gets_a_command_of_unknown_direction),
         TEST(test_task_management),
         TEST(test_a_nexus_outlasts_the_plug_in_while_adtgw_lio_can_vouch_for_it),
         TEST(test_an_absent_host_loses_its_nexus_unless_it_has_spoken_since),
