@@ -164,12 +164,12 @@ static void send_probe(struct adt_port *port)
 /* When a query that may be in the wrong dialect counts as ignored. Nothing else ever does. */
 static uint64_t silence_deadline(const struct adt_port *port, const struct exchange *exchange)
 {
-    bool doubtful = exchange->kind == EXCHANGE_COMMAND && exchange->request.stage == REQUEST_SENT &&
-                    exchange->task_tmf.stage == REQUEST_CLOSED && !exchange->partner &&
-                    exchange->transfer.in_received == 0 &&
-                    cdb_has_flag(exchange->command.cdb, CDB_READ_ONLY) &&
-                    (may_begin_probing(port) || is_outdated(port, exchange));
-    return doubtful ? exchange->opened_at + SILENCE_LIMIT : TIME_NEVER;
+    bool may_be_ignored =
+        exchange->kind == EXCHANGE_COMMAND && exchange->request.stage == REQUEST_SENT &&
+        exchange->task_tmf.stage == REQUEST_CLOSED && !exchange->partner &&
+        exchange->transfer.in_received == 0 && cdb_has_flag(exchange->command.cdb, CDB_READ_ONLY) &&
+        (may_begin_probing(port) || is_outdated(port, exchange));
+    return may_be_ignored ? exchange->opened_at + SILENCE_LIMIT : TIME_NEVER;
 }
 
 /* Until the dialect is settled a probe stays open, since its answer may yet come. */

@@ -60,9 +60,9 @@ void exchange_end(struct adt_port *port, struct exchange *exchange,
     if (of_request) {
         request = exchange->request;
         exchange->request = (struct exchange_request){0};
-        bool doubted = exchange->good_is_ambiguous && of_request->outcome == ADT_ANSWERED &&
-                       of_request->status == STATUS_GOOD;
-        result = doubted ? result_of(ADT_FAILED) : *of_request;
+        bool ambiguous = exchange->good_is_ambiguous && of_request->outcome == ADT_ANSWERED &&
+                         of_request->status == STATUS_GOOD;
+        result = ambiguous ? result_of(ADT_FAILED) : *of_request;
     }
     if (of_request && result.outcome == ADT_ANSWERED) {
         data_in = exchange->transfer.in;

@@ -6,6 +6,10 @@
 #include "base/buffer.h"
 #include "base/wire.h"
 
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
 /* Header byte 1. */
 struct adt_address {
     enum adt_role origin;
@@ -57,3 +61,14 @@ bool adt_decoder_is_astray(const struct adt_decoder *decoder, uint16_t payload_l
 
 /* Leaves the decoder as new. */
 void adt_decoder_free(struct adt_decoder *decoder);
+
+/* ---- ldi.c: the frames of IBM's LDI, which some libraries speak on ADT's connector ----------- */
+
+/* Start from {0}. */
+struct ldi_detector {
+    size_t position; /* within a possible frame; 0 outside one */
+    uint8_t declared_length;
+};
+
+/* True if the byte ends an LDI frame. */
+bool ldi_detector_feed(struct ldi_detector *detector, uint8_t byte);

@@ -1,6 +1,6 @@
 /* Captures show 02h, a two-byte length, that many bytes, a checksum and 03h. Some bytes are sent
  * as two, so the length only bounds the frame. */
-#include "adt/ldi.h"
+#include "adt/frame.h"
 
 #include "adt/protocol.h"
 

@@ -3,7 +3,6 @@
 
 #include "adt/frame.h"
 #include "adt/iu.h"
-#include "adt/ldi.h"
 #include "adt/line.h"
 #include "base/list.h"
 

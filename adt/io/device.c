@@ -1,6 +1,5 @@
 #include "adt/io/device.h"
 
-#include "adt/io/tty.h"
 #include "base/macros.h"
 
 #include <errno.h>

@@ -4,7 +4,9 @@
 #include "adt/protocol.h"
 #include "base/error.h"
 
+#include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 struct adt_device {
     int descriptor;       /* non-blocking */
@@ -27,3 +29,11 @@ bool adt_device_set_baud(struct adt_device *device, uint32_t baud);
 bool adt_device_change_baud(struct adt_device *device, uint32_t baud);
 
 void adt_device_close(struct adt_device *device);
+
+/* ---- tty.c ----------------------------------------------------------------------------------- */
+
+/* Raw 8N1 at `baud`, with no flow control. False, with errno set, on failure. */
+bool tty_configure(int descriptor, uint32_t baud);
+
+/* The master side reports its slave's rate. 0 on failure. */
+uint32_t tty_baud(int descriptor);

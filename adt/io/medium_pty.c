@@ -1,6 +1,6 @@
 /* The master side of a new pty, standing in for a cable. */
+#include "adt/io/device.h"
 #include "adt/io/medium.h"
-#include "adt/io/tty.h"
 #include "adt/protocol.h"
 #include "base/alloc.h"
 

@@ -1,4 +1,6 @@
-#include "adt/io/tty.h"
+/* A terminal's settings. These use the kernel's own termios, which alone can hold ADT's two unusual
+ * rates, and which cannot share a source file with the C library's. */
+#include "adt/io/device.h"
 
 #include <asm/termbits.h>
 #include <sys/ioctl.h>

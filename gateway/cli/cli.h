@@ -5,6 +5,7 @@
 #include "config/config.h"
 #include "gateway/daemon/control_protocol.h"
 
+#include <jansson.h>
 #include <stdbool.h>
 
 enum cli_exit {
@@ -86,3 +87,6 @@ bool cli_find_socket(const char *path, char socket[CONFIG_PATH_SIZE]);
 
 /* The exit code for a control call's outcome, after printing the error if there is one. */
 int cli_control_exit(enum control_outcome outcome, const struct error *error);
+
+/* Prints a daemon_status() for people. */
+void status_print(const json_t *status);

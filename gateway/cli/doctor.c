@@ -2,7 +2,6 @@
 #include "gateway/doctor/doctor.h"
 #include "base/log.h"
 #include "gateway/cli/cli.h"
-#include "gateway/doctor/report.h"
 
 #include <signal.h>
 #include <strings.h>

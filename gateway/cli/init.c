@@ -4,9 +4,7 @@
 #include "gateway/cli/cli.h"
 #include "gateway/daemon/control_client.h"
 #include "gateway/doctor/doctor.h"
-#include "gateway/setup/robot.h"
-#include "gateway/setup/save.h"
-#include "gateway/setup/survey.h"
+#include "gateway/setup/setup.h"
 
 #include <signal.h>
 #include <stdlib.h>
@@ -29,7 +27,7 @@ static bool find_gateway(const char *path, json_t **running)
     return outcome == CONTROL_NO_DAEMON || cli_control_exit(outcome, &error) == CLI_DONE;
 }
 
-static int try_port(const struct survey *survey, const char *port, struct draft *draft)
+static int try_port(const struct discovery *discovery, const char *port, struct draft *draft)
 {
     if (strpbrk(port, "\"\r\n") || port[0] == '.') {
         return cli_fail(CLI_USAGE, "--try takes a device's full path, or a URL");
@@ -43,14 +41,16 @@ static int try_port(const struct survey *survey, const char *port, struct draft 
         return cli_fail(CLI_USAGE, "--try: %s", reason ? reason + strlen("port: ") : error.text);
     }
     const struct config_library *library = config->libraries;
-    struct findings findings = {.list = json_array(), .live = survey->notes};
+    struct findings findings = {.list = json_array(), .live = discovery->notes};
     int code = CLI_DONE;
     if (library->port_kind == PORT_SG) {
         code = cli_fail(CLI_USAGE, "SCSI changers are found without --try; leave out %s", port);
-    } else if (field_find(json_object_get(survey->running, "libraries"), "port", library->port)) {
-        fprintf(survey->notes, "The running gateway uses %s, so it is not tried\n", library->port);
+    } else if (field_find(json_object_get(discovery->running, "libraries"), "port",
+                          library->port)) {
+        fprintf(discovery->notes, "The running gateway uses %s, so it is not tried\n",
+                library->port);
     } else {
-        fprintf(survey->notes, "Trying %s\n", library->port);
+        fprintf(discovery->notes, "Trying %s\n", library->port);
         doctor_try_library(&findings, library);
     }
     if (findings.counts[VERDICT_PROBLEM] > 0) {
@@ -116,15 +116,15 @@ static int make_config(const struct wishes *wishes, struct draft *draft)
     }
     json_t *running = NULL;
     int code = find_gateway(wishes->path, &running) ? CLI_DONE : CLI_FAILED;
-    const struct survey survey = {.root = "",
-                                  .notes = wishes->write ? stdout : stderr,
-                                  .running = running,
-                                  .ask = robot_ask_for_drives};
+    const struct discovery discovery = {.root = "",
+                                        .notes = wishes->write ? stdout : stderr,
+                                        .running = running,
+                                        .ask = robot_ask_for_drives};
     for (size_t i = 0; code == CLI_DONE && i < wishes->ports.count; i++) {
-        code = try_port(&survey, wishes->ports.items[i], draft);
+        code = try_port(&discovery, wishes->ports.items[i], draft);
     }
     if (code == CLI_DONE) {
-        survey_machine(&survey, draft);
+        discover_machine(&discovery, draft);
         fflush(stdout);
         code = hand_over(wishes, draft);
     }

@@ -1,9 +1,7 @@
 /* adtgw lio */
 #include "gateway/cli/cli.h"
 #include "handlers/lio/apply.h"
-#include "handlers/lio/follower.h"
 #include "handlers/lio/machine.h"
-#include "handlers/lio/saved_config.h"
 
 #include <limits.h>
 #include <stdio.h>

@@ -2,7 +2,7 @@
 #include "base/clock.h"
 #include "base/json.h"
 #include "gateway/cli/changer_options.h"
-#include "gateway/client/progress.h"
+#include "gateway/client/session.h"
 #include "gateway/daemon/control_client.h"
 #include "scsi/cdb.h"
 

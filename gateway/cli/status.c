@@ -1,6 +1,5 @@
 /* adtgw status */
 #include "gateway/cli/cli.h"
-#include "gateway/cli/status_text.h"
 #include "gateway/daemon/control_client.h"
 
 #include <stdio.h>

@@ -1,4 +1,5 @@
-#include "gateway/cli/status_text.h"
+/* The status of gateway/daemon/instance.h, for people. */
+#include "gateway/cli/cli.h"
 
 #include "base/json.h"
 #include "base/macros.h"

@@ -2,8 +2,8 @@
 #include "base/file.h"
 #include "gateway/cli/cli.h"
 #include "gateway/daemon/control_client.h"
+#include "gateway/trace/capture.h"
 #include "gateway/trace/printer.h"
-#include "gateway/trace/tap.h"
 
 #include <errno.h>
 #include <fcntl.h>

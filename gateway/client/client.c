@@ -2,8 +2,7 @@
 
 #include "base/clock.h"
 #include "base/text.h"
-#include "gateway/client/dialogue.h"
-#include "gateway/client/progress.h"
+#include "gateway/client/session.h"
 #include "gateway/daemon/control_client.h"
 #include "scsi/cdb.h"
 #include "scsi/primary.h"
@@ -37,6 +36,30 @@ static const char *advice_for(struct scsi_outcome outcome)
     default:
         return "";
     }
+}
+
+enum {
+    POLL_MILLISECONDS = 200
+};
+
+/* As client_session_run(), but through the gateway's control socket, on a connection from
+ * control_open_dialogue(). That is one I_T nexus, so it never reconnects. */
+static bool client_dialogue_run(int connection, const uint8_t *cdb, uint64_t timeout,
+                                const volatile sig_atomic_t *interrupt, struct client_reply *reply,
+                                struct error *error)
+{
+    control_send_command(connection, cdb);
+    uint64_t deadline = clock_now() + timeout;
+    struct pollfd wanted = {.fd = connection, .events = POLLIN};
+    for (; poll(&wanted, 1, POLL_MILLISECONDS) <= 0; progress_tick()) {
+        if (*interrupt) {
+            return error_set(error, "interrupted");
+        }
+        if (clock_now() >= deadline) {
+            return error_set(error, "no answer within %" PRIu64 " s", timeout / SECOND);
+        }
+    }
+    return control_receive_status(connection, &reply->status, &reply->data, error);
 }
 
 static bool run(struct client *client, const uint8_t cdb[SCSI_CDB_SIZE], struct error *error)

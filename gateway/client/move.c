@@ -2,8 +2,8 @@
 
 #include "base/clock.h"
 #include "base/text.h"
-#include "gateway/client/progress.h"
-#include "gateway/client/survey.h"
+#include "gateway/client/inventory.h"
+#include "gateway/client/session.h"
 
 #include <string.h>
 

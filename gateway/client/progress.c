@@ -1,4 +1,6 @@
-#include "gateway/client/progress.h"
+/* Shows on standard error that a long wait is still alive. A short one shows nothing. A terminal
+ * gets one line that is rewritten each second; a log gets a new line every ten seconds. */
+#include "gateway/client/session.h"
 
 #include "base/clock.h"
 

@@ -1,8 +1,8 @@
 /* Results as the admin sees them: text on standard output, or JSON as in adtgw(1). */
 #pragma once
 
+#include "gateway/client/inventory.h"
 #include "gateway/client/move.h"
-#include "gateway/client/survey.h"
 
 #include <jansson.h>
 

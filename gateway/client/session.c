@@ -4,7 +4,6 @@
 #include "backends/iscsi/url.h"
 #include "base/alloc.h"
 #include "base/clock.h"
-#include "gateway/client/progress.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

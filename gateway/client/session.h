@@ -4,6 +4,7 @@
 
 #include "base/buffer.h"
 #include "base/error.h"
+#include "base/macros.h"
 
 #include <signal.h>
 
@@ -43,3 +44,14 @@ bool client_session_run(struct client_session *session, const uint8_t *cdb, size
 
 /* Logs out, if the session is alive. Takes NULL. */
 void client_session_close(struct client_session *session);
+
+/* ---- progress.c ------------------------------------------------------------------------------ */
+
+/* Names the activity. The clock starts at the first call after progress_end(). */
+PRINTF_LIKE(1) void progress_begin(const char *format, ...);
+
+/* Call this often while waiting. It does nothing outside an activity. */
+void progress_tick(void);
+
+/* Wipes the terminal's line. */
+void progress_end(void);

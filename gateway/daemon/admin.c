@@ -1,4 +1,6 @@
-#include "gateway/daemon/admin.h"
+/* The admin as a front end: a dialogue on the control socket is one I_T nexus, so it meets unit
+ * attentions and reservations as any host does. */
+#include "gateway/daemon/instance.h"
 
 #include "base/alloc.h"
 #include "base/clock.h"

@@ -44,9 +44,9 @@ bool control_rights_allow(enum control_rights rights, enum control_verb verb, st
 
 /* ---- Closing ------------------------------------------------------------------------------- */
 
-static void free_call(uv_handle_t *patience)
+static void free_call(uv_handle_t *timeout)
 {
-    struct control_call *call = patience->data;
+    struct control_call *call = timeout->data;
     buffer_free(&call->writing);
     buffer_free(&call->waiting);
     free(call);
@@ -55,7 +55,7 @@ static void free_call(uv_handle_t *patience)
 static void on_pipe_closed(uv_handle_t *pipe)
 {
     struct control_call *call = pipe->data;
-    uv_close((uv_handle_t *)&call->patience, free_call);
+    uv_close((uv_handle_t *)&call->timeout, free_call);
 }
 
 void control_call_close(struct control_call *call)
@@ -79,9 +79,9 @@ static void on_patience_over(uv_timer_t *timer)
 
 static void start_patience(struct control_call *call)
 {
-    uint64_t seconds = call->state == CALL_LISTENING ? CONTROL_DIALOGUE_PATIENCE_SECONDS
-                                                     : CONTROL_PATIENCE_SECONDS;
-    uv_timer_start(&call->patience, on_patience_over, seconds * 1000, 0);
+    uint64_t seconds =
+        call->state == CALL_LISTENING ? CONTROL_DIALOGUE_PATIENCE_SECONDS : CONTROL_TIMEOUT_SECONDS;
+    uv_timer_start(&call->timeout, on_patience_over, seconds * 1000, 0);
 }
 
 /* ---- Writing ------------------------------------------------------------------------------- */
@@ -111,7 +111,7 @@ static void send_waiting(struct control_call *call)
     call->waiting = (struct buffer){0};
     uv_buf_t bytes = uv_buf_init((char *)call->writing.data, (unsigned)call->writing.length);
     if (uv_write(&call->write, (uv_stream_t *)&call->pipe, &bytes, 1, on_written) != 0) {
-        uv_timer_start(&call->patience, on_patience_over, 0, 0);
+        uv_timer_start(&call->timeout, on_patience_over, 0, 0);
     }
 }
 
@@ -182,12 +182,12 @@ static void take_request(struct control_call *call, size_t length)
         refuse_request(call, CONTROL_DENIED, error.text);
     } else if (call->state == CALL_LISTENING) {
         call->state = CALL_ANSWERING;
-        uv_timer_stop(&call->patience);
+        uv_timer_stop(&call->timeout);
         call->events->request(call->context, &request);
     } else {
         call->state = CALL_WITH_OWNER;
         uv_read_stop((uv_stream_t *)&call->pipe);
-        uv_timer_stop(&call->patience);
+        uv_timer_stop(&call->timeout);
         call->server->handler(call->server->context, call, &request);
     }
 }
@@ -227,9 +227,9 @@ struct control_call *control_call_accept(struct control_server *server)
     call->server = server;
     list_init(&call->node);
     uv_pipe_init(server->listener.loop, &call->pipe, 0);
-    uv_timer_init(server->listener.loop, &call->patience);
+    uv_timer_init(server->listener.loop, &call->timeout);
     call->pipe.data = call;
-    call->patience.data = call;
+    call->timeout.data = call;
     int descriptor = -1;
     if (uv_accept((uv_stream_t *)&server->listener, (uv_stream_t *)&call->pipe) != 0 ||
         uv_fileno((uv_handle_t *)&call->pipe, &descriptor) != 0) {

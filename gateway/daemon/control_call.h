@@ -30,7 +30,7 @@ struct control_call {
     enum call_state state;
     enum control_rights rights;
     uv_pipe_t pipe;
-    uv_timer_t patience;
+    uv_timer_t timeout;
     char request[CONTROL_REQUEST_LIMIT];
     size_t request_length;
     uv_write_t write;

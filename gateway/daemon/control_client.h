@@ -3,7 +3,7 @@
 
 #include "gateway/daemon/control_protocol.h"
 
-/* On CONTROL_DONE, `*status` is a new object as described in gateway/daemon/status.h. */
+/* On CONTROL_DONE, `*status` is a new object as described in gateway/daemon/instance.h. */
 enum control_outcome control_status(const char *socket_path, json_t **status, struct error *error);
 
 /* Returns once the daemon's own config file is in force. */

@@ -4,6 +4,9 @@
 #include "base/text.h"
 
 #include <ctype.h>
+#include <grp.h>
+#include <pwd.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -207,4 +210,20 @@ bool control_read_command_result(const json_t *result, uint8_t *status, struct b
     return (json_is_integer(number) && json_integer_value(number) == *status && hex &&
             text_from_hex(hex, buffer_extend(data, size + 1), size, &data->length)) ||
            error_set(error, "the gateway's reply cannot be understood");
+}
+
+struct account account_of(uid_t user, gid_t group)
+{
+    struct account account;
+    snprintf(account.user, sizeof account.user, "%u", user);
+    snprintf(account.group, sizeof account.group, "%u", group);
+    const struct passwd *user_entry = getpwuid(user);
+    if (user_entry) {
+        text_copy(account.user, sizeof account.user, user_entry->pw_name);
+    }
+    const struct group *group_entry = getgrgid(group);
+    if (group_entry) {
+        text_copy(account.group, sizeof account.group, group_entry->gr_name);
+    }
+    return account;
 }

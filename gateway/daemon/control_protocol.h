@@ -15,13 +15,13 @@
  * connection. */
 #pragma once
 
-#include "base/account.h"
 #include "base/buffer.h"
 #include "base/error.h"
 #include "config/config.h"
 #include "scsi/scsi.h"
 
 #include <jansson.h>
+#include <sys/types.h>
 
 enum {
     CONTROL_VERSION = 1,
@@ -56,6 +56,15 @@ struct control_request {
 
 /* Whether a request is open to members of the daemon's group. */
 bool control_only_looks(enum control_verb verb);
+
+/* The names of a user and a group, for messages. */
+struct account {
+    char user[64];
+    char group[64];
+};
+
+/* An id that has no name is given as its number. */
+struct account account_of(uid_t user, gid_t group);
 
 /* Says who may make the request of a daemon that runs as `owner`. Returns false. */
 bool control_explain_denial(enum control_verb verb, const struct account *owner,

@@ -3,10 +3,9 @@
 
 #include "base/clock.h"
 #include "base/file.h"
+#include "base/macros.h"
 #include "gateway/daemon/instance.h"
 #include "gateway/daemon/state_store.h"
-#include "gateway/daemon/status.h"
-#include "gateway/daemon/supervisor.h"
 #include "gateway/http/http.h"
 #include "handlers/iscsi/target.h"
 #include "handlers/tcmu/server.h"
@@ -17,6 +16,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 static const int handled_signals[] = {SIGHUP, SIGINT, SIGTERM};
@@ -27,12 +27,27 @@ struct process {
     uv_timer_t watchdog;
 };
 
+static void on_feeding_time(uv_timer_t *timer)
+{
+    (void)timer;
+    sd_notify(0, "WATCHDOG=1");
+}
+
+/* If systemd keeps a watchdog, feeds it from `timer`, so that a stuck loop gets us restarted. */
+static void feed_watchdog(uv_timer_t *timer)
+{
+    uint64_t limit = 0;
+    if (sd_watchdog_enabled(0, &limit) > 0) {
+        uv_timer_start(timer, on_feeding_time, 0, MAX(limit / 2 / MILLISECOND, 1));
+    }
+}
+
 static json_t *page_status(void *daemon)
 {
     return daemon_status(daemon);
 }
 
-static json_t *page_picture(void *context, const char *library)
+static json_t *page_element_map(void *context, const char *library)
 {
     const struct daemon *daemon = context;
     const struct bridge *bridge = gateway_find(daemon->gateway, library);
@@ -42,7 +57,7 @@ static json_t *page_picture(void *context, const char *library)
 /* Whatever could belong to another daemon is claimed before any library's port is opened. */
 static bool start(struct daemon *daemon, struct settings *settings, struct error *error)
 {
-    static const struct http_source page = {.status = page_status, .picture = page_picture};
+    static const struct http_source page = {.status = page_status, .element_map = page_element_map};
     const struct config *config = settings->config;
     uv_loop_t *loop = &daemon->loop;
     daemon->gateway = gateway_new(&daemon_services, daemon);
@@ -104,7 +119,7 @@ static void on_signal(uv_signal_t *handle, int number)
         return;
     }
     log_info("stopping on SIG%s", sigabbrev_np(number));
-    supervisor_stopping();
+    sd_notify(0, "STOPPING=1");
     stop(daemon);
 }
 
@@ -139,7 +154,7 @@ static void open_process_handles(struct process *process, uv_loop_t *loop)
     }
     uv_timer_init(loop, &process->watchdog);
     uv_unref((uv_handle_t *)&process->watchdog);
-    supervisor_feed_watchdog(&process->watchdog);
+    feed_watchdog(&process->watchdog);
 }
 
 static void close_process_handles(struct process *process, uv_loop_t *loop)
@@ -160,7 +175,7 @@ static bool serve(struct daemon *daemon, struct settings *settings, struct error
     bool started = start(daemon, settings, error);
     if (started) {
         log_info("ready: adtgw " ADTGW_VERSION);
-        supervisor_ready();
+        sd_notify(0, "READY=1");
     } else {
         stop(daemon);
     }

@@ -7,6 +7,7 @@
 #include "gateway/daemon/daemon.h"
 #include "handlers/iscsi/core/policy.h"
 
+#include <jansson.h>
 #include <uv.h>
 
 /* A config file's bytes, and what they say. */
@@ -57,3 +58,24 @@ enum daemon_outcome daemon_reload(struct daemon *daemon, struct error *error);
 
 /* requests.c: the control socket's handler. The context is the daemon. */
 void daemon_answer(void *context, struct control_call *call, const struct control_request *request);
+
+/* ---- admin.c --------------------------------------------------------------------------------- */
+
+enum {
+    ADMIN_DATA_IN_LIMIT = 64 * 1024
+};
+
+/* Turns the call into a dialogue with one library, or refuses it. */
+void admin_open(struct gateway *gateway, const char *library, bool may_move,
+                struct control_call *call);
+
+/* ---- status.c -------------------------------------------------------------------------------- */
+
+/* A new object, with only printable ASCII in its strings, and no secret:
+ *
+ *   version, pid, uptime_seconds, config_file
+ *   listen       {iscsi[], http[]}: the bound addresses, as ADDRESS:PORT
+ *   problems[]   sentences about the daemon itself, each with its cause and remedy
+ *   libraries[]  each as bridge_status(), whose `problems` also hold the port's, and with
+ *                port, frontend, targets[], lun and link.diagnosis */
+json_t *daemon_status(const struct daemon *daemon);

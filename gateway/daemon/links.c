@@ -4,7 +4,6 @@
 #include "backends/direct/open.h"
 #include "base/alloc.h"
 #include "base/text.h"
-#include "gateway/daemon/tracers.h"
 
 #include <stdlib.h>
 #include <string.h>

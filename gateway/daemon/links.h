@@ -4,7 +4,9 @@
 #include "adt/io/driver.h"
 #include "backends/backend.h"
 #include "base/list.h"
+#include "bridge/gateway.h"
 #include "config/config.h"
+#include "gateway/daemon/control_server.h"
 
 struct link {
     struct list node;
@@ -25,3 +27,14 @@ const char *link_problem(const struct link *link);
 
 /* Each library of the config in force has one. */
 struct link *link_find(const struct list *links, const char *library);
+
+/* ---- tracers.c ------------------------------------------------------------------------------- */
+
+enum {
+    TRACER_BACKLOG_LIMIT = 256 * 1024
+};
+
+/* Turns the call into a stream of the link's traffic, or refuses it. */
+void tracers_add(struct link *link, struct control_call *call);
+
+void tracers_end(struct link *link);

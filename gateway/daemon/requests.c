@@ -1,8 +1,6 @@
 /* What the control socket's requests do. */
-#include "gateway/daemon/admin.h"
 #include "gateway/daemon/instance.h"
-#include "gateway/daemon/status.h"
-#include "gateway/daemon/tracers.h"
+#include "gateway/daemon/links.h"
 #include "handlers/tcmu/server.h"
 
 #include <string.h>

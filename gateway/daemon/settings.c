@@ -1,14 +1,16 @@
 /* Putting a config file in force, at start and at each reload. Every step that can fail comes
  * before the first that a host could notice. */
 #include "base/alloc.h"
+#include "base/clock.h"
 #include "gateway/daemon/instance.h"
-#include "gateway/daemon/supervisor.h"
 #include "gateway/http/http.h"
 #include "handlers/iscsi/target.h"
 #include "handlers/tcmu/server.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
+#include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 bool settings_read(const char *path, struct settings *settings, struct error *error)
@@ -137,7 +139,7 @@ static void keep_absent_changers(const struct config *present, struct config *ne
 
 enum daemon_outcome daemon_reload(struct daemon *daemon, struct error *error)
 {
-    supervisor_reloading();
+    sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%" PRIu64, clock_now());
     struct settings next;
     enum daemon_outcome outcome = DAEMON_BAD_CONFIG;
     if (settings_read(daemon->config_path, &next, error)) {
@@ -156,6 +158,6 @@ enum daemon_outcome daemon_reload(struct daemon *daemon, struct error *error)
             alloc_format("reload refused, so the earlier settings stay: %s", error->text);
         log_error("%s", daemon->reload_failure);
     }
-    supervisor_ready();
+    sd_notify(0, "READY=1");
     return outcome;
 }

@@ -1,10 +1,10 @@
-#include "gateway/daemon/status.h"
+/* The daemon's state as JSON, for `adtgw status` and the status page. */
+#include "gateway/daemon/instance.h"
 
 #include "base/address.h"
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/json.h"
-#include "gateway/daemon/instance.h"
 #include "gateway/daemon/links.h"
 #include "gateway/daemon/state_store.h"
 #include "gateway/http/http.h"

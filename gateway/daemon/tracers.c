@@ -1,4 +1,6 @@
-#include "gateway/daemon/tracers.h"
+/* Live captures of a link, for `adtgw trace`. A slow reader loses bytes and is told how many; it
+ * never holds up the link. */
+#include "gateway/daemon/links.h"
 
 #include "backends/adt/backend.h"
 #include "base/alloc.h"

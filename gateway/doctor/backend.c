@@ -1,4 +1,5 @@
-#include "gateway/doctor/backend.h"
+/* A changer on SCSI generic or iSCSI, with no gateway running. */
+#include "gateway/doctor/doctor.h"
 
 #include "backends/direct/open.h"
 #include "base/clock.h"

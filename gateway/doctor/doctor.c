@@ -2,7 +2,6 @@
 
 #include "adt/io/driver.h"
 #include "gateway/daemon/control_client.h"
-#include "gateway/doctor/backend.h"
 
 static enum control_outcome check_gateway(struct findings *findings, const struct config *config,
                                           json_t **status)

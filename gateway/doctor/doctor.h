@@ -2,6 +2,7 @@
 #pragma once
 
 #include "adt/port.h"
+#include "base/error.h"
 #include "config/config.h"
 #include "gateway/doctor/findings.h"
 
@@ -38,6 +39,14 @@ void doctor_check_link(struct findings *findings, const struct config_library *l
 bool doctor_judge_link(struct findings *findings, const struct config_library *library,
                        struct adt_parameters agreed, bool passthrough);
 
+/* Names the dialect of a working link, which is "" until it is known. False if passthrough is
+ * wanted, and it has none. */
+bool doctor_judge_dialect(struct findings *findings, const char *dialect, bool passthrough);
+
+/* Sends ENQ to a peer that has been silent. True if that woke one that speaks HP's ACI, and it has
+ * been reported. */
+bool doctor_try_aci(struct findings *findings, const char *path);
+
 /* ---- running.c ----------------------------------------------------------------------------- */
 
 /* Judges a library by the running gateway's status, which it replaces with newer ones while the
@@ -47,3 +56,14 @@ void doctor_check_running(struct findings *findings, const struct config *config
 
 /* Reports each sentence of the `problems` in a part of the status. */
 void doctor_pass_on_problems(struct findings *findings, const char *check, const json_t *part);
+
+/* ---- backend.c ------------------------------------------------------------------------------- */
+
+/* Reaches it as a gateway would, and sends only INQUIRY, which takes no unit attention. */
+void doctor_check_backend(struct findings *findings, const struct config_library *library);
+
+/* ---- report.c -------------------------------------------------------------------------------- */
+
+/* Gathers the rest round `findings`. It replaces an earlier report at `path`, but no other file. */
+bool doctor_write_report(const struct findings *findings, const char *config_path, const char *path,
+                         struct error *error);

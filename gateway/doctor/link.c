@@ -1,12 +1,11 @@
 /* A first contact with the library. Its only command is INQUIRY, which moves nothing and leaves a
  * unit attention for the hosts. What the library asks of a drive is answered as the gateway would
  * answer it, since it may serve nothing before that. */
-#include "gateway/doctor/link.h"
+#include "gateway/doctor/doctor.h"
 
 #include "adt/io/driver.h"
 #include "adt/protocol.h"
 #include "backends/adt/backend.h"
-#include "gateway/doctor/doctor.h"
 #include "scsi/cdb.h"
 #include "scsi/primary.h"
 #include "scsi/sense.h"

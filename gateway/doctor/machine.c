@@ -4,7 +4,6 @@
 #include "base/alloc.h"
 #include "base/file.h"
 #include "gateway/doctor/doctor.h"
-#include "handlers/lio/saved_config.h"
 #include "handlers/tcmu/device.h"
 
 #include <errno.h>

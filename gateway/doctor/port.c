@@ -1,9 +1,7 @@
 /* The serial port by itself, with no protocol on it. */
 #include "adt/frame.h"
 #include "adt/io/device.h"
-#include "adt/ldi.h"
 #include "gateway/doctor/doctor.h"
-#include "gateway/doctor/link.h"
 
 #include <grp.h>
 #include <poll.h>

@@ -1,5 +1,5 @@
 /* The config file is never copied, since a comment or a wrong line may hold a secret. */
-#include "gateway/doctor/report.h"
+#include "gateway/doctor/doctor.h"
 
 #include "base/text.h"
 #include "gateway/daemon/control_client.h"

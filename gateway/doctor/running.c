@@ -4,7 +4,6 @@
 #include "base/json.h"
 #include "gateway/daemon/control_client.h"
 #include "gateway/doctor/doctor.h"
-#include "gateway/doctor/link.h"
 
 #include <string.h>
 #include <unistd.h>

@@ -9,10 +9,10 @@ string(REPLACE "<script></script>" "<script>${script}</script>" page "${page}")
 string(HEX "${page}" bytes)
 string(REGEX REPLACE "(..)" "0x\\1," bytes "${bytes}")
 file(CONFIGURE OUTPUT page_text.c CONTENT [[
-#include "gateway/http/page.h"
+#include "gateway/http/routes.h"
 static const unsigned char bytes[] = {@bytes@ 0};
 const char *const page_text = (const char *)bytes;
 ]] @ONLY)
 
-adtgw_library(http SOURCES metrics.c page.c routes.c server.c ${CMAKE_CURRENT_BINARY_DIR}/page_text.c
+adtgw_library(http SOURCES metrics.c routes.c server.c ${CMAKE_CURRENT_BINARY_DIR}/page_text.c
               USES base PkgConfig::JANSSON PkgConfig::MICROHTTPD PkgConfig::NETTLE PkgConfig::UV)

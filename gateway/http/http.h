@@ -13,7 +13,7 @@ struct http_source {
     /* What `adtgw status --json` prints: {"libraries": [bridge_status() and more]}. */
     json_t *(*status)(void *context);
     /* The library's bridge_picture(), or NULL if no library has that name. */
-    json_t *(*picture)(void *context, const char *library);
+    json_t *(*element_map)(void *context, const char *library);
 };
 
 /* The server listens nowhere until http_server_listen(). `source` is copied. */

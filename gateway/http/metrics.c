@@ -1,4 +1,5 @@
-#include "gateway/http/metrics.h"
+/* The daemon's status in the text format of Prometheus. docs/monitoring.md lists the metrics. */
+#include "gateway/http/routes.h"
 
 #include <stdbool.h>
 #include <string.h>

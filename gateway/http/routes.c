@@ -1,15 +1,13 @@
 #include "gateway/http/routes.h"
 
 #include "base/address.h"
-#include "gateway/http/metrics.h"
-#include "gateway/http/page.h"
 
 #include <microhttpd.h>
 #include <string.h>
 
 enum {
     SECONDS_PRECISION = 12, /* significant digits */
-    LARGE_PICTURE = 2500,   /* elements */
+    LARGE_MAP = 2500,       /* elements */
     REST_PER_ELEMENT = 40,  /* microseconds */
 };
 
@@ -59,24 +57,24 @@ static bool names_a_web_site(const char *host)
     return host && strchr(host, '.') && !address_parse(host, 0, &address);
 }
 
-/* A large picture holds up the loop that serves hosts and links, so a rest follows each. */
-static struct http_answer picture_answer(struct http_router *router,
-                                         const struct http_request *request)
+/* A large element map holds up the loop that serves hosts and links, so a rest follows each. */
+static struct http_answer element_map_answer(struct http_router *router,
+                                             const struct http_request *request)
 {
-    if (request->now < router->resting_until) {
+    if (request->now < router->refusing_until) {
         return refusal(MHD_HTTP_SERVICE_UNAVAILABLE, "Busy. Ask again in a few seconds.\n");
     }
-    json_t *picture =
-        request->library ? router->source.picture(router->context, request->library) : NULL;
-    if (!picture) {
+    json_t *map =
+        request->library ? router->source.element_map(router->context, request->library) : NULL;
+    if (!map) {
         return refusal(MHD_HTTP_NOT_FOUND,
                        "No such library. Ask for /elements.json?library=NAME.\n");
     }
-    size_t count = json_array_size(json_object_get(picture, "elements"));
-    if (count > LARGE_PICTURE) {
-        router->resting_until = request->now + count * REST_PER_ELEMENT;
+    size_t count = json_array_size(json_object_get(map, "elements"));
+    if (count > LARGE_MAP) {
+        router->refusing_until = request->now + count * REST_PER_ELEMENT;
     }
-    return json_answer(picture);
+    return json_answer(map);
 }
 
 struct http_answer http_route(struct http_router *router, const struct http_request *request)
@@ -99,7 +97,7 @@ struct http_answer http_route(struct http_router *router, const struct http_requ
         return metrics_answer(router->source.status(router->context));
     }
     if (strcmp(request->path, "/elements.json") == 0) {
-        return picture_answer(router, request);
+        return element_map_answer(router, request);
     }
     return refusal(MHD_HTTP_NOT_FOUND, "No such page. There are /, /status.json, "
                                        "/elements.json?library=NAME and /metrics.\n");

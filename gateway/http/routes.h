@@ -4,10 +4,15 @@
 #include "base/buffer.h"
 #include "gateway/http/http.h"
 
+#include <jansson.h>
+
+/* The status page, built from page/. */
+extern const char *const page_text;
+
 struct http_router {
     struct http_source source;
     void *context;
-    uint64_t resting_until; /* start from 0 */
+    uint64_t refusing_until; /* start from 0 */
 };
 
 struct http_request {
@@ -26,3 +31,7 @@ struct http_answer {
 };
 
 struct http_answer http_route(struct http_router *router, const struct http_request *request);
+
+/* ---- metrics.c ------------------------------------------------------------------------------- */
+
+void metrics_write(struct buffer *out, const json_t *status);

@@ -3,11 +3,12 @@
 #include "base/alloc.h"
 #include "base/clock.h"
 #include "base/list.h"
-#include "gateway/http/page.h"
 #include "gateway/http/routes.h"
 
 #include <errno.h>
 #include <microhttpd.h>
+#include <nettle/base64.h>
+#include <nettle/sha2.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -40,6 +41,24 @@ struct http_server {
     struct buffer policy;
     struct listener *listener;
 };
+
+/* Appends a Content-Security-Policy that lets only the page's own script run. */
+static void page_write_policy(struct buffer *out)
+{
+    const char *script = strstr(page_text, "<script>") + strlen("<script>");
+    struct sha256_ctx hash;
+    uint8_t digest[SHA256_DIGEST_SIZE];
+    sha256_init(&hash);
+    sha256_update(&hash, (size_t)(strstr(script, "</script>") - script), (const uint8_t *)script);
+    sha256_digest(&hash, sizeof digest, digest);
+    char encoded[BASE64_ENCODE_RAW_LENGTH(sizeof digest) + 1] = "";
+    base64_encode_raw(encoded, sizeof digest, digest);
+    buffer_format(out,
+                  "default-src 'none'; script-src 'sha256-%s'; style-src 'unsafe-inline'; "
+                  "img-src data:; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+                  "frame-ancestors 'none'; require-trusted-types-for 'script'",
+                  encoded);
+}
 
 static enum MHD_Result send_answer(const struct http_server *server,
                                    struct MHD_Connection *connection, struct http_answer answer)

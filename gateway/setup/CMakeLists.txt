@@ -4,7 +4,7 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${sample})
 file(READ ${sample} bytes HEX)
 string(REGEX REPLACE "(..)" "0x\\1," bytes "${bytes}")
 file(CONFIGURE OUTPUT sample_text.c CONTENT [[
-#include "gateway/setup/save.h"
+#include "gateway/setup/setup.h"
 static const unsigned char bytes[] = {@bytes@ 0};
 const char *const setup_sample = (const char *)bytes;
 ]] @ONLY)

@@ -1,4 +1,5 @@
-#include "gateway/setup/draft.h"
+/* A config that `adtgw init` has yet to write. */
+#include "gateway/setup/setup.h"
 
 #include "base/alloc.h"
 #include "base/text.h"

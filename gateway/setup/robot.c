@@ -1,9 +1,11 @@
-#include "gateway/setup/robot.h"
+/* Asking a changer on this machine which drives it has. It only reads, and with CURDATA,
+ * which keeps the robot still, unless the changer refuses that bit. */
+#include "gateway/setup/setup.h"
 
 #include "base/clock.h"
 #include "gateway/client/client.h"
 
-#define PATIENCE (30 * SECOND)
+#define TIMEOUT (30 * SECOND)
 
 static bool ask(struct client *client, struct buffer *report)
 {
@@ -22,7 +24,7 @@ bool robot_ask_for_drives(const char *device, struct buffer *report, struct erro
     static const volatile sig_atomic_t never_interrupted = 0;
     const struct client_login login = {.url = device,
                                        .initiator = CLIENT_DEFAULT_INITIATOR,
-                                       .timeout = PATIENCE,
+                                       .timeout = TIMEOUT,
                                        .interrupt = &never_interrupted};
     struct client client = {0};
     bool asked = client_open(&client, &login) && ask(&client, report);

@@ -1,4 +1,5 @@
-#include "gateway/setup/save.h"
+/* Putting a new config file in place, and never over an admin's work. */
+#include "gateway/setup/setup.h"
 
 #include "base/alloc.h"
 #include "base/file.h"

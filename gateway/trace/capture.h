@@ -11,6 +11,8 @@
 
 #include "adt/io/driver.h"
 #include "backends/backend.h"
+#include "base/buffer.h"
+#include "base/error.h"
 
 enum {
     CAPTURE_VERSION = 2,
@@ -98,3 +100,17 @@ enum capture_step {
 
 enum capture_step capture_read(struct capture_reader *reader, struct capture_record *record,
                                struct error *error);
+
+/* ---- tap.c ----------------------------------------------------------------------------------- */
+
+struct tap;
+
+/* `second` may be NULL. Appends the start of the capture. */
+struct tap *tap_open(const char *first, const char *second, struct buffer *capture,
+                     struct error *error);
+
+/* Waits for bytes, and appends their records. False once `stop` is readable, and once every device
+ * has gone; there may be records even so. */
+bool tap_listen(struct tap *tap, int stop, struct buffer *capture);
+
+void tap_close(struct tap *tap);

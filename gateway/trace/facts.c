@@ -3,7 +3,6 @@
 #include "gateway/trace/facts.h"
 
 #include "base/alloc.h"
-#include "gateway/trace/payloads.h"
 
 #include <stdlib.h>
 

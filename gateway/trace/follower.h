@@ -6,7 +6,6 @@
 #pragma once
 
 #include "adt/frame.h"
-#include "adt/ldi.h"
 #include "gateway/trace/capture.h"
 
 enum {

@@ -1,4 +1,5 @@
-#include "gateway/trace/payloads.h"
+/* Tests the recalled layout of each IU, and of two things that IUs carry, on a tapped line. */
+#include "gateway/trace/facts.h"
 
 #include "adt/iu.h"
 #include "gateway/trace/describe.h"

@@ -1,4 +1,5 @@
-#include "gateway/trace/phrases.h"
+/* The parts of a line that every kind of trace shares. Each is appended to `out`. */
+#include "gateway/trace/describe.h"
 
 #include "base/clock.h"
 #include "scsi/cdb.h"

@@ -1,11 +1,10 @@
 #include "gateway/trace/printer.h"
 
-#include "adt/ldi.h"
+#include "adt/frame.h"
 #include "base/alloc.h"
 #include "base/text.h"
 #include "gateway/trace/describe.h"
 #include "gateway/trace/facts.h"
-#include "gateway/trace/requests.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
-#include "gateway/trace/requests.h"
+/* The records of a back end that is traced by its commands, in words. */
+#include "gateway/trace/describe.h"
 
 #include "base/text.h"
-#include "gateway/trace/phrases.h"
 #include "scsi/cdb.h"
 
 static const char *const outcome_names[UINT8_MAX + 1] = {

@@ -1,6 +1,6 @@
-#include "gateway/trace/tally.h"
+#include "gateway/trace/facts.h"
 
-#include "gateway/trace/phrases.h"
+#include "gateway/trace/describe.h"
 
 #include <inttypes.h>
 

@@ -1,4 +1,6 @@
-#include "gateway/trace/tap.h"
+/* Listens to the line between a drive and a library, through one serial device for each direction,
+ * and makes a capture of it. The devices are opened for reading only. */
+#include "gateway/trace/capture.h"
 
 #include "adt/io/device.h"
 #include "base/alloc.h"

@@ -5,7 +5,7 @@
 #include "base/file.h"
 #include "handlers/lio/holding.h"
 #include "handlers/lio/machine.h"
-#include "handlers/lio/scan.h"
+#include "handlers/lio/tree.h"
 #include "handlers/tcmu/device.h"
 
 #include <errno.h>
@@ -60,11 +60,11 @@ static bool change_plan(struct change *change, struct error *error)
 /* A drive is exported only if its backstore is there, whatever was planned. */
 static json_t *describe_drives(struct change *change, enum lio_outcome outcome)
 {
-    LIST_EACH (seat, &change->drives.seats, struct seat, node) {
-        if (outcome > LIO_PARTLY && seat->device &&
-            !tree_find_device(&change->found, seat->backstore)) {
-            seat->device = NULL;
-            error_set(&seat->reason, "LIO could not be changed; mend that problem first");
+    LIST_EACH (entry, &change->drives.luns, struct lun_entry, node) {
+        if (outcome > LIO_PARTLY && entry->device &&
+            !tree_find_device(&change->found, entry->backstore)) {
+            entry->device = NULL;
+            error_set(&entry->reason, "LIO could not be changed; mend that problem first");
         }
     }
     json_t *drives = json_object();

@@ -26,3 +26,10 @@ struct lio_result lio_apply(const struct lio_wish *wish, lio_narrator *narrate);
 
 /* Tells the steps that lio_apply() would take, and changes nothing. */
 struct lio_result lio_rehearse(const struct lio_wish *wish, lio_narrator *narrate);
+
+/* ---- follower.c ------------------------------------------------------------------------------ */
+
+/* Returns at SIGTERM or SIGINT, and leaves the exports in place. It calls `ready` once, when the
+ * daemon's configuration has been tried or the daemon has been found away. `config_path` is the
+ * file that the daemon reads; both paths are absolute. Hold machine_lock(). */
+void lio_follow(const char *config_path, const char *handler_socket, void (*ready)(void));

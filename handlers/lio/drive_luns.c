@@ -20,20 +20,21 @@ static bool share_a_target(const struct config_library *a, const struct config_l
     return false;
 }
 
-/* The library whose changer or drive has that LUN beside the seat's library; NULL if none has. */
-static const char *rival_for(const struct lio_drives *drives, const struct seat *seat, int lun)
+/* The library whose changer or drive has that LUN beside the entry's library; NULL if none has. */
+static const char *rival_for(const struct lio_drives *drives, const struct lun_entry *entry,
+                             int lun)
 {
     const struct config *config = drives->config;
-    const struct config_library *library = config_find_library(config, seat->library);
+    const struct config_library *library = config_find_library(config, entry->library);
     for (size_t i = 0; i < config->library_count; i++) {
         const struct config_library *other = &config->libraries[i];
         if (other->lun == lun && (other == library || share_a_target(library, other))) {
             return other->name;
         }
     }
-    LIST_EACH (other, &drives->seats, struct seat, node) {
-        if (other != seat && other->lun == lun &&
-            (strcmp(other->library, seat->library) == 0 ||
+    LIST_EACH (other, &drives->luns, struct lun_entry, node) {
+        if (other != entry && other->lun == lun &&
+            (strcmp(other->library, entry->library) == 0 ||
              share_a_target(library, config_find_library(config, other->library)))) {
             return other->library;
         }
@@ -61,33 +62,34 @@ static bool someone_else_maps(const struct config_library *library, const struct
     return mapped;
 }
 
-static bool give_way(const struct lio_drives *drives, struct seat *seat, const struct list *found,
-                     struct error *error)
+static bool give_way(const struct lio_drives *drives, struct lun_entry *entry,
+                     const struct list *found, struct error *error)
 {
-    const char *rival = seat->lun == UNKNOWN ? NULL : rival_for(drives, seat, seat->lun);
-    if (rival && seat->device && tree_find_device(found, seat->backstore)) {
+    const char *rival = entry->lun == UNKNOWN ? NULL : rival_for(drives, entry, entry->lun);
+    if (rival && entry->device && tree_find_device(found, entry->backstore)) {
         return error_set(error,
                          "library %s would take LUN %d, at which hosts have a drive of library %s; "
                          "give it another lun or target, or take `drives` out for one reload to "
                          "have the drives numbered anew",
-                         rival, seat->lun, seat->library);
+                         rival, entry->lun, entry->library);
     }
-    seat->lun = rival ? UNKNOWN : seat->lun;
+    entry->lun = rival ? UNKNOWN : entry->lun;
     return true;
 }
 
-static void number(const struct lio_drives *drives, struct seat *seat, const struct list *found)
+static void number(const struct lio_drives *drives, struct lun_entry *entry,
+                   const struct list *found)
 {
-    const struct config_library *library = config_find_library(drives->config, seat->library);
+    const struct config_library *library = config_find_library(drives->config, entry->library);
     for (int step = 1; step < LUN_COUNT; step++) {
         int lun = (library->lun + step) % LUN_COUNT;
-        if (!rival_for(drives, seat, lun) && !someone_else_maps(library, found, lun)) {
-            seat->lun = lun;
+        if (!rival_for(drives, entry, lun) && !someone_else_maps(library, found, lun)) {
+            entry->lun = lun;
             return;
         }
     }
-    seat->device = NULL;
-    error_set(&seat->reason, "the target has no free LUN; give the library a target of its own");
+    entry->device = NULL;
+    error_set(&entry->reason, "the target has no free LUN; give the library a target of its own");
 }
 
 /* The robot's order decides the first LUNs, so those wait for it. */
@@ -98,41 +100,41 @@ static bool waits_for_robot(struct lio_drives *drives, size_t place)
         drives->reports[place].answer != ROBOT_NOT_ASKED) {
         return false;
     }
-    bool seated = false;
+    bool has_entry = false;
     bool unnumbered = false;
-    LIST_EACH (seat, &drives->seats, struct seat, node) {
-        if (strcmp(seat->library, library->name) == 0) {
-            seated = true;
-            unnumbered |= seat->lun == UNKNOWN && !seat->retired;
+    LIST_EACH (entry, &drives->luns, struct lun_entry, node) {
+        if (strcmp(entry->library, library->name) == 0) {
+            has_entry = true;
+            unnumbered |= entry->lun == UNKNOWN && !entry->retired;
         }
     }
-    return !seated || unnumbered;
+    return !has_entry || unnumbered;
 }
 
 bool drives_number(struct lio_drives *drives, const struct list *found, struct error *error)
 {
     /* Of two drives with one LUN, the one that no host has gives way. */
-    LIST_EACH (seat, &drives->seats, struct seat, node) {
-        give_way(drives, seat, found, error);
+    LIST_EACH (entry, &drives->luns, struct lun_entry, node) {
+        give_way(drives, entry, found, error);
     }
-    LIST_EACH (seat, &drives->seats, struct seat, node) {
-        if (!give_way(drives, seat, found, error)) {
+    LIST_EACH (entry, &drives->luns, struct lun_entry, node) {
+        if (!give_way(drives, entry, found, error)) {
             return false;
         }
     }
     for (size_t i = 0; i < drives->config->library_count; i++) {
         bool waits = waits_for_robot(drives, i);
         drives->waiting |= waits;
-        LIST_EACH (seat, &drives->seats, struct seat, node) {
-            if (seat->lun != UNKNOWN || seat->retired ||
-                strcmp(seat->library, drives->config->libraries[i].name) != 0) {
+        LIST_EACH (entry, &drives->luns, struct lun_entry, node) {
+            if (entry->lun != UNKNOWN || entry->retired ||
+                strcmp(entry->library, drives->config->libraries[i].name) != 0) {
                 continue;
             }
             if (!waits) {
-                number(drives, seat, found);
-            } else if (seat->device) {
-                seat->device = NULL;
-                error_set(&seat->reason, "the robot has yet to say where this drive is");
+                number(drives, entry, found);
+            } else if (entry->device) {
+                entry->device = NULL;
+                error_set(&entry->reason, "the robot has yet to say where this drive is");
             }
         }
     }

@@ -1,7 +1,7 @@
 /* Which of this machine's tape drives are exported, and at which LUNs. */
 #pragma once
 
-#include "handlers/lio/seats.h"
+#include "handlers/lio/lun_table.h"
 #include "handlers/lio/tree.h"
 
 #include <jansson.h>
@@ -14,17 +14,17 @@ struct lio_drives {
     bool patient;                       /* a robot that has not been asked may yet be */
 
     struct tape_devices devices;
-    struct list seats;
+    struct list luns;
     char boot[TAPE_TEXT_SIZE];
     bool waiting;         /* for a robot, being patient */
     struct error trouble; /* the first thing that is not as the config asks, and may be retried */
 };
 
-/* Reads the machine and the saved seats. `root` is that of the file system: "" but in tests. */
+/* Reads the machine and the saved entries. `root` is that of the file system: "" but in tests. */
 void drives_open(struct lio_drives *drives, const char *root);
 void drives_close(struct lio_drives *drives);
 
-/* Gives each seat its device or a reason, and a LUN. False, with the remedy, if a drive that hosts
+/* Gives each entry its device or a reason, and a LUN. False, with the remedy, if a drive that hosts
  * have now would have to give up its LUN. */
 bool drives_settle(struct lio_drives *drives, const struct list *found, struct error *error);
 

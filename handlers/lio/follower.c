@@ -1,13 +1,15 @@
-#include "handlers/lio/follower.h"
+/* `adtgw lio` as a service. It keeps configfs in line with the configuration that the daemon is
+ * running, tells the daemon which hosts have gone, and fails commands that wait on a dead
+ * tcmu-runner. While the daemon is away it changes nothing, so that hosts keep their devices. */
+#include "handlers/lio/apply.h"
 
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/text.h"
-#include "handlers/lio/apply.h"
 #include "handlers/lio/drive_watch.h"
 #include "handlers/lio/holding.h"
 #include "handlers/lio/machine.h"
-#include "handlers/lio/scan.h"
+#include "handlers/lio/tree.h"
 #include "handlers/tcmu/channel.h"
 #include "handlers/tcmu/device.h"
 

@@ -2,8 +2,8 @@
 
 #include "base/address.h"
 #include "base/alloc.h"
-#include "handlers/lio/ownership.h"
 #include "handlers/lio/placing.h"
+#include "handlers/lio/tree.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -64,10 +64,10 @@ static struct lio_object *want_backstore(struct placing *at, enum object_kind ki
     return backstore;
 }
 
-static const char *want_drive(struct placing *at, const struct seat *seat)
+static const char *want_drive(struct placing *at, const struct lun_entry *entry)
 {
-    const struct tape_device *device = seat->device;
-    struct lio_object *drive = want_backstore(at, OBJECT_DRIVE, seat->backstore);
+    const struct tape_device *device = entry->device;
+    struct lio_object *drive = want_backstore(at, OBJECT_DRIVE, entry->backstore);
     const struct lio_object *existing = tree_find(at->found, drive->path);
     if (!drive->values[DRIVE_CONTROL] && !(existing && object_has(existing, DRIVE_ENABLE, "1"))) {
         drive->values[DRIVE_CONTROL] =
@@ -182,17 +182,17 @@ static const char *mapping_link_name(const struct placing *at)
 
 static void want_drives(struct placing *at, const char *acl)
 {
-    LIST_EACH (seat, &at->drives->seats, struct seat, node) {
-        if (!seat->device || strcmp(seat->library, at->item->library->name) != 0) {
+    LIST_EACH (entry, &at->drives->luns, struct lun_entry, node) {
+        if (!entry->device || strcmp(entry->library, at->item->library->name) != 0) {
             continue;
         }
-        const char *lun = want_group_lun(at, want_drive(at, seat));
-        char *path = alloc_format("%s/lun_%d", acl, seat->lun);
+        const char *lun = want_group_lun(at, want_drive(at, entry));
+        char *path = alloc_format("%s/lun_%d", acl, entry->lun);
         if (foreign_at(at, path)) {
             drives_note_trouble(at->drives,
                                 "library %s: a drive's LUN is taken by %s, which was made by "
                                 "something else; delete that one with targetcli",
-                                seat->library, path);
+                                entry->library, path);
             free(path);
         } else {
             object_link(want(at, OBJECT_MAPPING, path), mapping_link_name(at), lun);

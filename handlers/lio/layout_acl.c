@@ -1,6 +1,6 @@
 #include "base/alloc.h"
-#include "handlers/lio/ownership.h"
 #include "handlers/lio/placing.h"
+#include "handlers/lio/tree.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -21,3 +21,9 @@ bool machine_prepare(const struct list *found, const struct list *wanted,
 
 /* Keeps any other `adtgw lio` from changing configfs until this process ends. */
 bool machine_lock(struct error *error);
+
+/* ---- saved_config.c -------------------------------------------------------------------------- */
+
+/* Whether it holds objects of ours; `warning` then has the harm and the remedy. `root` is that of
+ * the file system: "" but in tests. */
+bool saved_config_has_ours(const char *root, struct error *warning);

@@ -1,4 +1,6 @@
-#include "handlers/lio/ownership.h"
+/* How we know our own objects. The marks are in configfs itself, and are all things that targetcli
+ * saves and restores, so they hold across a crash and across its restore at boot. */
+#include "handlers/lio/tree.h"
 
 #include "handlers/tcmu/device.h"
 

@@ -1,4 +1,6 @@
-#include "handlers/lio/saved_config.h"
+/* targetcli saves all of LIO whenever it exits, our objects included, and rtslib's service restores
+ * them at boot. That file is theirs, so we only look. */
+#include "handlers/lio/machine.h"
 
 #include "base/alloc.h"
 #include "handlers/tcmu/device.h"

@@ -1,9 +1,9 @@
-#include "handlers/lio/scan.h"
+/* Reading configfs. */
+#include "handlers/lio/tree.h"
 
 #include "base/alloc.h"
 #include "base/file.h"
 #include "handlers/lio/drives.h"
-#include "handlers/lio/ownership.h"
 #include "handlers/tcmu/device.h"
 
 #include <dirent.h>

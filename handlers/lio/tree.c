@@ -1,7 +1,6 @@
 #include "handlers/lio/tree.h"
 
 #include "base/alloc.h"
-#include "handlers/lio/ownership.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,8 +1,10 @@
 /* A picture of LIO's configfs tree: either as it was found, or as the configuration wants it. */
 #pragma once
 
+#include "base/error.h"
 #include "base/list.h"
 #include "config/config.h"
+#include "handlers/tcmu/device.h"
 
 #include <stddef.h>
 
@@ -130,3 +132,31 @@ bool object_is_inside(const struct lio_object *object, const char *folder);
 const char *object_name(const struct lio_object *object);
 
 #define TREE_EACH(object, tree) LIST_EACH (object, tree, struct lio_object, node)
+
+/* ---- ownership.c ----------------------------------------------------------------------------- */
+
+/* 4169 is ADT's TCP port, and far from the numbers that other tools pick. */
+#define OUR_HBA "core/user_4169"
+#define OUR_DRIVE_HBA "core/pscsi_4169"
+#define OUR_ACL_TAG_PREFIX "adtgw-"
+/* A Fibre Channel group must be number 1 and has no free text, so the name of its LUNs' links says
+ * that we made it. */
+#define OUR_LINK_IN_OUR_GROUP "adtgw-made-target"
+/* Nor has an ACL of qla2xxx a tag, so the name of its mappings' links says the same of it. */
+#define OUR_LINK_IN_OUR_ACL "adtgw-made-acl"
+
+/* Sets `ours` throughout a tree that was found. */
+void ownership_mark(struct list *found);
+
+/* ---- scan.c ---------------------------------------------------------------------------------- */
+
+/* Adds to the empty `found` every TCMU and pscsi backstore and every target of the fabrics that we
+ * use, whoever made them, and marks ours. Where LIO is not loaded there is nothing to find. */
+bool lio_scan(struct list *found, struct error *error);
+
+/* Whether something has removed an object of ours since it was found. */
+bool lio_lost_any_of_ours(const struct list *found);
+
+/* Whether the host behind one of our devices is logged in, and has the device mapped. In doubt it
+ * is, since a wrong "no" would take away the host's reservation. */
+bool lio_host_is_present(const struct list *found, const char *device);

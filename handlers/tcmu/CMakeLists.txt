@@ -1,7 +1,7 @@
 adtgw_library(tcmu_common SOURCES channel.c device.c protocol.c USES base)
 adtgw_library(tcmu_exports SOURCES exports.c USES config PkgConfig::NETTLE)
 adtgw_library(tcmu_server SOURCES hub.c hub_device.c hub_drives.c hub_session.c
-              portal.c server.c
+              server.c
               USES tcmu_common tcmu_exports scsi $<TARGET_NAME_IF_EXISTS:bridge> PkgConfig::JANSSON
                    PkgConfig::UV)
 adtgw_library(tcmu_relay SOURCES plugin/relay.c plugin/ring.c plugin/session.c

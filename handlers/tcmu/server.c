@@ -1,14 +1,17 @@
 #include "handlers/tcmu/server.h"
 
+#include "base/address.h"
 #include "base/alloc.h"
 #include "base/list.h"
 #include "base/log.h"
 #include "base/unix_socket.h"
+#include "config/config.h"
+#include "handlers/tcmu/device.h"
 #include "handlers/tcmu/exports.h"
 #include "handlers/tcmu/hub.h"
-#include "handlers/tcmu/portal.h"
 
 #include <errno.h>
+#include <glob.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -19,6 +22,57 @@ enum {
     TICK_MILLISECONDS = 1000,
     LIO_TIMEOUT_MILLISECONDS = 60 * 1000 - TICK_MILLISECONDS,
 };
+
+/* When a library moves from LIO to the built-in target, our own portal still has the port, and
+ * `adtgw lio` removes it only once the daemon has taken the new configuration. */
+struct late_listener {
+    bool (*listen)(void *context, struct error *error); /* NULL if nothing waits */
+    void *context;
+    struct error failure;
+};
+
+#define REMEDY                                                                                     \
+    "a portal of `adtgw lio` had that port, and goes when that service runs (systemctl start "     \
+    "adtgw-lio), or with `adtgw lio --teardown`"
+
+static bool our_portal_has_port_of(const struct sockaddr_storage *address)
+{
+    char text[ADDRESS_TEXT_SIZE];
+    address_format(address, text);
+    char *pattern =
+        alloc_format(TARGET_CONFIGFS "/iscsi/*/" OUR_ISCSI_GROUP "/np/*%s", strrchr(text, ':'));
+    glob_t portals;
+    bool found = glob(pattern, 0, NULL, &portals) == 0;
+    globfree(&portals);
+    free(pattern);
+    return found;
+}
+
+/* As tcmu_server_defer_listening(). */
+static bool late_listener_begin(struct late_listener *late,
+                                const struct config_addresses *addresses,
+                                bool (*listen)(void *context, struct error *error), void *context)
+{
+    for (size_t i = 0; i < addresses->count; i++) {
+        if (our_portal_has_port_of(&addresses->items[i])) {
+            *late = (struct late_listener){.listen = listen, .context = context};
+            error_set(&late->failure, "the built-in target is not listening yet: " REMEDY);
+            return true;
+        }
+    }
+    return false;
+}
+
+static void late_listener_try(struct late_listener *late)
+{
+    struct error error;
+    if (!late->listen || late->listen(late->context, &error)) {
+        late->listen = NULL;
+    } else {
+        error_set(&late->failure, "the built-in target is not listening yet: " REMEDY " (%s)",
+                  error.text);
+    }
+}
 
 struct tcmu_server {
     uv_pipe_t listener;

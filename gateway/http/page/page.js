@@ -4,7 +4,7 @@
 const REFRESH_MS = 2000;
 const FETCH_LIMIT_MS = 20000;
 const PAGE_SIZE = 240; // cells drawn at once, for each type of element
-const MS_PER_ELEMENT = 2; // a large picture costs the gateway more, so it is fetched less often
+const MS_PER_ELEMENT = 2; // a large element map costs the gateway more, so it is fetched less often
 const GROUPS = {drive: 'Drives', mailslot: 'Mail slots', picker: 'Pickers', slot: 'Slots'};
 const LINK_KINDS = {sg: 'SCSI generic', iscsi: 'iSCSI'};
 const RESULT_TONES = {good: 'good', failed: 'bad', unknown: 'warn'};
@@ -189,31 +189,31 @@ function group(view, type, elements) {
 
 function showElements(view) {
   const query = view.search.value.trim().toUpperCase();
-  const matches = view.picture.elements.filter(({address, barcode}) =>
+  const matches = view.map.elements.filter(({address, barcode}) =>
       !query || String(address) === query || barcode?.toUpperCase().includes(query));
   const groups = Object.keys(GROUPS)
       .map(type => [type, matches.filter(element => element.type === type)])
       .filter(([, elements]) => elements.length > 0)
       .map(([type, elements]) => group(view, type, elements));
   // The gateway reads the drives for its own ends, so those alone are no inventory.
-  const unread = !view.picture.elements.some(({type}) => type === 'slot');
+  const unread = !view.map.elements.some(({type}) => type === 'slot');
   fill(view.parts.elements, make('div.groups', ...groups),
        unread ? make('p.soft', 'No host has read the inventory yet, and this page never asks the ' +
                                'library.') :
                 groups.length === 0 && make('p.soft', 'Nothing matches.'));
 }
 
-function showAge({parts, picture, fetchedAt}) {
-  const age = picture.age_seconds + (performance.now() - fetchedAt) / 1000;
+function showAge({parts, map, fetchedAt}) {
+  const age = map.age_seconds + (performance.now() - fetchedAt) / 1000;
   fill(parts.age,
-       picture.age_seconds !== null && `by address, as last read up to ${duration(age)} ago `,
-       picture.stale && badge('may have changed', 'warn'));
+       map.age_seconds !== null && `by address, as last read up to ${duration(age)} ago `,
+       map.stale && badge('may have changed', 'warn'));
 }
 
 function createView() {
   const root = document.getElementById('library').content.firstElementChild.cloneNode(true);
   const view = {root, parts: {}, search: root.querySelector('input'), firstShown: {},
-                picture: {elements: [], age_seconds: null, stale: false}, types: new Map(),
+                map: {elements: [], age_seconds: null, stale: false}, types: new Map(),
                 fetchedAt: -Infinity, movesEnded: 0};
   root.querySelectorAll('[data-part]').forEach(part => view.parts[part.dataset.part] = part);
   view.search.addEventListener('input', () => {
@@ -234,15 +234,15 @@ async function fetchJson(path) {
   return response.json();
 }
 
-async function showPicture(library, view) {
-  const due = view.fetchedAt + view.picture.elements.length * MS_PER_ELEMENT;
+async function showElements(library, view) {
+  const due = view.fetchedAt + view.map.elements.length * MS_PER_ELEMENT;
   if (performance.now() < due && movesEnded(library) === view.movesEnded) return;
   try {
-    view.picture = await fetchJson(`elements.json?library=${encodeURIComponent(library.name)}`);
+    view.map = await fetchJson(`elements.json?library=${encodeURIComponent(library.name)}`);
   } catch {
-    return; // the gateway is busy; the last picture stays, and its age shows that
+    return; // the gateway is busy; the last element map stays, and its age shows that
   }
-  view.types = new Map(view.picture.elements.map(({address, type}) => [address, type]));
+  view.types = new Map(view.map.elements.map(({address, type}) => [address, type]));
   view.fetchedAt = performance.now();
   view.movesEnded = movesEnded(library);
   showElements(view);
@@ -250,7 +250,7 @@ async function showPicture(library, view) {
 
 async function showLibrary(library, view) {
   view.bay = library.bay;
-  await showPicture(library, view);
+  await showElements(library, view);
   showAge(view);
   fill(view.parts.heading, ...heading(library));
   fill(view.parts.problems, ...problems(library.problems),

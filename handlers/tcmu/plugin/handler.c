@@ -4,8 +4,8 @@
 #include "base/alloc.h"
 #include "base/log.h"
 #include "handlers/tcmu/device.h"
-#include "handlers/tcmu/plugin/kernel_ring.h"
 #include "handlers/tcmu/plugin/relay.h"
+#include "handlers/tcmu/plugin/ring.h"
 #include "handlers/tcmu/plugin/runner.h"
 
 #include <errno.h>

@@ -1,7 +1,6 @@
 #include "handlers/tcmu/plugin/ring.h"
 
 #include "base/alloc.h"
-#include "handlers/tcmu/plugin/kernel_ring.h"
 
 #include <stdlib.h>
 #include <string.h>

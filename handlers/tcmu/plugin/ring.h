@@ -8,6 +8,11 @@
 
 #include <sys/uio.h>
 
+/* <linux/uio.h> would define struct iovec a second time. */
+#define __LINUX_UIO_H /* NOLINT(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
+
+#include <linux/target_core_user.h>
+
 struct ring {
     uint8_t *memory;
     size_t size;

@@ -20,7 +20,7 @@
 
 enum {
     INFO_LIMIT = 64 * 1024,
-    PATIENCE_MILLISECONDS = 5000,
+    TIMEOUT_MILLISECONDS = 5000,
 };
 
 /* For free(). Empty if the file cannot be read. */
@@ -124,18 +124,18 @@ static void look(struct session_watch *watch)
     }
 }
 
-struct errand {
+struct look_job {
     struct session_watch watch;
     int reply;
 };
 
-static void *run_errand(void *argument)
+static void *run_job(void *argument)
 {
-    struct errand *errand = argument;
-    look(&errand->watch);
-    send(errand->reply, &errand->watch, sizeof errand->watch, MSG_NOSIGNAL);
-    close(errand->reply);
-    free(errand);
+    struct look_job *job = argument;
+    look(&job->watch);
+    send(job->reply, &job->watch, sizeof job->watch, MSG_NOSIGNAL);
+    close(job->reply);
+    free(job);
     return NULL;
 }
 
@@ -150,17 +150,17 @@ bool session_look(struct session_watch *watch)
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) != 0) {
         return false;
     }
-    struct errand *errand = alloc_copy(&(struct errand){*watch, ends[1]}, sizeof *errand);
+    struct look_job *job = alloc_copy(&(struct look_job){*watch, ends[1]}, sizeof *job);
     pthread_t thread;
-    if (pthread_create(&thread, NULL, run_errand, errand) == 0) {
+    if (pthread_create(&thread, NULL, run_job, job) == 0) {
         pthread_detach(thread);
     } else {
-        close(errand->reply);
-        free(errand);
+        close(job->reply);
+        free(job);
     }
     int ready;
     do {
-        ready = poll(&(struct pollfd){.fd = ends[0], .events = POLLIN}, 1, PATIENCE_MILLISECONDS);
+        ready = poll(&(struct pollfd){.fd = ends[0], .events = POLLIN}, 1, TIMEOUT_MILLISECONDS);
     } while (ready < 0 && errno == EINTR);
     bool answered = ready > 0 && recv(ends[0], watch, sizeof *watch, 0) == (ssize_t)sizeof *watch;
     close(ends[0]);

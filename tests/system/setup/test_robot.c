@@ -1,5 +1,5 @@
 /* What `adtgw init` asks a robot. The way there is iSCSI, since only a guest has a /dev/sgN. */
-#include "gateway/setup/robot.h"
+#include "gateway/setup/setup.h"
 
 #include "scsi/element_status.h"
 #include "tests/support/rig.h"

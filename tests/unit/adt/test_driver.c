@@ -1,6 +1,6 @@
 /* Two drivers on one loop, over a real pty and real TCP. */
+#include "adt/io/device.h"
 #include "adt/io/driver.h"
-#include "adt/io/tty.h"
 #include "base/clock.h"
 #include "tests/support/testing.h"
 

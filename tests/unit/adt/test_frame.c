@@ -1,7 +1,6 @@
 /* Frames against the literal vectors of docs/internals/adt.md. */
 #include "adt/frame.h"
 #include "adt/iu.h"
-#include "adt/ldi.h"
 #include "tests/support/testing.h"
 
 struct tally {

@@ -1,4 +1,4 @@
-#include "gateway/http/metrics.h"
+#include "gateway/http/routes.h"
 #include "tests/support/testing.h"
 
 #include <string.h>

@@ -2,7 +2,7 @@
 #include "gateway/http/routes.h"
 #include "tests/support/testing.h"
 
-static json_t *picture_of_size(void *size, const char *library)
+static json_t *map_of_size(void *size, const char *library)
 {
     (void)library;
     json_t *elements = json_array();
@@ -21,11 +21,11 @@ static unsigned status_of(struct http_router *router, struct http_request reques
     return answer.status;
 }
 
-static void only_a_large_picture_is_followed_by_a_rest(void **state)
+static void only_a_large_element_map_is_followed_by_a_rest(void **state)
 {
     (void)state;
     size_t size = 2500;
-    struct http_router router = {.source.picture = picture_of_size, .context = &size};
+    struct http_router router = {.source.element_map = map_of_size, .context = &size};
     struct http_request request = {.now = SECOND, .path = "/elements.json"};
     assert_int_equal(status_of(&router, request), 200);
     size = 50000;
@@ -52,7 +52,7 @@ static void a_domain_name_is_refused_only_on_loopback(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(only_a_large_picture_is_followed_by_a_rest),
+        cmocka_unit_test(only_a_large_element_map_is_followed_by_a_rest),
         cmocka_unit_test(a_domain_name_is_refused_only_on_loopback),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

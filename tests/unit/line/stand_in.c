@@ -1,6 +1,6 @@
 #include "tests/unit/line/stand_in.h"
 
-#include "adt/io/tty.h"
+#include "adt/io/device.h"
 
 #include <fcntl.h>
 #include <libserialport.h>

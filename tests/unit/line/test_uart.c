@@ -1,7 +1,6 @@
 /* The path that a real serial port takes, through the real libserialport. */
 #include "adt/io/device.h"
 #include "adt/io/driver.h"
-#include "adt/io/tty.h"
 #include "tests/support/testing.h"
 #include "tests/unit/line/stand_in.h"
 

@@ -2,7 +2,7 @@
 
 #include "base/alloc.h"
 #include "handlers/lio/holding.h"
-#include "handlers/lio/ownership.h"
+#include "handlers/lio/tree.h"
 #include "tests/support/testing.h"
 #include "tests/unit/lio/fake_machine.h"
 
@@ -26,7 +26,7 @@ int configfs_start(void **state)
     list_init(&found);
     wish = (struct lio_wish){
         .enabled = UINT64_MAX, .handler_socket = "/run/h.sock", .find_port = find_qlogic_port};
-    list_init(&drives.seats);
+    list_init(&drives.luns);
     assert_int_equal(fake_machine_start(state), 0);
     fake_write("/var/lib/other", "", 0);
     return 0;

@@ -249,15 +249,15 @@ static void test_the_saved_file(void **state)
     const char file[] = "{\"version\": 1, \"drives\": [{\"library\": \"main\", \"path\": \"\", "
                         "\"identifier\": \"53455249414c30303043\", \"element\": 9, \"index\": 4, "
                         "\"lun\": 7, \"retired\": false}]}";
-    fake_write(SEATS_PATH, file, strlen(file));
+    fake_write(LUN_TABLE_PATH, file, strlen(file));
     apply(AUTO);
     assert_string_equal(status(0), "4 7 C /dev/nst2;");
 
-    fake_write(SEATS_PATH, file, 40);
+    fake_write(LUN_TABLE_PATH, file, 40);
     robot_says(0, "BA");
     apply(AUTO);
     assert_string_equal(status(0), BOTH);
-    assert_int_equal(access(fake_path(SEATS_PATH ".damaged"), F_OK), 0);
+    assert_int_equal(access(fake_path(LUN_TABLE_PATH ".damaged"), F_OK), 0);
 }
 
 static void

@@ -1,6 +1,5 @@
 /* From a config file and a tree to the steps, with a model of configfs that takes them. */
 #include "handlers/lio/machine.h"
-#include "handlers/lio/saved_config.h"
 #include "tests/support/testing.h"
 #include "tests/unit/lio/fake_configfs.h"
 #include "tests/unit/lio/fake_machine.h"

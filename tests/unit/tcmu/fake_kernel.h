@@ -1,7 +1,7 @@
 /* The kernel's side of a TCMU ring, as drivers/target/target_core_user.c behaves. */
 #pragma once
 
-#include "handlers/tcmu/plugin/kernel_ring.h"
+#include "handlers/tcmu/plugin/ring.h"
 
 #include <stdbool.h>
 #include <stdint.h>

@@ -1,4 +1,5 @@
-#include "gateway/setup/survey.h"
+/* What `adtgw init` finds on this machine. It opens no serial port. */
+#include "gateway/setup/setup.h"
 
 #include "base/alloc.h"
 #include "base/json.h"
@@ -12,7 +13,7 @@
 #include <string.h>
 
 struct search {
-    const struct survey *survey;
+    const struct discovery *discovery;
     struct tape_devices devices;
     bool named[TAPE_DEVICE_LIMIT]; /* by a robot */
     size_t drive_elements;         /* of the last robot */
@@ -38,7 +39,7 @@ static void describe(const struct tape_device *device, char text[CONFIG_NAME_SIZ
 /* True if the robot names the drive. */
 static bool show_drive(struct search *search, const struct element *element)
 {
-    FILE *notes = search->survey->notes;
+    FILE *notes = search->discovery->notes;
     char serial[TAPE_TEXT_SIZE];
     drive_identifier_serial(element->identifier, element->identifier_length, serial);
     const struct tape_device *drive = NULL;
@@ -66,7 +67,7 @@ static bool show_drive(struct search *search, const struct element *element)
 
 static bool is_served(const struct search *search, const struct tape_device *changer)
 {
-    const json_t *libraries = json_object_get(search->survey->running, "libraries");
+    const json_t *libraries = json_object_get(search->discovery->running, "libraries");
     for (size_t i = 0; i < json_array_size(libraries); i++) {
         const char *port = field_text(json_array_get(libraries, i), "port");
         if (tape_devices_find_path(&search->devices, port) == changer) {
@@ -87,11 +88,11 @@ static size_t count_drives(const struct search *search)
 
 static enum draft_drives find_drives(struct search *search, const struct tape_device *changer)
 {
-    const struct survey *survey = search->survey;
+    const struct discovery *discovery = search->discovery;
     struct buffer report = {0};
     struct error error = {"the running gateway serves it; see 'adtgw status'"};
     const char *device = changer->generic[0] ? changer->generic : changer->node;
-    bool asked = !is_served(search, changer) && survey->ask(device, &report, &error);
+    bool asked = !is_served(search, changer) && discovery->ask(device, &report, &error);
     bool named = false;
     search->drive_elements = 0;
     struct element_walk walk = element_walk_begin(report.data, report.length);
@@ -102,9 +103,10 @@ static enum draft_drives find_drives(struct search *search, const struct tape_de
     }
     buffer_free(&report);
     if (!asked) {
-        fprintf(survey->notes, "  its drives are not known yet: %s\n", error.text);
+        fprintf(discovery->notes, "  its drives are not known yet: %s\n", error.text);
     } else if (!named) {
-        fprintf(survey->notes, "  it does not name its drives, so they must be listed in drives\n");
+        fprintf(discovery->notes,
+                "  it does not name its drives, so they must be listed in drives\n");
     }
     if (count_drives(search) == 0) {
         return DRAFT_NO_DRIVES;
@@ -138,7 +140,7 @@ static const struct tape_device *best_path(const struct search *search,
 static void add_changer(struct search *search, const struct tape_device *changer,
                         struct draft *draft)
 {
-    FILE *notes = search->survey->notes;
+    FILE *notes = search->discovery->notes;
     const char *name = best_name(changer);
     char model[CONFIG_NAME_SIZE];
     describe(changer, model);
@@ -170,7 +172,7 @@ static void offer_other_drives(const struct search *search, struct draft *draft)
         if (!drive->is_changer && !search->named[i]) {
             char model[CONFIG_NAME_SIZE];
             describe(drive, model);
-            fprintf(search->survey->notes, "Drive %s, as %s, which no robot has named\n", model,
+            fprintf(search->discovery->notes, "Drive %s, as %s, which no robot has named\n", model,
                     best_name(drive));
             buffer_format(&list, "%s%s", list.length > 0 ? ", " : "", best_name(drive));
         }
@@ -189,16 +191,16 @@ static void offer_other_drives(const struct search *search, struct draft *draft)
     buffer_free(&list);
 }
 
-static void show_serial_adapters(const struct survey *survey)
+static void show_serial_adapters(const struct discovery *discovery)
 {
-    char *pattern = alloc_format("%s/dev/serial/by-id/*", survey->root);
+    char *pattern = alloc_format("%s/dev/serial/by-id/*", discovery->root);
     glob_t adapters;
     if (glob(pattern, 0, NULL, &adapters) == 0) {
         for (size_t i = 0; i < adapters.gl_pathc; i++) {
-            const char *path = adapters.gl_pathv[i] + strlen(survey->root);
+            const char *path = adapters.gl_pathv[i] + strlen(discovery->root);
             char name[CONFIG_PATH_SIZE];
             text_escape(name, sizeof name, path, strlen(path));
-            fprintf(survey->notes, "Serial adapter %s; --try looks for a library on it\n", name);
+            fprintf(discovery->notes, "Serial adapter %s; --try looks for a library on it\n", name);
         }
         globfree(&adapters);
     }
@@ -207,27 +209,28 @@ static void show_serial_adapters(const struct survey *survey)
 
 /* ---- The front end ------------------------------------------------------------------------- */
 
-static bool lio_can_run(const struct survey *survey)
+static bool lio_can_run(const struct discovery *discovery)
 {
     struct config_name target = {.kind = NAME_ISCSI};
     struct config_library library = {.frontend = FRONTEND_LIO, .targets = {&target, 1}};
     const struct config config = {.libraries = &library, .library_count = 1};
     struct findings findings = {.list = json_array()};
-    doctor_check_lio(&findings, &config, survey->root);
+    doctor_check_lio(&findings, &config, discovery->root);
     for (size_t i = 0; i < json_array_size(findings.list); i++) {
         const json_t *finding = json_array_get(findings.list, i);
         if (strcmp(field_text(finding, "verdict"), "problem") == 0) {
-            fprintf(survey->notes, "Drives cannot be exported: %s\n", field_text(finding, "text"));
+            fprintf(discovery->notes, "Drives cannot be exported: %s\n",
+                    field_text(finding, "text"));
         }
     }
     json_decref(findings.list);
     return findings.counts[VERDICT_PROBLEM] == 0;
 }
 
-void survey_machine(const struct survey *survey, struct draft *draft)
+void discover_machine(const struct discovery *discovery, struct draft *draft)
 {
-    struct search search = {.survey = survey};
-    tape_devices_scan(survey->root, &search.devices);
+    struct search search = {.discovery = discovery};
+    tape_devices_scan(discovery->root, &search.devices);
     size_t tried = draft->library_count;
     for (size_t i = 0; i < search.devices.count; i++) {
         if (search.devices.items[i].is_changer) {
@@ -241,8 +244,8 @@ void survey_machine(const struct survey *survey, struct draft *draft)
         }
     }
     offer_other_drives(&search, draft);
-    show_serial_adapters(survey);
+    show_serial_adapters(discovery);
     draft->frontend =
-        draft_has_drives(draft) && lio_can_run(survey) ? FRONTEND_LIO : FRONTEND_BUILTIN;
+        draft_has_drives(draft) && lio_can_run(discovery) ? FRONTEND_LIO : FRONTEND_BUILTIN;
     tape_devices_free(&search.devices);
 }

@@ -1,5 +1,5 @@
-/* A seat is a drive's place in a library, and holds its LUN. Seats are saved, so that a LUN depends
- * neither on the robot being there to ask nor on which drives are plugged in. */
+/* The LUN of each drive of each library. The table is saved, so that a LUN depends neither on the
+ * robot being there to ask nor on which drives are plugged in. */
 #pragma once
 
 #include "base/list.h"
@@ -8,7 +8,7 @@
 #include "handlers/tcmu/protocol.h"
 #include "sysfs/tape_devices.h"
 
-#define SEATS_PATH "/var/lib/adtgw-lio/drives"
+#define LUN_TABLE_PATH "/var/lib/adtgw-lio/drives"
 
 enum {
     UNKNOWN = -1,
@@ -22,7 +22,7 @@ struct robot_report {
     struct buffer bytes;
 };
 
-struct seat {
+struct lun_entry {
     struct list node;
     char library[CONFIG_LABEL_SIZE];
     char path[CONFIG_PATH_SIZE]; /* as `drives` lists it; empty under auto */
@@ -34,27 +34,28 @@ struct seat {
     bool retired; /* the robot no longer lists the element; only the LUN is kept */
 
     /* Not saved. */
-    bool vouched;                     /* the identifier is from the present report or list */
+    bool current;                     /* the identifier is from the present report or list */
     const struct tape_device *device; /* NULL if the drive is not exported */
     char backstore[DEVICE_NAME_SIZE];
     struct error reason; /* why it is not */
 };
 
-/* Makes the seats those that the config and the robots call for. `reports` has one for each
- * library. New seats have no LUN yet. */
-void seats_update(struct list *seats, const struct config *config,
-                  const struct robot_report *reports, const struct tape_devices *devices);
+/* Makes the entries those that the config and the robots call for. `reports` has one for each
+ * library. New entries have no LUN yet. */
+void lun_table_update(struct list *entries, const struct config *config,
+                      const struct robot_report *reports, const struct tape_devices *devices);
 
 /* Whether a listed path is one that the kernel hands out anew at each boot, such as /dev/nst0. It
  * stands for the drive that it first led to. */
-bool seat_path_is_fickle(const char *path);
+bool drive_path_is_unstable(const char *path);
 
-/* ---- seat_file.c --------------------------------------------------------------------------- */
+/* ---- lun_table_file.c ---------------------------------------------------------------------------
+ */
 
-/* Fills the empty list. A missing file has no seats; so has a damaged one, but that is false. */
-bool seats_load(struct list *seats, const char *path, struct error *error);
+/* Fills the empty list. A missing file has no entries; so has a damaged one, but that is false. */
+bool lun_table_load(struct list *entries, const char *path, struct error *error);
 
 /* Writes only what differs. A damaged file is first moved to PATH.damaged. */
-bool seats_save(const struct list *seats, const char *path, struct error *error);
+bool lun_table_save(const struct list *entries, const char *path, struct error *error);
 
-void seats_free(struct list *seats);
+void lun_table_free(struct list *entries);

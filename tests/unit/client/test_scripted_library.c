@@ -1,8 +1,8 @@
 /* The client against a scripted library, for habits that adtsim does not have. The script stands in
  * for session.c, and holds each CDB that must come, with its answer. */
 #include "base/clock.h"
+#include "gateway/client/inventory.h"
 #include "gateway/client/move.h"
-#include "gateway/client/survey.h"
 #include "tests/support/testing.h"
 
 #include <string.h>

@@ -1,5 +1,5 @@
 /* What `adtgw init` makes of a machine, on a made-up /sys and /dev. */
-#include "gateway/setup/survey.h"
+#include "gateway/setup/setup.h"
 
 #include "tests/support/testing.h"
 #include "tests/unit/lio/fake_machine.h"
@@ -79,10 +79,10 @@ static void plug_two_drives(void)
 static void look(const json_t *running)
 {
     size_t size = 0;
-    const struct survey survey = {fake_root(), open_memstream(&notes, &size), running, ask};
+    const struct discovery discovery = {fake_root(), open_memstream(&notes, &size), running, ask};
     struct draft draft = {0};
-    survey_machine(&survey, &draft);
-    fclose(survey.notes);
+    discover_machine(&discovery, &draft);
+    fclose(discovery.notes);
     draft_write(&draft, &file);
     draft_free(&draft);
     struct error error;

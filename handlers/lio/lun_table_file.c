@@ -1,9 +1,9 @@
-/* The seats as a JSON file: {"version": 1, "drives": [{library, path, identifier, element, index,
+/* The entries as a JSON file: {"version": 1, "drives": [{library, path, identifier, element, index,
  * lun, retired}]}. The identifier is in hex, and -1 is a number that is not known. */
 #include "base/alloc.h"
 #include "base/file.h"
 #include "base/text.h"
-#include "handlers/lio/seats.h"
+#include "handlers/lio/lun_table.h"
 
 #include <errno.h>
 #include <jansson.h>
@@ -13,41 +13,41 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define SEAT_FORM "{s:s, s:s, s:s, s:i, s:i, s:i, s:b}"
+#define ENTRY_FORM "{s:s, s:s, s:s, s:i, s:i, s:i, s:b}"
 
 enum {
     FILE_VERSION = 1,
     FILE_LIMIT = 8 * 1024 * 1024,
 };
 
-void seats_free(struct list *seats)
+void lun_table_free(struct list *entries)
 {
-    LIST_EACH (seat, seats, struct seat, node) {
-        free(seat);
+    LIST_EACH (entry, entries, struct lun_entry, node) {
+        free(entry);
     }
-    list_init(seats);
+    list_init(entries);
 }
 
-static bool read_seat(struct seat *seat, json_t *item)
+static bool read_entry(struct lun_entry *entry, json_t *item)
 {
     const char *library;
     const char *path;
     const char *identifier;
     int retired;
-    if (json_unpack(item, SEAT_FORM, "library", &library, "path", &path, "identifier", &identifier,
-                    "element", &seat->element, "index", &seat->index, "lun", &seat->lun, "retired",
-                    &retired) != 0) {
+    if (json_unpack(item, ENTRY_FORM, "library", &library, "path", &path, "identifier", &identifier,
+                    "element", &entry->element, "index", &entry->index, "lun", &entry->lun,
+                    "retired", &retired) != 0) {
         return false;
     }
-    seat->retired = retired;
-    return text_copy(seat->library, sizeof seat->library, library) &&
-           text_copy(seat->path, sizeof seat->path, path) && seat->lun >= 0 &&
-           seat->lun <= UINT8_MAX &&
-           text_from_hex(identifier, seat->identifier, sizeof seat->identifier,
-                         &seat->identifier_length);
+    entry->retired = retired;
+    return text_copy(entry->library, sizeof entry->library, library) &&
+           text_copy(entry->path, sizeof entry->path, path) && entry->lun >= 0 &&
+           entry->lun <= UINT8_MAX &&
+           text_from_hex(identifier, entry->identifier, sizeof entry->identifier,
+                         &entry->identifier_length);
 }
 
-bool seats_load(struct list *seats, const char *path, struct error *error)
+bool lun_table_load(struct list *entries, const char *path, struct error *error)
 {
     struct buffer content = {0};
     enum file_outcome outcome = file_read(path, FILE_LIMIT, &content, error);
@@ -60,28 +60,28 @@ bool seats_load(struct list *seats, const char *path, struct error *error)
     bool good = json_integer_value(json_object_get(file, "version")) == FILE_VERSION &&
                 json_is_array(items);
     for (size_t i = 0; good && i < json_array_size(items); i++) {
-        struct seat *seat = alloc_zeroed(1, sizeof *seat);
-        list_append(seats, &seat->node);
-        good = read_seat(seat, json_array_get(items, i));
+        struct lun_entry *entry = alloc_zeroed(1, sizeof *entry);
+        list_append(entries, &entry->node);
+        good = read_entry(entry, json_array_get(items, i));
     }
     json_decref(file);
     if (!good) {
-        seats_free(seats);
+        lun_table_free(entries);
     }
     return good || error_set(error, "%s is damaged, or from a later release", path);
 }
 
-static char *to_text(const struct list *seats)
+static char *to_text(const struct list *entries)
 {
     json_t *items = json_array();
-    LIST_EACH (seat, seats, struct seat, node) {
+    LIST_EACH (entry, entries, struct lun_entry, node) {
         char identifier[2 * IDENTIFIER_LIMIT + 1];
-        text_to_hex(identifier, sizeof identifier, seat->identifier, seat->identifier_length);
-        if (seat->lun != UNKNOWN) {
-            json_array_append_new(items, json_pack(SEAT_FORM, "library", seat->library, "path",
-                                                   seat->path, "identifier", identifier, "element",
-                                                   seat->element, "index", seat->index, "lun",
-                                                   seat->lun, "retired", seat->retired));
+        text_to_hex(identifier, sizeof identifier, entry->identifier, entry->identifier_length);
+        if (entry->lun != UNKNOWN) {
+            json_array_append_new(items, json_pack(ENTRY_FORM, "library", entry->library, "path",
+                                                   entry->path, "identifier", identifier, "element",
+                                                   entry->element, "index", entry->index, "lun",
+                                                   entry->lun, "retired", entry->retired));
         }
     }
     json_t *file = json_pack("{s:i, s:o}", "version", FILE_VERSION, "drives", items);
@@ -90,11 +90,11 @@ static char *to_text(const struct list *seats)
     return text;
 }
 
-bool seats_save(const struct list *seats, const char *path, struct error *error)
+bool lun_table_save(const struct list *entries, const char *path, struct error *error)
 {
     struct list saved;
     list_init(&saved);
-    if (!seats_load(&saved, path, error)) {
+    if (!lun_table_load(&saved, path, error)) {
         char *aside = alloc_format("%s.damaged", path);
         bool moved = rename(path, aside) == 0;
         log_error("%s, so drives get their LUNs anew; %s %s", error->text,
@@ -102,7 +102,7 @@ bool seats_save(const struct list *seats, const char *path, struct error *error)
         free(aside);
     }
     char *before = to_text(&saved);
-    char *now = to_text(seats);
+    char *now = to_text(entries);
     bool good = strcmp(before, now) == 0;
     if (!good) {
         char *folder = alloc_string(path);
@@ -114,6 +114,6 @@ bool seats_save(const struct list *seats, const char *path, struct error *error)
     }
     free(now);
     free(before);
-    seats_free(&saved);
+    lun_table_free(&saved);
     return good;
 }
