@@ -161,7 +161,8 @@ static void send_probe(struct adt_port *port)
     detection->probe_deadline = port->now + PROBE_LIMIT;
 }
 
-/* When a query that may be in the wrong dialect counts as ignored. Nothing else ever does. */
+/* When a query that may be in the wrong dialect counts as ignored; TIME_NEVER for any other
+ * request. */
 static uint64_t silence_deadline(const struct adt_port *port, const struct exchange *exchange)
 {
     bool may_be_ignored =

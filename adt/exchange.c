@@ -98,7 +98,8 @@ void exchange_abandon(struct adt_port *port, struct exchange *exchange, enum adt
         exchange->request.awaited = false;
         tell_user(port, request, &result);
     } else if (exchange->kind == EXCHANGE_TMF || exchange->kind == EXCHANGE_BARRIER) {
-        /* The spare id must never rest: nothing would be left to free the others with. */
+        /* The spare id must always be free again at once, because the barrier that frees the other
+         * ids is sent in it. */
         exchange->must_rest = ids_count(port, EXCHANGE_FREE) > 0;
         exchange_end(port, exchange, &result, NULL);
     } else {

@@ -12,10 +12,12 @@
 
 /* How long ids that nobody awaits may block all commands before a new login frees them. */
 #define JAM_LIMIT (10 * SECOND)
-/* A single id is freed that way too, in a lull, if the peer ignores the abort of its query. */
+/* A login also frees a single id, once the link is idle, if the peer ignores the abort of its
+ * query. */
 #define ABORT_LIMIT (60 * SECOND)
 #define LULL SECOND
-/* Each abort that succeeds leaves a possible debt, so that wait must be shorter than a jam. */
+/* Each successful abort may leave its id in debt. The wait for that must be shorter than the time
+ * after which blocked ids force a new login. */
 #define POSSIBLE_DEBT_WAIT (5 * SECOND)
 #define CERTAIN_DEBT_WAIT (60 * SECOND)
 #define DEBT_MEMORY (3600 * SECOND)

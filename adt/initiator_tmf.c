@@ -3,7 +3,7 @@
  * ABORT TASK and QUERY TASK share the exchange of their command, and "function complete" has the
  * same bytes as GOOD. A Response that could be either's is held until a second one, or the answer
  * to a later request, shows whose it was. In the ratified dialect each has an exchange of its own,
- * and no such doubt arises. */
+ * and no Response is ambiguous. */
 #include "adt/state.h"
 
 void tmf_queue(struct adt_port *port, struct exchange *exchange, enum scsi_tmf function)

@@ -4,8 +4,9 @@
  * the unacknowledged frames had arrived; a peer that opens with AOE 0 is answered with AOE 1. */
 #include "adt/state.h"
 
-/* If the gateway opens a login and ours still has no ACK this much later, it never heard ours. The
- * age of ours shows nothing: a pty keeps it for a gateway that starts late. */
+/* If the gateway opens a login and ours still has no ACK this much later, the gateway never
+ * received ours. The age of our own login proves nothing, since a pty keeps it for a gateway that
+ * starts late. */
 #define CROSSING_TIME (150 * MILLISECOND)
 /* For the rest of an old login to leave the line. */
 #define DRAIN_TIME (500 * MILLISECOND)
@@ -118,7 +119,7 @@ static bool is_echo(const struct adt_port *port, struct adt_address address,
            same_values(theirs->values, login->ours.values);
 }
 
-/* When an opening crosses its own repeat, the peer accepts twice. */
+/* If the peer's answer crosses our repeat of the opening Port Login, the peer accepts twice. */
 static bool is_late_accept(const struct adt_port *port, struct adt_address address,
                            const struct adt_login *theirs)
 {
@@ -188,7 +189,8 @@ void login_receive_ack(struct adt_port *port, struct adt_address address)
     complete_if_agreed(port);
 }
 
-/* Whatever its number: ending the link is safe, and the peer has left in any case. */
+/* A Port Logout is taken whatever its frame number: ending the link is safe, and the peer has left
+ * in any case. */
 void login_receive_logout(struct adt_port *port, const struct adt_frame *frame)
 {
     receiver_answer(port, frame->address, ADT_NAK_NONE);

@@ -146,7 +146,8 @@ static void take_numbered(struct adt_port *port, const struct adt_frame *frame)
     } else {
         fail_exchange(port, frame->address);
     }
-    /* Last, so that what waited out a Pause cannot overtake the news that ends it. */
+    /* This comes last, so that frames held back by a Pause are not sent before the frame that ends
+     * it has been handled. */
     sender_set_paused(port, frame->kind == ADT_PAUSE);
 }
 

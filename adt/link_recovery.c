@@ -6,7 +6,7 @@
 #define RECOVERY_BUDGET (3 * SECOND)
 
 enum {
-    HASTY_ROUNDS = 3, /* after this many, a NAK waits for the time-out: the peer needs a rest */
+    HASTY_ROUNDS = 3, /* after this many, a NAK waits for the time-out, to give the peer time */
     ROUND_LIMIT = 12,
 };
 

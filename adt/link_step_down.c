@@ -171,7 +171,8 @@ uint64_t step_down_deadline(const struct adt_port *port)
     if (is_above_offer(port)) {
         return quiet_at;
     }
-    /* Speed is not worth the reservations that would end with the bridging logins. */
+    /* A new login would end the bridging logins, and with them hosts' reservations. A higher rate
+     * is not worth that. */
     return self->nexuses > 0
                ? TIME_NEVER
                : MAX(quiet_at, MAX(self->retry_at, self->worked_at + QUIET_FOR_HIGHER));

@@ -23,8 +23,8 @@ uint64_t wire_time(const struct adt_port *port, size_t bytes)
 
 uint64_t wire_occupy(struct adt_port *port, size_t bytes, bool numbered)
 {
-    /* A real peer cannot draw ACKs faster than the wire carries them. A pty can, and nothing would
-     * correct the reckoning, since an ACK is not acknowledged. */
+    /* On a real line, frames cannot arrive faster than we can send their ACKs. On a pty they can,
+     * and the estimate would run ahead for good, since an ACK is never acknowledged. */
     struct wire_clock *wire = &port->wire;
     uint64_t latest = MAX(port->now, wire->numbered_until) + wire_time(port, UNNUMBERED_BACKLOG);
     wire->idle_at = MAX(port->now, MIN(wire->idle_at, latest)) + wire_time(port, bytes);

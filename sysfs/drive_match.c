@@ -26,7 +26,7 @@ void drive_identifier_serial(const uint8_t *identifier, size_t length, char seri
     size_t end = unpadded_length(identifier, length);
     size_t start =
         end > VENDOR_AND_PRODUCT_SIZE && identifier[0] != ' ' ? VENDOR_AND_PRODUCT_SIZE : 0;
-    /* A vendor and a product with nothing after them name no one drive. */
+    /* A vendor and a product with no serial number after them do not identify a drive. */
     if (end == 0 || (start == 0 && length > VENDOR_AND_PRODUCT_SIZE && identifier[0] != ' ' &&
                      memchr(identifier, ' ', end))) {
         serial[0] = '\0';

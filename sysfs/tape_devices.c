@@ -137,7 +137,7 @@ static bool is_on_a_local_iscsi_target(const char *root, const char *folder)
 }
 
 /* A machine that logs in to its own target sees each device twice, under one serial number. */
-static bool is_echo(const char *root, const char *folder, const struct tape_device *device)
+static bool is_own_export(const char *root, const char *folder, const struct tape_device *device)
 {
     return is_on_our_loopback(root, device) || is_on_a_local_iscsi_target(root, folder);
 }
@@ -146,7 +146,7 @@ static void add_device(struct tape_devices *devices, const char *link)
 {
     char folder[PATH_MAX];
     struct tape_device device;
-    if (!identify(link, folder, &device) || is_echo(devices->root, folder, &device)) {
+    if (!identify(link, folder, &device) || is_own_export(devices->root, folder, &device)) {
         return;
     }
     read_text(folder, "vendor", 0, device.vendor, sizeof device.vendor);
@@ -165,13 +165,13 @@ static struct tape_device *find_path(const struct tape_devices *devices, const c
     if (!identify_node(devices->root, path, folder, &named)) {
         return NULL;
     }
-    /* udev gives a device and its echo one name, which leads to either. */
-    bool echo = named.serial[0] && is_echo(devices->root, folder, &named);
+    /* udev gives a device and our export of it the same by-id name, which may lead to either. */
+    bool own_export = named.serial[0] && is_own_export(devices->root, folder, &named);
     for (size_t i = 0; i < devices->count; i++) {
         struct tape_device *device = &devices->items[i];
         if (device->is_changer == named.is_changer &&
-            (echo ? strcmp(device->serial, named.serial)
-                  : strcmp(device->address, named.address)) == 0) {
+            (own_export ? strcmp(device->serial, named.serial)
+                        : strcmp(device->address, named.address)) == 0) {
             return device;
         }
     }

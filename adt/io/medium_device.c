@@ -11,8 +11,8 @@ struct device_medium {
     struct stat pty_link; /* the link through which a pty was last opened; zeros if none */
 };
 
-/* A pty never returns, and the kernel gives its number to the next one. A link that a killed
- * program left behind may therefore lead to somebody's terminal. */
+/* A closed pty never comes back, and the kernel gives its number to the next one. A link that a
+ * killed program left behind may therefore lead to somebody's terminal. */
 static bool is_spent(const struct device_medium *medium, const struct stat *link)
 {
     return S_ISLNK(link->st_mode) && link->st_ino == medium->pty_link.st_ino &&

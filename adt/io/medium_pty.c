@@ -59,7 +59,7 @@ static uint32_t peer_baud(struct adt_driver *driver)
     return tty_baud(pty->master);
 }
 
-/* A cable keeps nothing for a peer that is away, but a pty would keep every Port Login. */
+/* Bytes sent down a cable to an absent peer are lost, but a pty would queue every Port Login. */
 static void drop_unread(struct adt_driver *driver, uint64_t now)
 {
     struct pty *pty = driver->medium;

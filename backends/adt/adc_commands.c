@@ -91,7 +91,8 @@ static struct scsi_outcome report_luns(struct adc_call *call)
     return report_luns_answer(call->cdb, luns, sizeof luns, call->out);
 }
 
-/* The list is kept whole, so nothing rests on our memory of its layout. */
+/* The list is stored and returned unparsed, because we have not checked its layout against the
+ * standard. */
 static struct scsi_outcome set_attributes(struct adc_call *call)
 {
     if (call->parameters.left > 0) {

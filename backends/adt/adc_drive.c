@@ -24,7 +24,8 @@ uint8_t adc_drive_configured_flags(const struct adc_drive *drive)
     return drive->settings->enabled ? mode | BRIDGING_ENABLED : mode;
 }
 
-/* What no key speaks of stays as the library set it, since it will not say so again. */
+/* A value that no config key covers stays as the library set it, since the library will not set it
+ * again. */
 void adc_drive_configure(struct adc_drive *drive, const struct config_library *settings)
 {
     drive->settings = settings;

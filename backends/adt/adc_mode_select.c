@@ -146,7 +146,7 @@ static void apply(struct adc_drive *drive, const struct adc_values *values, bool
         log_info("library %s: it knows our bay by the serial number %s", drive->settings->name,
                  adc_drive_current_serial(drive));
     }
-    /* A choice also has our user look for its bay again. */
+    /* Reporting a choice also makes the bridge look for the gateway's drive bay again. */
     if (chose || renamed) {
         const struct backend_choice choice = {.enabled = adc_flags_enable(values->flags),
                                               .mode = values->mode,
@@ -157,8 +157,8 @@ static void apply(struct adc_drive *drive, const struct adc_values *values, bool
 
 struct scsi_outcome adc_mode_select(struct adc_call *call)
 {
-    /* Nothing is saved. But a drive can save, so a library that was made for one may always ask for
-     * it, and would then be unable to set anything. */
+    /* Nothing is saved, but the ratified dialect accepts the SP bit. A real drive can save, so a
+     * library may always set the bit, and a refusal would leave it unable to set anything. */
     if ((call->cdb[1] & SAVE_PAGES) && !adc_drive_is_ratified(call->drive)) {
         return OUTCOME_CHECK(SENSE_INVALID_FIELD_IN_CDB);
     }

@@ -24,7 +24,7 @@ static void complete(struct adt_task *task, struct scsi_outcome outcome, const s
     adt_task_complete(task, &completion);
 }
 
-/* A library may ask again for ever. */
+/* Each different refusal is logged once, since a library may repeat the command for ever. */
 static bool is_new_refusal(struct adc_server *adc, const struct adt_command *command,
                            struct reader parameters)
 {

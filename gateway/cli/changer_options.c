@@ -94,7 +94,8 @@ static bool find_url(const struct cli_usage *usage, char ***operands, const char
     if (count == usage->most_operands) {
         *url = *(*operands)++;
     }
-    /* Read as a place, a URL would be quoted in an error, secret and all. */
+    /* A misplaced URL must not be parsed as an element, because the error would quote its
+     * secret. */
     for (char **operand = *operands; *operand; operand++) {
         if (strstr(*operand, "://")) {
             return error_set(error, "the operands are %s", usage->operands);

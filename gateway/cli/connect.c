@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #define POLL_TIME (250 * MILLISECOND)
-#define PATIENCE (15 * SECOND)
+#define TIMEOUT (15 * SECOND)
 #define HOST_LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789.-_:"
 
 static const struct part {
@@ -46,7 +46,7 @@ static const struct config_host *find_host(const struct config *config, const ch
 /* Just after a reload, the gateway may still be asking the robot for its drives. */
 static int ask_gateway(struct recipe *recipe, json_t **running)
 {
-    for (uint64_t end = clock_now() + PATIENCE;; usleep(POLL_TIME)) {
+    for (uint64_t end = clock_now() + TIMEOUT;; usleep(POLL_TIME)) {
         json_decref(*running);
         *running = NULL;
         struct error error;

@@ -37,7 +37,8 @@ int cli_inventory(int argc, char **argv)
         cli_open_client(&client, &options, false) && client_inventory_read(&client, &inventory);
     int code = read ? CLI_DONE : cli_client_failed(&client);
     client_close(&client);
-    /* With the session over, Ctrl-C and a closed pipe may end a long listing as they end any. */
+    /* The session is over, so Ctrl-C and a closed pipe can have their default effect on a long
+     * listing. */
     signal(SIGINT, SIG_DFL);
     signal(SIGPIPE, SIG_DFL);
     if (read) {

@@ -9,7 +9,7 @@
 #include <poll.h>
 #include <stdio.h>
 
-#define LIBRARY_PATIENCE (15 * SECOND)
+#define LIBRARY_TIMEOUT (15 * SECOND)
 
 enum {
     PAUSE_MILLISECONDS = 200,
@@ -64,7 +64,7 @@ static void print_holdings(const json_t *held)
     }
 }
 
-/* A RESERVE makes this command conflict, so one answer speaks for both kinds of reservation. */
+/* A RESERVE makes this command conflict, so its answer reveals both kinds of reservation. */
 static bool library_is_free(struct client *client)
 {
     uint8_t read_keys[SCSI_CDB_SIZE] = {OP_PERSISTENT_RESERVE_IN};
@@ -78,13 +78,14 @@ static bool library_is_free(struct client *client)
            error_set(&client->error, "it still has registered keys");
 }
 
-/* In passthrough mode the gateway can only ask, and it replies before the library has. */
+/* In passthrough mode the gateway replies once it has asked the library to release, which may not
+ * have done so yet. */
 static bool await_library(const char *socket, const char *library, struct error *error)
 {
-    const struct client_login login = {.timeout = LIBRARY_PATIENCE,
+    const struct client_login login = {.timeout = LIBRARY_TIMEOUT,
                                        .interrupt = cli_catch_interrupts()};
     struct client client = {0};
-    uint64_t deadline = clock_now() + LIBRARY_PATIENCE;
+    uint64_t deadline = clock_now() + LIBRARY_TIMEOUT;
     bool open = client_open_local(&client, &login, socket, library, false);
     bool freed = open && library_is_free(&client);
     while (open && !freed && !*login.interrupt && clock_now() < deadline) {
@@ -101,10 +102,11 @@ static bool await_library(const char *socket, const char *library, struct error 
                               client.error.text);
 }
 
-/* In hosted mode the reply comes before a saved reservation has left the disk. */
+/* In hosted mode the gateway replies before the state file has been written without the
+ * reservation. */
 static bool await_disk(const char *socket, const char *library, struct error *error)
 {
-    uint64_t deadline = clock_now() + LIBRARY_PATIENCE;
+    uint64_t deadline = clock_now() + LIBRARY_TIMEOUT;
     for (;;) {
         json_t *held = NULL;
         if (control_release(socket, library, false, &held, error) != CONTROL_DONE) {

@@ -42,7 +42,8 @@ void client_inventory_add(struct client_inventory *inventory, struct element_wal
             continue;
         }
         if (!element_layout_has(&layout->page, &element)) {
-            /* A picker that is not where the page says costs no tape its number. */
+            /* A picker at an address outside page 1Dh does not affect the numbers of slots and
+             * drives. */
             if (type != ELEMENT_PICKER && !inventory->has_stray) {
                 inventory->has_stray = true;
                 inventory->stray = element.address;

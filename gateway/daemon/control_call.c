@@ -72,16 +72,16 @@ void control_call_close(struct control_call *call)
     }
 }
 
-static void on_patience_over(uv_timer_t *timer)
+static void on_timeout(uv_timer_t *timer)
 {
     control_call_close(timer->data);
 }
 
-static void start_patience(struct control_call *call)
+static void start_timeout(struct control_call *call)
 {
     uint64_t seconds =
-        call->state == CALL_LISTENING ? CONTROL_DIALOGUE_PATIENCE_SECONDS : CONTROL_TIMEOUT_SECONDS;
-    uv_timer_start(&call->timeout, on_patience_over, seconds * 1000, 0);
+        call->state == CALL_LISTENING ? CONTROL_DIALOGUE_TIMEOUT_SECONDS : CONTROL_TIMEOUT_SECONDS;
+    uv_timer_start(&call->timeout, on_timeout, seconds * 1000, 0);
 }
 
 /* ---- Writing ------------------------------------------------------------------------------- */
@@ -111,7 +111,7 @@ static void send_waiting(struct control_call *call)
     call->waiting = (struct buffer){0};
     uv_buf_t bytes = uv_buf_init((char *)call->writing.data, (unsigned)call->writing.length);
     if (uv_write(&call->write, (uv_stream_t *)&call->pipe, &bytes, 1, on_written) != 0) {
-        uv_timer_start(&call->timeout, on_patience_over, 0, 0);
+        uv_timer_start(&call->timeout, on_timeout, 0, 0);
     }
 }
 
@@ -119,7 +119,7 @@ static void send_last(struct control_call *call)
 {
     call->state = CALL_REPLYING;
     uv_read_stop((uv_stream_t *)&call->pipe);
-    start_patience(call);
+    start_timeout(call);
     send_waiting(call);
     if (control_call_backlog(call) == 0) {
         control_call_close(call);
@@ -144,7 +144,7 @@ void control_call_refuse(struct control_call *call, enum control_outcome outcome
 void control_call_reply(struct control_call *call, json_t *result)
 {
     call->state = CALL_LISTENING;
-    start_patience(call);
+    start_timeout(call);
     control_write_result(&call->waiting, result);
     send_waiting(call);
 }
@@ -203,7 +203,8 @@ static void give_room(uv_handle_t *pipe, size_t wanted, uv_buf_t *room)
 static void on_read(uv_stream_t *pipe, ssize_t count, const uv_buf_t *room)
 {
     struct control_call *call = pipe->data;
-    /* A dialogue that talks out of turn, or leaves its replies unread, is over too. */
+    /* A client that sends before its last command is answered, or leaves replies unread, is
+     * disconnected too. */
     if (count < 0 || (count > 0 && call->state == CALL_ANSWERING) ||
         (call->state == CALL_LISTENING && call->waiting.length > 0)) {
         control_call_close(call);
@@ -237,7 +238,7 @@ struct control_call *control_call_accept(struct control_server *server)
         return NULL;
     }
     call->rights = rights_of_peer(descriptor);
-    start_patience(call);
+    start_timeout(call);
     uv_read_start((uv_stream_t *)&call->pipe, give_room, on_read);
     return call;
 }

@@ -40,14 +40,16 @@ bool control_call_open_stream(struct control_call *call, const struct control_st
     return true;
 }
 
-/* A refusal fits the empty socket, so such a call ends at once and needs no place in the list. */
+/* A refusal is short enough to be written at once, so such a call does not count against the
+ * limit. */
 static void turn_away(struct control_call *call, enum control_outcome outcome, const char *reason)
 {
     list_remove(&call->node);
     control_call_refuse(call, outcome, reason);
 }
 
-/* Past the limit, the oldest client that has yet to ask gives way, which may be the newest. */
+/* Past the limit, the oldest client that has not sent its request is refused. That may be the one
+ * that has just connected. */
 static void keep_to_limit(struct control_server *server)
 {
     size_t count = 0;

@@ -10,10 +10,10 @@
 
 enum {
     CONTROL_CONNECTION_LIMIT = 32,
-    CONTROL_STREAM_LIMIT = 8,               /* of those connections */
-    CONTROL_DIALOGUE_LIMIT = 8,             /* of those connections, too */
-    CONTROL_DIALOGUE_PATIENCE_SECONDS = 60, /* to send the next command */
-    CONTROL_TIMEOUT_SECONDS = 10,           /* to send the request, and again to take the reply */
+    CONTROL_STREAM_LIMIT = 8,              /* of those connections */
+    CONTROL_DIALOGUE_LIMIT = 8,            /* of those connections, too */
+    CONTROL_DIALOGUE_TIMEOUT_SECONDS = 60, /* to send the next command */
+    CONTROL_TIMEOUT_SECONDS = 10,          /* to send the request, and again to take the reply */
 };
 
 struct control_server;

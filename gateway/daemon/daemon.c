@@ -54,7 +54,8 @@ static json_t *page_element_map(void *context, const char *library)
     return bridge ? bridge_picture(bridge) : NULL;
 }
 
-/* Whatever could belong to another daemon is claimed before any library's port is opened. */
+/* The state folder and the sockets are claimed before any library's port is opened, so that a
+ * second daemon stops without disturbing the first one's link. */
 static bool start(struct daemon *daemon, struct settings *settings, struct error *error)
 {
     static const struct http_source page = {.status = page_status, .element_map = page_element_map};
@@ -133,7 +134,8 @@ static void prepare_process(void)
     } while (spare >= 0 && spare <= STDERR_FILENO);
     close(spare);
 
-    /* Each becomes an error from the call that would have raised it. */
+    /* With these signals ignored, the call that would have raised one fails with an error
+     * instead. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
 

@@ -124,7 +124,8 @@ static bool needs_no_restart(const struct daemon *daemon, const struct config *n
     return true;
 }
 
-/* While a changer is unplugged, a name of the admin's own does not tell it from a serial port. */
+/* While a changer is unplugged, a custom device name does not show whether it is a changer or a
+ * serial port. */
 static void keep_absent_changers(const struct config *present, struct config *next)
 {
     for (size_t i = 0; i < next->library_count; i++) {

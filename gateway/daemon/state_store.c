@@ -59,7 +59,8 @@ static void note_success(struct state_store *store)
     }
 }
 
-/* A worker thread and state_store_load() may both come for one job. The first writes it. */
+/* A worker thread and state_store_load() may both reach the same job. Whichever is first writes
+ * it. */
 static void write_once(struct job *job)
 {
     uv_mutex_lock(&job->store->writing);

@@ -126,7 +126,8 @@ static void on_done(void *context, void *tag, const struct backend_result *resul
     LIST_EACH (tracer, &link->tracers, struct tracer, node) {
         uint8_t number = number_of(tracer, tag);
         tracer->tags[number] = NULL;
-        /* A nexus's opening or closing ends here too, and even its refusal would read as GOOD. */
+        /* The opening and closing of a nexus also end here, with no number. Their answers are left
+         * out, since even a refusal would be shown as GOOD. */
         if (number != 0 || !backend_result_is_good(result)) {
             struct buffer record = {0};
             capture_write_answer(&record, clock_wall(), number, result);

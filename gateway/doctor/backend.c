@@ -8,15 +8,15 @@
 
 #include <sys/stat.h>
 
-#define STEP_PATIENCE (10 * SECOND)
-#define PATIENCE (4 * STEP_PATIENCE)
+#define STEP_TIMEOUT (10 * SECOND)
+#define TIMEOUT (4 * STEP_TIMEOUT)
 
 enum {
     TICK_MILLISECONDS = 100,
     INQUIRY_SIZE = 36,
 };
 
-struct visit {
+struct attempt {
     struct findings *findings;
     const struct config_library *library;
     struct backend *backend;
@@ -27,44 +27,44 @@ struct visit {
 
 static void on_up(void *context, const char *how)
 {
-    struct visit *visit = context;
-    findings_add(visit->findings, VERDICT_OK, "link", "up %s", how);
+    struct attempt *attempt = context;
+    findings_add(attempt->findings, VERDICT_OK, "link", "up %s", how);
 }
 
 /* In passthrough the question goes by way of a second session, as a host's would. */
-static void ask(struct visit *visit)
+static void ask(struct attempt *attempt)
 {
-    bool passthrough = visit->library->mode == MODE_PASSTHROUGH;
+    bool passthrough = attempt->library->mode == MODE_PASSTHROUGH;
     struct backend_command inquiry = {
         .nexus = passthrough, .cdb = {OP_INQUIRY}, .data_in_limit = INQUIRY_SIZE};
     cdb_set_transfer_length(inquiry.cdb, INQUIRY_SIZE);
-    visit->asked = passthrough && !visit->host_admitted
-                       ? backend_open_nexus(visit->backend, 1,
-                                            &(struct nexus_name){.initiator = "doctor"}, NULL)
-                       : backend_send(visit->backend, &inquiry, visit);
+    attempt->asked = passthrough && !attempt->host_admitted
+                         ? backend_open_nexus(attempt->backend, 1,
+                                              &(struct nexus_name){.initiator = "doctor"}, NULL)
+                         : backend_send(attempt->backend, &inquiry, attempt);
 }
 
 static void on_done(void *context, void *tag, const struct backend_result *result)
 {
-    struct visit *visit = context;
-    visit->asked = false;
+    struct attempt *attempt = context;
+    attempt->asked = false;
     if (!tag && result->accepted) {
-        visit->host_admitted = true;
-        findings_add(visit->findings, VERDICT_OK, "bridging",
+        attempt->host_admitted = true;
+        findings_add(attempt->findings, VERDICT_OK, "bridging",
                      "the target takes a further session, as each host needs");
         return;
     }
-    visit->over = true;
+    attempt->over = true;
     if (!tag) {
-        findings_add(visit->findings, VERDICT_PROBLEM, "bridging",
+        findings_add(attempt->findings, VERDICT_PROBLEM, "bridging",
                      "the target takes no second session, and passthrough needs one for each host; "
                      "raise its limit, or set mode = hosted");
     } else if (backend_result_is_good(result)) {
         struct inquiry_names names = inquiry_names_decode(result->data_in, result->data_in_length);
-        findings_add(visit->findings, VERDICT_OK, "changer", "%s %s, revision %s", names.vendor,
+        findings_add(attempt->findings, VERDICT_OK, "changer", "%s %s, revision %s", names.vendor,
                      names.product, names.revision);
     } else {
-        findings_add(visit->findings, VERDICT_PROBLEM, "changer",
+        findings_add(attempt->findings, VERDICT_PROBLEM, "changer",
                      "it answered one INQUIRY but not the next; check the library and its cable");
     }
 }
@@ -74,19 +74,19 @@ static void on_tick(uv_timer_t *ticker)
     (void)ticker;
 }
 
-static void examine(struct visit *visit, uv_loop_t *loop)
+static void examine(struct attempt *attempt, uv_loop_t *loop)
 {
     static const struct backend_events events = {.up = on_up, .done = on_done};
-    backend_set_events(visit->backend, &events, visit);
-    for (uint64_t deadline = clock_now() + PATIENCE; !visit->over; uv_run(loop, UV_RUN_ONCE)) {
-        const char *problem = direct_backend_problem(visit->backend);
+    backend_set_events(attempt->backend, &events, attempt);
+    for (uint64_t deadline = clock_now() + TIMEOUT; !attempt->over; uv_run(loop, UV_RUN_ONCE)) {
+        const char *problem = direct_backend_problem(attempt->backend);
         if (problem || clock_now() >= deadline) {
-            findings_add(visit->findings, VERDICT_PROBLEM, "port", "%s",
+            findings_add(attempt->findings, VERDICT_PROBLEM, "port", "%s",
                          problem ? problem : "the library does not answer INQUIRY; it may be busy");
             return;
         }
-        if (!visit->asked && backend_has_room(visit->backend)) {
-            ask(visit);
+        if (!attempt->asked && backend_has_room(attempt->backend)) {
+            ask(attempt);
         }
     }
 }
@@ -110,12 +110,12 @@ void doctor_check_backend(struct findings *findings, const struct config_library
     uv_timer_start(&ticker, on_tick, TICK_MILLISECONDS, TICK_MILLISECONDS);
     struct direct_options options = direct_options_of(&loop, library);
     options.random_isid = true;
-    options.timeout = STEP_PATIENCE;
+    options.timeout = STEP_TIMEOUT;
     struct error never; /* the config has checked the URL */
-    struct visit visit = {
+    struct attempt attempt = {
         .findings = findings, .library = library, .backend = direct_backend_open(&options, &never)};
-    examine(&visit, &loop);
-    backend_free(visit.backend);
+    examine(&attempt, &loop);
+    backend_free(attempt.backend);
     uv_close((uv_handle_t *)&ticker, NULL);
     uv_run(&loop, UV_RUN_DEFAULT);
     uv_loop_close(&loop);

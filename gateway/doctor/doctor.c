@@ -55,7 +55,8 @@ void doctor_examine(struct findings *findings, const struct config *config,
         if (outcome == CONTROL_DONE) {
             doctor_check_running(findings, config, library, &status);
         } else if (outcome != CONTROL_NO_DAEMON) {
-            /* A second login would end the commands of a gateway that we merely cannot ask. */
+            /* A gateway may be running that we may not query. A second login on its port would end
+             * its commands. */
             findings_add(findings, VERDICT_SKIPPED, "link", "a gateway may be using it");
         } else {
             unsigned problems = findings->counts[VERDICT_PROBLEM];

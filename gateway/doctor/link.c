@@ -17,7 +17,7 @@
 
 /* A library that was left at a higher rate needs a while to come back to 9600 baud. */
 #define LEAST_LOGIN_WAIT (4600 * MILLISECOND)
-#define PATIENCE (15 * SECOND)
+#define TIMEOUT (15 * SECOND)
 
 enum {
     WAKE_MILLISECONDS = 50,
@@ -68,7 +68,7 @@ static bool login_has_failed(const struct probe *probe, uint64_t waited)
 {
     enum adt_diagnosis diagnosis = adt_port_diagnosis(probe->port);
     if (diagnosis == ADT_DIAGNOSIS_NONE) {
-        return adt_driver_problem(probe->driver) || waited > PATIENCE;
+        return adt_driver_problem(probe->driver) || waited > TIMEOUT;
     }
     return waited > LEAST_LOGIN_WAIT;
 }
@@ -141,7 +141,7 @@ bool doctor_judge_dialect(struct findings *findings, const char *dialect, bool p
 static const char *await_answer(struct probe *probe, bool sent)
 {
     probe->done = false;
-    for (uint64_t end = clock_now() + PATIENCE; sent && !probe->done && clock_now() < end;) {
+    for (uint64_t end = clock_now() + TIMEOUT; sent && !probe->done && clock_now() < end;) {
         uv_run(&probe->loop, UV_RUN_ONCE);
     }
     if (!sent || (probe->done && probe->result.outcome == BACKEND_LOST)) {
@@ -172,7 +172,7 @@ static bool report_identity(struct probe *probe)
 
 static const char *inquire(struct probe *probe)
 {
-    for (uint64_t end = clock_now() + PATIENCE;
+    for (uint64_t end = clock_now() + TIMEOUT;
          !backend_has_room(probe->backend) && clock_now() < end;) {
         uv_run(&probe->loop, UV_RUN_ONCE);
     }

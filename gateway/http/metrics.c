@@ -158,7 +158,8 @@ static void write_link_info(struct buffer *out, const json_t *libraries)
     }
 }
 
-/* A drive's place in the list is the one thing that it has even while it is missing. */
+/* Drives are labelled by their position in the list, which a drive keeps even while it is
+ * missing. */
 static void write_drives(struct buffer *out, const json_t *libraries)
 {
     write_family(out, "drive_exported", "Whether hosts can reach a tape drive.");

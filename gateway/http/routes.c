@@ -57,7 +57,8 @@ static bool names_a_web_site(const char *host)
     return host && strchr(host, '.') && !address_parse(host, 0, &address);
 }
 
-/* A large element map holds up the loop that serves hosts and links, so a rest follows each. */
+/* Building a large element map holds up the loop that serves hosts and links, so further requests
+ * for one are refused for a while. */
 static struct http_answer element_map_answer(struct http_router *router,
                                              const struct http_request *request)
 {

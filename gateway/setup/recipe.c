@@ -68,8 +68,8 @@ const char *recipe_missing_drive(const struct recipe *recipe)
     return NULL;
 }
 
-/* udev's name by path follows from the portal, the target and the LUN alone. Unlike a name by id,
- * it outlasts a drive's replacement, and cannot lead to the same drive by another way. */
+/* udev's by-path name follows from the portal, the target and the LUN alone. Unlike a by-id name,
+ * it survives a drive's replacement, and cannot lead to the same drive over another cable. */
 static void add_device_name(const struct recipe *recipe, const struct config_library *library,
                             const json_t *drive, struct buffer *out)
 {

@@ -59,7 +59,7 @@ static void judge_notify(const struct exhibit *exhibit, struct reader cdb)
     uint8_t changes = read_u8(&cdb);
     bool has_code = read_u16(&cdb) != 0;
     note_begun_by(exhibit, ADT_ROLE_LIBRARY);
-    /* With byte 3 clear it says something else, of which we recall nothing. */
+    /* With byte 3 clear the command has another meaning, whose layout we do not know. */
     if (changes != 0) {
         note(exhibit, FACT_NOTIFY,
              !(changes & ~NOTIFY_BITS) && (has_code || !(changes & NOTIFY_ATTENTION)));

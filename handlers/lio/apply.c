@@ -179,7 +179,7 @@ static const struct lio_step *follow_plan(const struct lio_plan *plan, lio_narra
 {
     for (size_t i = 0; i < plan->count; i++) {
         const struct lio_step *step = &plan->steps[i];
-        /* A removal waits for open commands, which need ending if tcmu-runner is dead. */
+        /* A removal waits for open commands, so fail them if tcmu-runner is dead. */
         if (i == 0 || step->object->kind != step[-1].object->kind) {
             devices_check_served(LATER_COMMANDS_GET_BUSY);
         }
@@ -203,7 +203,7 @@ static bool undo(const struct change *change, lio_narrator *narrate, struct erro
     struct list now;
     list_init(&now);
     bool good = lio_scan(&now, error);
-    /* A half-made object may not have got its mark yet, and a half-removed one may have lost it. */
+    /* An object that is half made or half removed may lack the mark that shows it to be ours. */
     TREE_EACH (object, &now) {
         const struct lio_object *before = tree_find(&change->found, object->path);
         object->ours = before ? before->ours : tree_find(&change->wanted, object->path) != NULL;

@@ -20,7 +20,8 @@ static bool share_a_target(const struct config_library *a, const struct config_l
     return false;
 }
 
-/* The library whose changer or drive has that LUN beside the entry's library; NULL if none has. */
+/* The library whose changer or drive already has that LUN on a target of the entry's library; NULL
+ * if none has. */
 static const char *rival_for(const struct lio_drives *drives, const struct lun_entry *entry,
                              int lun)
 {
@@ -92,7 +93,8 @@ static void number(const struct lio_drives *drives, struct lun_entry *entry,
     error_set(&entry->reason, "the target has no free LUN; give the library a target of its own");
 }
 
-/* The robot's order decides the first LUNs, so those wait for it. */
+/* LUNs are first given out in the robot's order, so new drives get none until the robot has
+ * answered. */
 static bool waits_for_robot(struct lio_drives *drives, size_t place)
 {
     const struct config_library *library = &drives->config->libraries[place];
@@ -113,7 +115,7 @@ static bool waits_for_robot(struct lio_drives *drives, size_t place)
 
 bool drives_number(struct lio_drives *drives, const struct list *found, struct error *error)
 {
-    /* Of two drives with one LUN, the one that no host has gives way. */
+    /* If two drives have one LUN, the one that is not exported loses it. */
     LIST_EACH (entry, &drives->luns, struct lun_entry, node) {
         give_way(drives, entry, found, error);
     }

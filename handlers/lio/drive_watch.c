@@ -8,13 +8,13 @@
 #include <string.h>
 
 /* How long after the kernel's event udev may take to name a device. */
-#define UDEV_PATIENCE (20 * SECOND)
+#define UDEV_TIMEOUT (20 * SECOND)
 
 enum {
     COUNT_LIMIT = 64
 };
 
-/* Takes over `now`. True if it differs from what was kept. */
+/* Keeps `now`, and owns it from here on. True if it differs from what was kept before. */
 static bool replace(struct buffer *kept, struct buffer now)
 {
     bool differs = now.length != kept->length ||
@@ -61,7 +61,7 @@ bool drives_have_changed(struct drive_watch *watch, const struct config *config,
     struct error ignored;
     bool counted = file_read("/sys/kernel/uevent_seqnum", COUNT_LIMIT, &count, &ignored) == FILE_OK;
     if (replace(&watch->event_count, count) || !counted) {
-        watch->alert_until = now + UDEV_PATIENCE;
+        watch->alert_until = now + UDEV_TIMEOUT;
     }
     return now < watch->alert_until && replace(&watch->seen, describe_all(config));
 }

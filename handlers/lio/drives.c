@@ -63,7 +63,7 @@ char *drive_control(unsigned host, unsigned channel, unsigned target, unsigned l
 }
 
 /* A backstore stays bound to a device that has gone, and targetcli may restore one after a boot. So
- * its name holds for one stay of one device. */
+ * its name includes the boot id and the device's arrival, and is never used for another device. */
 static void bind_entry(const struct lio_drives *drives, struct lun_entry *entry,
                        const struct tape_device *device)
 {
@@ -189,7 +189,7 @@ static bool is_unclaimed(const struct lio_drives *drives, struct lun_entry *entr
 static bool is_wanted(const struct lio_drives *drives, struct lun_entry *entry)
 {
     const struct config_library *library = config_find_library(drives->config, entry->library);
-    /* A robot that hides its changer through the ADC page does not speak for the drives. */
+    /* A robot that hides its changer through the ADC page does not thereby hide the drives. */
     if (!library->enabled && !(drives->enabled >> (library - drives->config->libraries) & 1)) {
         return error_set(&entry->reason, "the library is disabled; set enabled = yes");
     }
@@ -220,7 +220,8 @@ static void find_devices(struct lio_drives *drives, const struct list *found, bo
 bool drives_settle(struct lio_drives *drives, const struct list *found, struct error *error)
 {
     lun_table_update(&drives->luns, drives->config, drives->reports, &drives->devices);
-    /* A drive that has moved goes to the library that names it, not to one that remembers it. */
+    /* A drive that has moved goes to the library that reports it now, not to one that only has it
+     * in the saved table. */
     find_devices(drives, found, true);
     find_devices(drives, found, false);
     return drives_number(drives, found, error);

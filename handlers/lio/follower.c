@@ -18,7 +18,7 @@
 #include <time.h>
 
 /* How long new drives, and so a reload, wait for a robot's first answer. */
-#define ROBOT_PATIENCE (15 * SECOND)
+#define ROBOT_TIMEOUT (15 * SECOND)
 
 /* How long until the next pass. One that was undone disturbs hosts, so it is rarely repeated. */
 static const uint64_t pause_after[] = {
@@ -35,7 +35,7 @@ struct follower {
     struct error daemon_trouble; /* the last that was logged, as is `failure` */
     struct error failure;
 
-    /* The daemon's last word; `tag` is 0 until it has spoken on this connection. */
+    /* The last config from the daemon. `tag` is 0 until one has come on this connection. */
     uint64_t tag;
     struct config *config; /* NULL if it is wrong, as `config_error` says */
     struct error config_error;
@@ -138,7 +138,7 @@ static bool take_report(struct follower *follower, const struct handler_message 
     return true;
 }
 
-/* The daemon is less privileged than we are, so its word goes through the parser like any file. */
+/* The daemon is less privileged than we are, so its config is parsed and checked like any file. */
 static void take_config(struct follower *follower, const struct handler_message *message)
 {
     if (follower->tag == 0) {
@@ -157,7 +157,7 @@ static void take_config(struct follower *follower, const struct handler_message 
     memcpy(follower->reports, follower->next_reports, sizeof follower->reports);
     memset(follower->next_reports, 0, sizeof follower->next_reports);
     drive_watch_free(&follower->watch);
-    follower->patient_until = clock_now() + ROBOT_PATIENCE;
+    follower->patient_until = clock_now() + ROBOT_TIMEOUT;
     follower->next_pass = 0;
 }
 
@@ -213,7 +213,8 @@ static void talk_to_daemon(struct follower *follower)
     }
 }
 
-/* A pass reports the plug-in's absence, and makes what had to wait for it. */
+/* When the plug-in goes, a pass reports that. When it returns, a pass makes the devices that had to
+ * wait for it. */
 static void watch_plug_in(struct follower *follower)
 {
     bool served = devices_check_served(LATER_COMMANDS_WAIT);

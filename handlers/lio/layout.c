@@ -11,7 +11,8 @@
 #define LOOPBACK_INITIATOR "naa.5001405ad7690001"
 
 enum {
-    /* Hosts never see a group's own LUN numbers. These leave the low ones to the admin. */
+    /* Hosts never see a portal group's own LUN numbers. Ours start high, to leave the low ones to
+     * the admin. */
     FIRST_GROUP_LUN = 1000,
 };
 
@@ -240,7 +241,7 @@ static bool place(struct placing *at)
     if (good && export_has_drives(at->item)) {
         want_drives(at, acl);
     }
-    /* Such an ACL bears our mark only while it has a mapping. */
+    /* An untagged ACL is marked as ours only by its mappings, so one that has none is not made. */
     if (at->untagged_acl && !tree_has_inside(at->wanted, acl)) {
         tree_remove(tree_find(at->wanted, acl));
     }

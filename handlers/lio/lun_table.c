@@ -137,7 +137,8 @@ static void take_entries(struct claims *claims, struct list *old)
     }
 }
 
-/* A list is taken to be in the robot's order only if the robot can place none of its drives. */
+/* If the robot's identifiers match none of the listed drives, the list is taken to be in the
+ * robot's order. */
 static void place_listed(struct claims *listed, const struct claims *reported,
                          const struct tape_devices *devices)
 {

@@ -93,7 +93,8 @@ static bool is_ours(const struct list *tree, const struct lio_object *object)
 
 void ownership_mark(struct list *found)
 {
-    /* Each kind is judged by kinds that come before it here. */
+    /* Whether an object is ours can depend on objects of the kinds before it, so the order
+     * matters. */
     static const enum object_kind order[] = {
         OBJECT_DRIVE_HBA, OBJECT_DRIVE, OBJECT_HBA, OBJECT_DEVICE,  OBJECT_GROUP,
         OBJECT_TARGET,    OBJECT_LUN,   OBJECT_ACL, OBJECT_MAPPING, OBJECT_PORTAL};

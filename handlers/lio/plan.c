@@ -24,8 +24,8 @@ static bool differs(const struct lio_object *old, const struct lio_object *new,
     return new->values[attribute] && !(old && object_has(old, attribute, new->values[attribute]));
 }
 
-/* A link and an enabled device's dev_config cannot be changed. What is made anew takes with it the
- * objects that link to it. */
+/* A link, and an enabled device's dev_config, cannot be changed in place. The object is removed and
+ * made again, and so is each object that links to it. */
 static bool can_stay(const struct planner *planner, const struct lio_object *old)
 {
     for (; old; old = tree_find(planner->found, old->link)) {

@@ -178,8 +178,9 @@ static enum session read_session(const struct lio_object *mapping)
     return session;
 }
 
-/* LIO shows only a host's newest session, which may hide a live one while it starts or ends. One
- * that stays in between has lost its connection, and waits for us to end its commands. */
+/* LIO shows only a host's newest session, which may hide a live one while it logs in or out. A
+ * session that stays in such a state has lost its connection, and waits for us to end its
+ * commands. */
 static bool has_live_session(const struct lio_object *mapping)
 {
     enum session session = read_session(mapping);

@@ -1,4 +1,4 @@
-/* A picture of LIO's configfs tree: either as it was found, or as the configuration wants it. */
+/* A model of LIO's configfs tree: either as it was found, or as the configuration wants it. */
 #pragma once
 
 #include "base/error.h"
@@ -24,7 +24,8 @@ struct fabric_info {
 
 extern const struct fabric_info fabrics[FABRIC_COUNT];
 
-/* In the order in which they are made. Portals come last, so that no host gets in half way. */
+/* In the order in which they are made. Portals come last, so that no host logs in to a half-made
+ * target. */
 enum object_kind {
     OBJECT_HBA,     /* core/user_N */
     OBJECT_DEVICE,  /* core/user_N/NAME */
@@ -157,6 +158,6 @@ bool lio_scan(struct list *found, struct error *error);
 /* Whether something has removed an object of ours since it was found. */
 bool lio_lost_any_of_ours(const struct list *found);
 
-/* Whether the host behind one of our devices is logged in, and has the device mapped. In doubt it
- * is, since a wrong "no" would take away the host's reservation. */
+/* Whether the host behind one of our devices is logged in, and has the device mapped. True if that
+ * cannot be told, since a wrong "no" would take away the host's reservation. */
 bool lio_host_is_present(const struct list *found, const char *device);

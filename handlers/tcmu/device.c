@@ -16,7 +16,7 @@
 
 #define LOCK_PATH "/run/adtgw-handler.lock"
 #define RESET_WITH_FAILURE "2"
-#define LOCK_PATIENCE (5 * SECOND)
+#define LOCK_TIMEOUT (5 * SECOND)
 
 static void act_on_each_device(const char *action, const char *value)
 {
@@ -67,7 +67,7 @@ bool devices_check_kernel(struct error *error)
 /* `adtgw lio` holds the lock for moments. Another copy of the plug-in would hold it for ever. */
 static bool lock_soon(int lock)
 {
-    uint64_t deadline = clock_now() + LOCK_PATIENCE;
+    uint64_t deadline = clock_now() + LOCK_TIMEOUT;
     while (flock(lock, LOCK_EX | LOCK_NB) != 0) {
         if (errno != EWOULDBLOCK || clock_now() > deadline) {
             return false;

@@ -195,7 +195,8 @@ void hub_check_sessions(struct hub *hub)
     struct buffer probes = {0};
     LIST_EACH (device, &hub->devices, struct hub_device, node) {
         if (!device->peer && !hub->follower) {
-            /* Nobody is left to vouch for the host, as after `adtgw lio --teardown`. */
+            /* With neither `adtgw lio` nor a plug-in, as after `adtgw lio --teardown`, nothing can
+             * report the host's logout. */
             device_free(device);
         } else if (device->nexus && can_ask) {
             handler_encode(&probes, &(struct handler_message){.type = HANDLER_PROBE,

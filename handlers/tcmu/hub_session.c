@@ -1,5 +1,6 @@
-/* When a host's nexus ends. No login or logout reaches a TCMU handler, so `adtgw lio` is asked who
- * has gone, and the plug-in names the session of each request, for a host that is back sooner. */
+/* When a host's nexus ends. No login or logout reaches a TCMU handler, so the daemon asks `adtgw
+ * lio` each second which hosts have gone. A host can log in again sooner than that, so the plug-in
+ * also names the session of each request. */
 #include "base/log.h"
 #include "handlers/tcmu/hub_internal.h"
 
@@ -24,8 +25,9 @@ void device_see_absence(struct hub_device *device, uint64_t probe)
     }
 }
 
-/* A session under a known ISID has replaced that one. One under a new ISID may instead be a second
- * path, which shares the nexus, unless the target has no host with two. */
+/* A new session with a known ISID has replaced the old one. One with a new ISID has too, unless
+ * some host of the target has two sessions: then it may be a second path, which shares the
+ * nexus. */
 void device_see_session(struct hub_device *device, const struct handler_session *session)
 {
     struct handler_session *seen = device->sessions;

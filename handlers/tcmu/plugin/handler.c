@@ -44,8 +44,8 @@ static void *serve(void *argument)
         bool readable = read(served->kernel, &event_count, sizeof event_count) >= 0 ||
                         errno == EAGAIN || errno == EINTR;
         if (!readable || !relay_step(served->relay)) {
-            /* A restart resets the ring and fails its commands; anything less leaves them waiting.
-             */
+            /* After a restart of tcmu-runner the ring is reset and its commands fail. If only this
+             * thread ended, they would wait for ever. */
             log_error("%s: the ring is unusable; ending tcmu-runner", served->name);
             _exit(EXIT_FAILURE);
         }
@@ -84,7 +84,8 @@ static bool take_ring(struct served_device *served, struct tcmu_device *device)
     struct tcmu_mailbox *empty = memcpy(runner_memory, served->memory, sizeof *empty);
     empty->cmd_head = empty->cmd_tail;
 
-    /* A socket with no peer is silent, and unlike an eventfd it lets 4 bytes be asked for. */
+    /* A socket with no peer never becomes readable. An eventfd would not do, because it refuses
+     * tcmu-runner's 4-byte reads. */
     int silent = socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (silent < 0) {
         return false;

@@ -172,8 +172,9 @@ static void on_command(void *context, const struct ring_command *command)
     }
 }
 
-/* LIO answers the host only once the command is completed, so that cannot wait for the library.
- * LIO drops the status; should it ever not, this one asks no host to try again. */
+/* LIO answers an abort only once the command is completed, so the completion cannot wait for the
+ * library. LIO drops its status. In case it ever does not, the status is one that no host
+ * retries. */
 static void abort_command(struct relay *relay, uint16_t id)
 {
     LIST_EACH (open, &relay->commands, struct open_command, node) {
@@ -248,7 +249,8 @@ static void exchange(struct relay *relay)
 bool relay_step(struct relay *relay)
 {
     static const struct ring_handlers handlers = {.command = on_command, .tmf = on_tmf};
-    /* First notice a daemon that has gone, so that new commands are not taken for its last. */
+    /* First notice a daemon that has gone, so that new commands are not failed along with those
+     * that it had open. */
     exchange(relay);
     bool usable = ring_take(&relay->ring, &handlers, relay);
     exchange(relay);

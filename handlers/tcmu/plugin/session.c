@@ -139,8 +139,9 @@ static void *run_job(void *argument)
     return NULL;
 }
 
-/* The removal of an ACL locks its folder while it waits for the host's commands, which would wait
- * for us. So another thread looks, and can be left behind. */
+/* The removal of an ACL locks its folder while it waits for the host's commands, and those would
+ * wait for us: a deadlock. So another thread reads configfs, and we stop waiting for it after a
+ * time-out. */
 bool session_look(struct session_watch *watch)
 {
     if (watch->not_iscsi) {
