@@ -1,0 +1,1 @@
+adtgw_test_folder(scripts unit)
