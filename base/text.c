@@ -42,11 +42,13 @@ void text_from_field(char *out, size_t size, const void *data, size_t length)
 
 void text_to_hex(char *out, size_t size, const void *data, size_t length)
 {
+    static const char digits[] = "0123456789abcdef";
     const uint8_t *bytes = data;
-    out[0] = '\0';
     for (size_t i = 0; i < length && 2 * i + 2 < size; i++) {
-        snprintf(out + 2 * i, size - 2 * i, "%02x", bytes[i]);
+        *out++ = digits[bytes[i] >> 4];
+        *out++ = digits[bytes[i] & 0x0F];
     }
+    *out = '\0';
 }
 
 /* The value of a hex digit, or a number that no base accepts. */
