@@ -35,7 +35,8 @@ struct reader read_part(struct reader *reader, size_t length)
     return part;
 }
 
-uint64_t read_uint(struct reader *reader, size_t width)
+/* Inline, so that the readers of fixed width below need no loop. */
+inline uint64_t read_uint(struct reader *reader, size_t width)
 {
     const uint8_t *bytes = read_bytes(reader, width);
     uint64_t value = 0;

@@ -14,6 +14,8 @@ add_compile_options(
   -Wall -Wextra -Werror -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes
   -Wold-style-definition -Wformat=2 -Wvla -Wundef -Wwrite-strings -Wpointer-arith
   -Wimplicit-fallthrough)
+# In position-independent code, GCC otherwise inlines no public function, even within its own file.
+add_compile_options(-fno-semantic-interposition)
 
 if(ADTGW_SANITIZE OR ADTGW_FUZZ)
   add_compile_options(-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all
