@@ -3,7 +3,7 @@ project(adtgw VERSION 0.2.0 LANGUAGES C)
 
 option(ADTGW_TESTS "Build the tests and the benchmark" ON)
 option(ADTGW_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
-option(ADTGW_PLANTED_FAULTS "Also build copies of the product with faults that the tests must find" OFF)
+option(ADTGW_PLANTED_FAULTS "Build copies of the product with faults that the tests must find" OFF)
 option(ADTGW_FUZZ "Link the fuzzers with libFuzzer (needs clang)" OFF)
 
 include(GNUInstallDirs)

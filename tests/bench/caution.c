@@ -55,7 +55,7 @@ void bench_probe(void)
         usleep(EMPTY_LINE);
         samples_add(cached, time_query(host, &query_addresses));
     }
-    /* But for a read that confirms the cached page. */
+    /* The page must come from the cache, though the gateway reads it again to confirm it. */
     assert_true(library_count(rig->library, "command * MODE SENSE") < PROBES / 10);
     double extra = median(cached) - median(forwarded);
     report("Cached MODE SENSE, with its probe",
@@ -77,7 +77,7 @@ void bench_probe(void)
            "under 0.6 s", percentile(busy, 100) < 0.6);
 }
 
-/* Each command follows a background read that has just begun, by a growing delay. */
+/* Each command is sent a little later in a background read than the last, to find the worst. */
 void bench_background(void)
 {
     struct rig *rig = start_library(BACKGROUND_SLOTS, PACED, false);

@@ -53,7 +53,7 @@ void bench_forwarding(void)
         usleep(2 * MILLISECOND); /* each command finds the line empty */
         samples_add(times, time_query(host, &query_ready));
     }
-    /* The host does not wait for the last ACK, so the baseline gets no time for it. */
+    /* The host does not wait for the last ACK, so the baseline leaves it out. */
     double bytes = (double)(line_bytes(rig) - before) / FORWARDED_COMMANDS - ACK_SIZE;
     double wire_time = bytes / LINE_BYTES_PER_SECOND;
     double extra = median(times) - wire_time;

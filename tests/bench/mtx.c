@@ -37,7 +37,8 @@ static void look(const struct sg_device *device, struct host *witness, struct si
     }
 }
 
-/* Without the cache, the bytes come from a run of their own on a fast line, to save time. */
+/* Runs mtx at each moment. A second host repeats its commands to collect their data, except on a
+ * paced line with no cache: that would be slow, so an unpaced run supplies the data to compare. */
 static void play(bool paced, bool cache, struct sight sights[MOMENT_COUNT])
 {
     struct rig *rig = start_library(SLOTS, paced ? PACED : "", cache);

@@ -1,7 +1,6 @@
-/* Round trips against tgt's. One is a few microseconds, so these rows call libiscsi
- * themselves: the tests' hosts watch every connection and keep every reply, which would be timed
- * too.
- */
+/* Round-trip times, against tgt's. A round trip takes only microseconds, so these rows call
+ * libiscsi directly. The tests' hosts poll every connection and keep every reply, and that work
+ * would be timed too. */
 #include "tests/bench/bench.h"
 #include "tests/support/tgt.h"
 
@@ -56,8 +55,8 @@ static void time_block(struct contender *contender, const struct query *query)
     }
 }
 
-/* Left to itself, the scheduler may put one target on the host's core and the other not, which
- * outweighs all that either does. So all share the first core of `cores`. */
+/* The scheduler may put only one of the two targets on the initiator's core, which changes the time
+ * more than anything that either target does. So all are pinned to the first core of `cores`. */
 static void pin(pid_t process, const cpu_set_t *cores)
 {
     size_t core = 0;
@@ -98,7 +97,7 @@ void bench_cached(void)
             "Cached INQUIRY, on a shared core", 1);
 }
 
-/* Two hops make 2 the best that there can be. */
+/* The gateway adds a second hop, so a ratio of about 2 is the best possible. */
 void bench_backend(void)
 {
     static const struct query slots = {

@@ -19,7 +19,7 @@ struct cost {
     double mebibytes;
 };
 
-/* It asks seldom, since the asking counts in the daemon's time. */
+/* Polls slowly, because each status request adds to the daemon's CPU time. */
 static void wait_until_warm(struct rig *rig)
 {
     for (uint64_t deadline = wait_deadline();
