@@ -1,4 +1,4 @@
-#include "gateway/doctor/findings.h"
+#include "gateway/doctor/doctor.h"
 
 #include "base/json.h"
 #include "base/text.h"

@@ -156,6 +156,15 @@ class ScsiGeneric(MachineCase):
     def test_lio_follows_a_changer_that_is_named_by_a_link(self):
         self.check_front_end("lio", by_link=True)
 
+    def test_lio_does_not_guess_the_direction_of_a_vendors_command(self):
+        self.attach_library()
+        self.serve(LINK, "lio")
+        a = self.host("a")
+        vendor = "c5 00 00 00 00 00 00 00 40 00"
+        self.assertEqual(a.send(vendor, 64).outcome, "05/20/00")
+        self.machine.run("grep 'refused opcode C5h' /tmp/daemon.log")
+        self.assertEqual(a.outcome(), "good")
+
     def test_a_command_in_flight_fails_when_the_way_to_the_device_breaks(self):
         self.attach_library()
         self.serve(self.node(1, "scsi_changer"))

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/text.h"
+#include "base/unix_socket.h"
 #include "base/wire.h"
 #include "tests/support/testing.h"
 
@@ -160,6 +161,51 @@ static void a_failure_after_the_rename_leaves_what_was_there(void **state)
     free(path);
 }
 
+static void a_listener_replaces_only_a_dead_socket(void **state)
+{
+    (void)state;
+    char folder[] = "/tmp/adtgw-test-XXXXXX";
+    assert_non_null(mkdtemp(folder));
+    char *path = alloc_format("%s/socket", folder);
+    struct error error;
+    assert_true(file_replace(path, "keep", 4, &error));
+    assert_int_equal(unix_listen(path, 0660), -1);
+    assert_int_equal(errno, EEXIST);
+    assert_int_equal(unlink(path), 0);
+
+    int first = unix_listen(path, 0660);
+    assert_int_equal(unix_listen(path, 0660), -1);
+    assert_int_equal(errno, EADDRINUSE);
+    close(first);
+    assert_int_equal(unix_connect(path, 1), -1);
+    assert_int_equal(errno, ECONNREFUSED);
+
+    int second = unix_listen(path, 0600);
+    struct stat status;
+    assert_int_equal(stat(path, &status), 0);
+    assert_int_equal(status.st_mode & 0777, 0600);
+    int client = unix_connect(path, UNIX_NONBLOCKING);
+    assert_int_equal(unix_peer(client).uid, geteuid());
+    close(client);
+    close(second);
+
+    assert_int_equal(unlink(path), 0);
+    assert_int_equal(rmdir(folder), 0);
+    free(path);
+}
+
+static void a_socket_path_is_never_cut_and_an_unknown_peer_is_not_trusted(void **state)
+{
+    (void)state;
+    char *path = alloc_format("/nonexistent/%0200d", 0);
+    assert_int_equal(unix_listen(path, 0600), -1);
+    assert_int_equal(errno, ENAMETOOLONG);
+    assert_int_equal(unix_connect(path, 1), -1);
+    assert_int_equal(errno, ENAMETOOLONG);
+    assert_false(unix_user_is_trusted(unix_peer(-1).uid));
+    free(path);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -171,6 +217,8 @@ int main(void)
         cmocka_unit_test(a_wait_is_rounded_up),
         cmocka_unit_test(a_file_is_replaced_whole_and_read_within_its_limit),
         cmocka_unit_test(a_failure_after_the_rename_leaves_what_was_there),
+        cmocka_unit_test(a_listener_replaces_only_a_dead_socket),
+        cmocka_unit_test(a_socket_path_is_never_cut_and_an_unknown_peer_is_not_trusted),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
