@@ -1,5 +1,5 @@
 #include "backends/kind.h"
-#include "scsi/cdb.h"
+#include "base/text.h"
 
 void backend_set_events(struct backend *backend, const struct backend_events *events, void *context)
 {
@@ -25,9 +25,13 @@ bool backend_has_room(const struct backend *backend)
 
 bool backend_send(struct backend *backend, const struct backend_command *command, void *tag)
 {
-    bool taken = backend->kind->send(backend, command, tag);
+    struct backend_command whole = *command;
+    if (whole.traits.length == 0) {
+        whole.traits = cdb_look_up(changer_opcodes, whole.cdb);
+    }
+    bool taken = backend->kind->send(backend, &whole, tag);
     if (taken && backend->tap) {
-        backend->tap->command(backend->tap_context, tag, command);
+        backend->tap->command(backend->tap_context, tag, &whole);
     }
     return taken;
 }
@@ -136,17 +140,12 @@ bool backend_result_is_success(const struct backend_result *result)
             sense_key(backend_result_sense(result)) == KEY_RECOVERED_ERROR);
 }
 
-uint32_t backend_time_limit(const struct config_timeouts *limits, uint8_t opcode)
+const char *backend_result_describe(const struct backend_result *result, char text[SENSE_TEXT_SIZE])
 {
-    if (limits->opcode[opcode] != 0) {
-        return limits->opcode[opcode];
+    if (result->outcome == BACKEND_ANSWERED && result->status == STATUS_CHECK_CONDITION) {
+        return sense_describe(backend_result_sense(result), text);
     }
-    switch (cdb_info(opcode)->duration) {
-    case DURATION_SHORT:
-        return limits->command;
-    case DURATION_INVENTORY:
-        return limits->inventory;
-    default:
-        return limits->motion;
-    }
+    text_copy(text, SENSE_TEXT_SIZE,
+              result->outcome == BACKEND_ANSWERED ? scsi_status_name(result->status) : "no answer");
+    return text;
 }

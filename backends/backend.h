@@ -7,8 +7,9 @@
 #pragma once
 
 #include "config/config.h"
+#include "scsi/cdb.h"
+#include "scsi/outcome.h"
 #include "scsi/port_name.h"
-#include "scsi/sense.h"
 
 #include <jansson.h>
 
@@ -22,6 +23,10 @@ struct backend;
 struct backend_command {
     uint8_t nexus;
     uint8_t cdb[SCSI_CDB_SIZE];
+    struct cdb_traits traits; /* left zero, they are those of a changer's command */
+    /* How many seconds its sender may wait for it; 0 if that is not known. A time-out in the
+     * transport, such as the kernel's, must come later. */
+    uint32_t time_limit;
     uint8_t crn;
     /* A command of unknown direction may have both. Data-in past the limit is counted, not kept. */
     uint32_t data_in_limit;
@@ -170,5 +175,11 @@ bool backend_result_is_unknown(const struct backend_result *result);
 /* The code of a result's CHECK CONDITION; SENSE_NONE if it has none. */
 enum scsi_sense backend_result_sense(const struct backend_result *result);
 
-/* The seconds that a command may take. A back end's own time-out, if it has one, must be later. */
-uint32_t backend_time_limit(const struct config_timeouts *limits, uint8_t opcode);
+/* For a message: the result's sense or status, or that no answer came. Returns `text`. */
+const char *backend_result_describe(const struct backend_result *result,
+                                    char text[SENSE_TEXT_SIZE]);
+
+static inline struct scsi_outcome backend_result_outcome(const struct backend_result *result)
+{
+    return (struct scsi_outcome){(enum scsi_status)result->status, backend_result_sense(result)};
+}

@@ -20,8 +20,8 @@ enum {
     TYPE_NONE = 0x1F,
 };
 
-const struct backend_command presence_probe = {.cdb = {OP_INQUIRY, 0, 0, 0, PROBE_SIZE},
-                                               .data_in_limit = PROBE_SIZE};
+const struct backend_command presence_probe = {
+    .cdb = {OP_INQUIRY, 0, 0, 0, PROBE_SIZE}, .traits.length = 6, .data_in_limit = PROBE_SIZE};
 
 static struct presence *presence_of(const struct backend *backend)
 {

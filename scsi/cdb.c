@@ -23,7 +23,7 @@ enum {
 #define LUN CDB_OLD_LUN_BITS
 
 /* clang-format off */
-static const struct cdb_info table[256] = {
+const struct cdb_info changer_opcodes[256] = {
     [OP_TEST_UNIT_READY] =
         {"TEST UNIT READY", 6, NO_DATA, PASSES_PERSISTENT, SHORT, LOOKS | LUN},
     [OP_REZERO_UNIT] =
@@ -105,38 +105,70 @@ static const struct cdb_info table[256] = {
 };
 /* clang-format on */
 
+static enum cdb_reservation_class reservation_class(const struct cdb_info *info, const uint8_t *cdb)
+{
+    if ((cdb[0] == OP_READ_ELEMENT_STATUS && element_request_decode(cdb).curdata) ||
+        (cdb[0] == OP_PREVENT_ALLOW_MEDIUM_REMOVAL && !cdb_prevents_removal(cdb))) {
+        return PASSES_ALL;
+    }
+    if (cdb[0] == OP_MAINTENANCE_IN && (cdb_service_action(cdb) == REPORT_SUPPORTED_OPCODES ||
+                                        cdb_service_action(cdb) == REPORT_SUPPORTED_FUNCTIONS)) {
+        return PASSES_NONE;
+    }
+    return info->reservation;
+}
+
+struct cdb_traits cdb_look_up(const struct cdb_info opcodes[256], const uint8_t *cdb)
+{
+    static const uint8_t length_by_group[8] = {6, 10, 10, 16, 16, 12, 16, 16};
+    const struct cdb_info *info = &opcodes[cdb[0]];
+    struct reader in = reader_of(cdb, SCSI_CDB_SIZE);
+    read_skip(&in, info->size_offset);
+    return (struct cdb_traits){.name = info->name ? info->name : "unknown command",
+                               .length = info->name ? info->length : length_by_group[cdb[0] >> 5],
+                               .direction = info->direction,
+                               .transfer_length = (uint32_t)read_uint(&in, info->size_width),
+                               .reservation = reservation_class(info, cdb),
+                               .duration = info->duration,
+                               .flags = info->flags};
+}
+
+void cdb_clear_lun_bits(uint8_t *cdb, const struct cdb_traits *traits)
+{
+    if (traits->flags & CDB_OLD_LUN_BITS) {
+        cdb[1] &= LOW_FIVE_BITS;
+    }
+}
+
 const struct cdb_info *cdb_info(uint8_t opcode)
 {
-    return &table[opcode];
+    return &changer_opcodes[opcode];
 }
 
 const char *cdb_name(const uint8_t *cdb)
 {
-    return table[cdb[0]].name ? table[cdb[0]].name : "unknown command";
+    return cdb_look_up(changer_opcodes, cdb).name;
 }
 
 bool cdb_has_flag(const uint8_t *cdb, enum cdb_flag flag)
 {
-    return table[cdb[0]].flags & flag;
+    return cdb_info(cdb[0])->flags & flag;
 }
 
 uint8_t cdb_length(const uint8_t *cdb)
 {
-    static const uint8_t by_group[8] = {6, 10, 10, 16, 16, 12, 16, 16};
-    return table[cdb[0]].name ? table[cdb[0]].length : by_group[cdb[0] >> 5];
+    return cdb_look_up(changer_opcodes, cdb).length;
 }
 
 uint32_t cdb_transfer_length(const uint8_t *cdb)
 {
-    struct reader in = reader_of(cdb, SCSI_CDB_SIZE);
-    read_skip(&in, table[cdb[0]].size_offset);
-    return (uint32_t)read_uint(&in, table[cdb[0]].size_width);
+    return cdb_look_up(changer_opcodes, cdb).transfer_length;
 }
 
 void cdb_set_transfer_length(uint8_t *cdb, uint32_t length)
 {
     struct writer out = writer_of(cdb, SCSI_CDB_SIZE);
-    write_uint_at(&out, table[cdb[0]].size_offset, length, table[cdb[0]].size_width);
+    write_uint_at(&out, cdb_info(cdb[0])->size_offset, length, cdb_info(cdb[0])->size_width);
 }
 
 uint8_t cdb_control(const uint8_t *cdb)
@@ -164,19 +196,6 @@ void cdb_set_prevent(uint8_t *cdb)
     cdb[PREVENT_BYTE] = (uint8_t)((cdb[PREVENT_BYTE] & ~PREVENT_MASK) | 1);
 }
 
-enum cdb_reservation_class cdb_reservation_class(const uint8_t *cdb)
-{
-    if ((cdb[0] == OP_READ_ELEMENT_STATUS && element_request_decode(cdb).curdata) ||
-        (cdb[0] == OP_PREVENT_ALLOW_MEDIUM_REMOVAL && !cdb_prevents_removal(cdb))) {
-        return PASSES_ALL;
-    }
-    if (cdb[0] == OP_MAINTENANCE_IN && (cdb_service_action(cdb) == REPORT_SUPPORTED_OPCODES ||
-                                        cdb_service_action(cdb) == REPORT_SUPPORTED_FUNCTIONS)) {
-        return PASSES_NONE;
-    }
-    return table[cdb[0]].reservation;
-}
-
 uint8_t cdb_attached_opcode(uint8_t opcode)
 {
     switch (opcode) {
@@ -186,12 +205,5 @@ uint8_t cdb_attached_opcode(uint8_t opcode)
         return OP_READ_ELEMENT_STATUS_ATTACHED;
     default:
         return opcode;
-    }
-}
-
-void cdb_clear_lun_bits(uint8_t *cdb)
-{
-    if (cdb_has_flag(cdb, CDB_OLD_LUN_BITS)) {
-        cdb[1] &= LOW_FIVE_BITS;
     }
 }

@@ -1,5 +1,4 @@
-/* The one table of opcodes, and the CDB fields that it describes. A `cdb` has SCSI_CDB_SIZE bytes.
- */
+/* Tables of opcodes, and the CDB fields that they describe. A `cdb` has SCSI_CDB_SIZE bytes. */
 #pragma once
 
 #include "scsi/scsi.h"
@@ -46,6 +45,27 @@ struct cdb_info {
     unsigned flags;
 };
 
+/* By opcode. Each type of logical unit has a table, since they give some opcodes other meanings. */
+extern const struct cdb_info changer_opcodes[256];
+
+/* What a table says of one particular command. */
+struct cdb_traits {
+    const char *name; /* never NULL */
+    uint8_t length;   /* never 0 */
+    enum cdb_direction direction;
+    uint32_t transfer_length;
+    enum cdb_reservation_class reservation; /* refined by fields such as CURDATA and PREVENT */
+    enum cdb_duration duration;
+    unsigned flags;
+};
+
+struct cdb_traits cdb_look_up(const struct cdb_info opcodes[256], const uint8_t *cdb);
+
+/* Clears the old LUN bits of byte 1, for the opcodes that have them. */
+void cdb_clear_lun_bits(uint8_t *cdb, const struct cdb_traits *traits);
+
+/* The rest use the changer's table, and so suit a changer's commands and those of SPC. */
+
 /* Never NULL: an unknown opcode gets the most cautious entry. */
 const struct cdb_info *cdb_info(uint8_t opcode);
 
@@ -66,14 +86,8 @@ uint8_t cdb_control(const uint8_t *cdb);
 /* Bits 4-0 of byte 1. */
 uint8_t cdb_service_action(const uint8_t *cdb);
 
-/* The table's class, refined by fields such as CURDATA and PREVENT. */
-enum cdb_reservation_class cdb_reservation_class(const uint8_t *cdb);
-
 /* The opcode by which a changer that shares a drive's LUN knows the same command. */
 uint8_t cdb_attached_opcode(uint8_t opcode);
-
-/* Clears the old LUN bits of byte 1, for the opcodes that have them. */
-void cdb_clear_lun_bits(uint8_t *cdb);
 
 /* Whether it is a MODE SELECT, of either size. */
 bool cdb_selects_mode(const uint8_t *cdb);

@@ -101,10 +101,9 @@ static bool has_persistent_access(const struct reservations *state, const struct
 }
 
 bool reservations_conflict(const struct reservations *state, const struct nexus_name *sender,
-                           const uint8_t *cdb)
+                           uint8_t opcode, enum cdb_reservation_class passes)
 {
-    enum cdb_reservation_class passes = cdb_reservation_class(cdb);
-    if (passes == PASSES_ALL || reservations_serve(cdb[0])) {
+    if (passes == PASSES_ALL || reservations_serve(opcode)) {
         return false;
     }
     if (state->reserved) {

@@ -2,6 +2,7 @@
  * 5.6), and the conflict check for every other command. */
 #pragma once
 
+#include "scsi/cdb.h"
 #include "scsi/outcome.h"
 #include "scsi/port_name.h"
 
@@ -57,10 +58,10 @@ struct reservation_command {
 void reservations_free(struct reservations *state);
 struct reservations reservations_clone(const struct reservations *state);
 
-/* Whether `cdb` from `sender` must end with RESERVATION CONFLICT. False for the commands that
+/* Whether a command from `sender` must end with RESERVATION CONFLICT. False for the commands that
  * reservations_execute() serves: it applies their own rules. */
 bool reservations_conflict(const struct reservations *state, const struct nexus_name *sender,
-                           const uint8_t *cdb);
+                           uint8_t opcode, enum cdb_reservation_class passes);
 
 /* True of RESERVE and RELEASE (6, 10) and of PERSISTENT RESERVE IN and OUT. */
 bool reservations_serve(uint8_t opcode);

@@ -4,7 +4,6 @@
 #include "backends/kind.h"
 #include "base/alloc.h"
 #include "base/text.h"
-#include "scsi/cdb.h"
 #include "scsi/mode_page.h"
 
 #include <stdio.h>
@@ -32,9 +31,9 @@ static struct adt_backend *self_of(const struct backend *backend)
 /* The BUFFER ALLOCATION LENGTH covers the whole answer, so that no Transfer Ready is needed. */
 static uint32_t allocation_of(const struct backend_command *command)
 {
-    switch (cdb_info(command->cdb[0])->direction) {
+    switch (command->traits.direction) {
     case DIRECTION_IN:
-        return MIN(cdb_transfer_length(command->cdb), SCSI_DATA_IN_LIMIT);
+        return MIN(command->traits.transfer_length, SCSI_DATA_IN_LIMIT);
     case DIRECTION_UNKNOWN:
         return command->data_in_limit;
     default:

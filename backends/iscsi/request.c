@@ -3,7 +3,6 @@
 
 #include "backends/presence.h"
 #include "base/alloc.h"
-#include "scsi/cdb.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -86,7 +85,7 @@ void iscsi_request_send(struct iscsi_request *request, struct uplink *uplink, ui
     uint32_t length =
         writes ? command->data_out_length : MIN(command->data_in_limit, SCSI_DATA_IN_LIMIT);
     int direction = writes ? SCSI_XFER_WRITE : length > 0 ? SCSI_XFER_READ : SCSI_XFER_NONE;
-    struct scsi_task *task = scsi_create_task(cdb_length(cdb), cdb, direction, (int)length);
+    struct scsi_task *task = scsi_create_task(command->traits.length, cdb, direction, (int)length);
     int refusal = !task;
     /* Without a buffer of ours, libiscsi would keep data-in without limit. */
     if (task && writes) {

@@ -5,7 +5,6 @@
 #include "base/alloc.h"
 #include "base/list.h"
 #include "base/text.h"
-#include "scsi/cdb.h"
 
 #include <stdlib.h>
 
@@ -29,7 +28,7 @@ struct sg_backend {
     struct sg_search search;
     char path[SG_PATH_SIZE]; /* of the node that was opened last */
     struct sg_device *device;
-    struct config_timeouts limits;
+    uint32_t probe_seconds;
     struct list jobs;
     uv_timer_t responder;
 };
@@ -78,7 +77,7 @@ static void on_opened(void *context, const struct sg_node *node)
     struct sg_backend *self = context;
     text_copy(self->path, sizeof self->path, node->path);
     text_copy(self->search.identity, sizeof self->search.identity, node->identity);
-    sg_device_send(self->device, &presence_probe, self->limits.inventory + MARGIN_SECONDS, NULL);
+    sg_device_send(self->device, &presence_probe, self->probe_seconds + MARGIN_SECONDS, NULL);
 }
 
 static void on_failed(void *context, const char *problem)
@@ -140,7 +139,7 @@ static bool send_command(struct backend *backend, const struct backend_command *
     if (!has_room(backend)) {
         return false;
     }
-    uint32_t seconds = MAX(backend_time_limit(&self->limits, command->cdb[0]), 1);
+    uint32_t seconds = command->time_limit > 0 ? command->time_limit : UNCONFIGURED_SECONDS;
     struct job *job = add_job(self, (struct job){.tag = tag, .seconds = seconds});
     sg_device_send(self->device, command, load_of(self).seconds + MARGIN_SECONDS, job);
     return true;
@@ -198,7 +197,7 @@ static const char *nexus_obstacle(const struct backend *backend)
 static void configure(struct backend *backend, const struct config_library *settings)
 {
     struct sg_backend *self = self_of(backend);
-    self->limits = settings->timeouts;
+    self->probe_seconds = settings->timeouts.inventory;
     for (size_t i = 0; i < ARRAY_LENGTH(self->search.targets); i++) {
         self->search.targets[i] =
             i < settings->targets.count ? settings->targets.items[i] : (struct config_name){0};
@@ -241,9 +240,7 @@ struct backend *sg_backend_new(const struct direct_options *options)
     static const struct presence_ops ops = {"sg", look, abandon, release};
     struct sg_backend *self = alloc_zeroed(1, sizeof *self);
     text_copy(self->search.port, sizeof self->search.port, options->address);
-    self->limits = (struct config_timeouts){.command = UNCONFIGURED_SECONDS,
-                                            .motion = UNCONFIGURED_SECONDS,
-                                            .inventory = UNCONFIGURED_SECONDS};
+    self->probe_seconds = UNCONFIGURED_SECONDS;
     list_init(&self->jobs);
     uv_timer_init(options->loop, &self->responder);
     presence_start(&self->presence, &kind, &ops, options);

@@ -3,7 +3,6 @@
 
 #include "backends/presence.h"
 #include "base/alloc.h"
-#include "scsi/cdb.h"
 
 #include <limits.h>
 #include <string.h>
@@ -29,7 +28,7 @@ void sg_command_prepare(struct sg_command *ours, const struct backend_command *c
     *header = (sg_io_hdr_t){
         .interface_id = 'S',
         .dxfer_direction = SG_DXFER_NONE,
-        .cmd_len = cdb_length(ours->cdb),
+        .cmd_len = command->traits.length,
         .cmdp = ours->cdb,
         .mx_sb_len = sizeof ours->sense,
         .sbp = ours->sense,

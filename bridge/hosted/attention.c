@@ -1,22 +1,43 @@
-#include "bridge/hosted/attention.h"
+/* The library's unit attentions. It sees one initiator, so each is for every host (T10/03-077r3,
+ * 4.2.x.1), and only a command can fetch one. So the gateway probes with TEST UNIT READY: before it
+ * answers from a cache, when the link is idle, and after each attention until there are no more. */
+#include "bridge/hosted/hosted.h"
 
-#include "bridge/hosts/command.h"
-#include "bridge/hosts/path.h"
-
-#define PROBE_LIMIT (500 * MILLISECOND)
+#define BRIEF_WAIT (500 * MILLISECOND)
 #define FIRST_BUSY_DELAY (10 * MILLISECOND)
 #define IDLE_INTERVAL (2 * SECOND)
+#define LONGEST_IDLE_INTERVAL (30 * SECOND) /* for a library that fails every command */
 /* For a library that is busy with its robot. FreeBSD gives MODE SENSE 6 s. */
 #define DRAIN_LIMIT (5 * SECOND)
 
-static bool is_active(const struct attention *attention)
+struct attention {
+    struct unit *unit;
+    struct runtime *runtime;
+    struct dispatcher *dispatcher;
+    const struct health *health;
+
+    /* A round of probing ends with the first answer that is neither a unit attention nor BUSY. */
+    uint64_t rounds;
+    uint64_t wanted; /* the last round that anything waits for */
+    bool probing;
+    struct backoff busy;       /* before a probe that something waits for */
+    struct backoff idle;       /* before any other */
+    enum scsi_sense not_ready; /* as the last round ended; SENSE_NONE if it is ready */
+
+    /* While attentions are drained, hosts wait, so that they hear of all of them at once. */
+    uint64_t drain_round; /* that ends the draining; 0 if none is under way */
+    struct timer drain_limit;
+    bool was_up;
+    bool may_have_missed; /* one that came while the link was down */
+};
+
+bool attention_found_not_ready(const struct attention *attention)
 {
-    const struct unit *unit = attention->mode->unit;
-    return mode_is_on(attention->mode) && unit->enabled && dispatch_is_up(unit->dispatcher);
+    return attention->not_ready != SENSE_NONE;
 }
 
-/* The probe that is under way may have passed the library before now. */
-static uint64_t next_round(struct attention *attention)
+/* Returns a round that begins after now. The probe that is under way may have passed already. */
+static uint64_t ask_for_round(struct attention *attention)
 {
     attention->wanted = attention->rounds + 1 + attention->probing;
     return attention->wanted;
@@ -25,50 +46,20 @@ static uint64_t next_round(struct attention *attention)
 static void drain(struct attention *attention, uint64_t round)
 {
     if (attention->drain_round == 0) {
-        attention->drain_deadline = site_now(attention->mode->unit->site) + DRAIN_LIMIT;
+        timer_start(&attention->drain_limit, attention->runtime, DRAIN_LIMIT);
     }
     attention->drain_round = MAX(attention->drain_round, round);
 }
 
-bool attention_is_draining(const struct attention *attention)
+static bool is_draining(const void *self)
 {
+    const struct attention *attention = self;
     return attention->drain_round != 0;
 }
 
-bool attention_has_probed_for(struct attention *attention, struct task *task)
+static bool is_ready(const void *self, const struct request *request)
 {
-    if (task->probe == 0) {
-        task->probe = next_round(attention);
-        attention->busy_delay = 0;
-        attention_settle(attention);
-    }
-    return attention->rounds >= task->probe;
-}
-
-bool attention_has_tried_for(struct attention *attention, struct task *task)
-{
-    return attention_has_probed_for(attention, task) ||
-           site_is_due(attention->mode->unit->site, task->arrived + PROBE_LIMIT);
-}
-
-void attention_serve_request_sense(struct attention *attention, struct task *task)
-{
-    if (attention_has_tried_for(attention, task)) {
-        command_answer_request_sense(task, attention->not_ready);
-    } else {
-        task_park(task);
-    }
-}
-
-bool attention_replaces_answer(struct task *task)
-{
-    uint8_t opcode = task->cdb[0];
-    if (task->path->attentions.count == 0 ||
-        (opcode != OP_TEST_UNIT_READY && opcode != OP_MODE_SENSE_6 && opcode != OP_MODE_SENSE_10)) {
-        return false;
-    }
-    task_fail(task, unit_attention_take(&task->path->attentions));
-    return true;
+    return !request_takes_attention(request) || !is_draining(self);
 }
 
 static void on_probed(struct request *request, const struct backend_result *result)
@@ -78,85 +69,149 @@ static void on_probed(struct request *request, const struct backend_result *resu
     attention->not_ready = sense_key(sense) == KEY_NOT_READY ? sense : SENSE_NONE;
     attention->probing = false;
     if (result->outcome != BACKEND_ANSWERED || backend_result_is_busy(result)) {
-        attention->busy_delay =
-            MIN(MAX(2 * attention->busy_delay, FIRST_BUSY_DELAY), IDLE_INTERVAL);
+        backoff_start(&attention->busy, attention->runtime, FIRST_BUSY_DELAY,
+                      health_is_failing(attention->health) ? LONGEST_IDLE_INTERVAL : IDLE_INTERVAL);
     } else {
-        attention->busy_delay = 0;
+        backoff_reset(&attention->busy);
         attention->rounds++;
     }
 }
 
-/* An answer that never came may have been a unit attention. And a motion may have run though its
- * host takes it to be aborted, and would send it again. */
-static bool leaves_hosts_in_doubt(const struct request *request,
-                                  const struct backend_result *result)
+static void settle(void *self)
 {
-    if (result->outcome == BACKEND_ANSWERED) {
-        return request_is_motion(request) && (request->abandoned || request->abort_asked);
-    }
-    return result->outcome != BACKEND_LOST && request_takes_attention(request) &&
-           result->status == STATUS_GOOD;
-}
-
-bool attention_observe(struct attention *attention, const struct request *request,
-                       const struct backend_result *result)
-{
-    struct unit *unit = attention->mode->unit;
-    enum scsi_sense sense = backend_result_sense(result);
-    bool met_one = sense_key(sense) == KEY_UNIT_ATTENTION;
-    if (request_takes_attention(request)) {
-        attention->heard_at = site_now(unit->site);
-        unit->disturbances += result->outcome != BACKEND_ANSWERED && !request_is_motion(request);
-        attention->busy_delay = backend_result_is_good(result) ? 0 : attention->busy_delay;
-    }
-    if (reset_is_echoed(&attention->mode->reset, request, result) || !mode_is_on(attention->mode)) {
-        return met_one;
-    }
-    if (met_one) {
-        paths_pass_on(unit, sense);
-        attention->may_have_missed &=
-            sense != SENSE_MEDIUM_MAY_HAVE_CHANGED && !unit_attention_is_reset(sense);
-        bool is_probe = request->done == on_probed;
-        drain(attention, is_probe ? attention->rounds + 1 : next_round(attention));
-    } else if (leaves_hosts_in_doubt(request, result)) {
-        paths_raise(unit, SENSE_MEDIUM_MAY_HAVE_CHANGED, NULL);
-    }
-    return met_one;
-}
-
-void attention_link_changed(struct attention *attention, bool up)
-{
-    attention->mode->reset = (struct reported_reset){0};
-    if (up) {
-        attention->may_have_missed = attention->was_up;
-        attention->was_up = true;
-        drain(attention, next_round(attention));
-    }
-}
-
-void attention_settle(struct attention *attention)
-{
-    struct unit *unit = attention->mode->unit;
-    if (!is_active(attention)) {
+    static const uint8_t test_unit_ready[SCSI_CDB_SIZE] = {OP_TEST_UNIT_READY};
+    struct attention *attention = self;
+    struct unit *unit = attention->unit;
+    if (unit->mode != MODE_HOSTED || !unit->enabled || !dispatch_is_up(attention->dispatcher)) {
         attention->drain_round = 0;
         attention->may_have_missed = false;
         return;
     }
-    if (attention->rounds >= attention->drain_round ||
-        site_is_due(unit->site, attention->drain_deadline)) {
+    if (attention->rounds >= attention->drain_round || !attention->drain_limit.running) {
         attention->drain_round = 0;
         if (attention->may_have_missed) {
             attention->may_have_missed = false;
             paths_raise(unit, SENSE_MEDIUM_MAY_HAVE_CHANGED, NULL);
         }
     }
-    bool wanted = attention->wanted > attention->rounds;
-    if (!attention->probing &&
-        (wanted || !dispatch_has_sent(unit->dispatcher, request_takes_attention)) &&
-        site_is_due(unit->site,
-                    attention->heard_at + (wanted ? attention->busy_delay : IDLE_INTERVAL))) {
-        static const uint8_t test_unit_ready[SCSI_CDB_SIZE] = {OP_TEST_UNIT_READY};
+    bool is_due = attention->wanted > attention->rounds
+                      ? !attention->busy.timer.running
+                      : !attention->idle.timer.running &&
+                            !dispatch_find_sent(attention->dispatcher, request_takes_attention);
+    if (is_due && !attention->probing) {
         attention->probing = true;
-        dispatch_ask(unit->dispatcher, test_unit_ready, on_probed, attention);
+        dispatch_ask(attention->dispatcher, test_unit_ready, on_probed, attention);
     }
+}
+
+bool attention_park_for_probe(struct attention *attention, struct task *task, enum probe_wait wait)
+{
+    if (task->probe_round == 0) {
+        task->probe_round = ask_for_round(attention);
+        timer_start_until(&task->probe_wait, attention->runtime,
+                          wait == PROBE_WAIT_BRIEFLY ? task->arrived + BRIEF_WAIT : TIME_NEVER);
+        backoff_reset(&attention->busy);
+        settle(attention);
+    }
+    bool must_wait = attention->rounds < task->probe_round && task->probe_wait.running;
+    if (must_wait) {
+        task_park(task);
+    }
+    return must_wait;
+}
+
+/* For a host with nothing in its own queue. mtx asks until it hears "none", and then trusts that.
+ */
+static bool serve(void *self, struct task *task)
+{
+    struct attention *attention = self;
+    if (task->cdb[0] != OP_REQUEST_SENSE) {
+        return false;
+    }
+    if (!attention_park_for_probe(attention, task, PROBE_WAIT_BRIEFLY)) {
+        command_answer_request_sense(task, attention->not_ready);
+    }
+    return true;
+}
+
+/* An answer that never came may have been a unit attention. And a motion may have run though its
+ * host takes it to be aborted, and would send it again. A lost link is dealt with when it returns.
+ */
+static bool may_have_lost_news(const struct request *request, const struct backend_result *result)
+{
+    if (result->outcome == BACKEND_ANSWERED) {
+        return request_is_motion(request) && request_is_unwanted(request);
+    }
+    return result->outcome != BACKEND_LOST && request_takes_attention(request) &&
+           result->status == STATUS_GOOD;
+}
+
+static void follow_answer(struct attention *attention, const struct request *request,
+                          const struct backend_result *result)
+{
+    bool is_failing = health_is_failing(attention->health);
+    backoff_start(&attention->idle, attention->runtime, IDLE_INTERVAL,
+                  is_failing ? LONGEST_IDLE_INTERVAL : IDLE_INTERVAL);
+    if (backend_result_is_good(result)) {
+        backoff_reset(&attention->busy);
+    }
+    if (result->outcome != BACKEND_ANSWERED && !request_is_motion(request)) {
+        attention->unit->disturbances++;
+    }
+}
+
+static void answered(void *self, const struct request *request, const struct backend_result *result)
+{
+    struct attention *attention = self;
+    struct unit *unit = attention->unit;
+    enum scsi_sense sense = backend_result_sense(result);
+    if (request->command.nexus != 0) {
+        return;
+    }
+    if (request_takes_attention(request)) {
+        follow_answer(attention, request, result);
+    }
+    if (unit->mode != MODE_HOSTED || reset_is_echo(&unit->reset, sense)) {
+        return;
+    }
+    if (sense_key(sense) == KEY_UNIT_ATTENTION) {
+        paths_pass_on(unit, sense);
+        attention->may_have_missed &=
+            sense != SENSE_MEDIUM_MAY_HAVE_CHANGED && !unit_attention_is_reset(sense);
+        if (!health_is_in_storm(attention->health)) {
+            /* A probe that meets one is sent again, so its own round will do. */
+            bool is_probe = request->done == on_probed;
+            drain(attention, is_probe ? attention->rounds + 1 : ask_for_round(attention));
+        }
+    } else if (may_have_lost_news(request, result)) {
+        paths_raise(unit, SENSE_MEDIUM_MAY_HAVE_CHANGED, NULL);
+    }
+}
+
+static void link_changed(void *self, bool up)
+{
+    struct attention *attention = self;
+    if (up) {
+        attention->may_have_missed = attention->was_up;
+        attention->was_up = true;
+        backoff_reset(&attention->busy);
+        drain(attention, ask_for_round(attention));
+    }
+}
+
+struct attention *attention_new(struct unit *unit)
+{
+    static const struct layer_ops ops = {.modes = IN_HOSTED_MODE,
+                                         .holds_commands = is_draining,
+                                         .serve = serve,
+                                         .is_ready = is_ready,
+                                         .answered = answered,
+                                         .link_changed = link_changed,
+                                         .settle = settle};
+    struct attention *attention = unit_add_layer(unit, &ops, sizeof *attention);
+    *attention = (struct attention){.unit = unit,
+                                    .runtime = &unit->runtime,
+                                    .dispatcher = &unit->dispatcher,
+                                    .health = unit->health};
+    return attention;
 }

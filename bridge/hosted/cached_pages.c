@@ -1,7 +1,7 @@
-#include "bridge/hosted/cached_pages.h"
-
-#include "bridge/hosted/required.h"
-#include "scsi/cdb.h"
+/* INQUIRY and MODE SENSE in hosted mode (T10/03-077r3, 4.2.x.3). They are answered from the page
+ * cache, or else the page is fetched whole and cut to the request. */
+#include "bridge/hosted/hosted.h"
+#include "bridge/unit/identity.h"
 
 #include <string.h>
 
@@ -9,41 +9,55 @@ enum {
     WHOLE_LONG_PAGE_ALLOCATION = 4096
 };
 
-static void on_fetched(struct task *task, const struct request *request,
+struct cached_pages {
+    const struct unit *unit;
+    struct identity *identity;
+    struct attention *attention;
+};
+
+static void on_fetched(void *context, struct task *task, const struct request *request,
                        const struct backend_result *result)
 {
-    identity_store_page(task->path->unit->library, request, result);
+    identity_store_page(context, request, result);
     struct backend_result as_asked = *result;
-    as_asked.data_in_length = MIN(result->data_in_length, cdb_transfer_length(task->cdb));
+    as_asked.data_in_length = MIN(result->data_in_length, task->traits.transfer_length);
     as_asked.data_in_overflow = 0;
-    required_relay(task, request, &as_asked);
+    required_relay(NULL, task, request, &as_asked);
 }
 
-void cached_pages_serve(struct attention *attention, struct task *task)
+static bool serve(void *self, struct task *task)
 {
-    const struct unit *unit = task->path->unit;
-    struct page_cache *cache = &unit->library->pages;
-    if (cdb_control(task->cdb) != 0 || unit->library->forbids_cache) {
-        task_ask(task, task->cdb, task->data_in_size, required_relay);
-        return;
+    const struct cached_pages *pages = self;
+    uint8_t opcode = task->cdb[0];
+    if ((opcode != OP_INQUIRY && opcode != OP_MODE_SENSE_6 && opcode != OP_MODE_SENSE_10) ||
+        cdb_control(task->cdb) != 0 || pages->unit->forbids_cache) {
+        return false;
     }
-    uint32_t allocation = cdb_transfer_length(task->cdb);
+    struct page_cache *cache = identity_pages(pages->identity);
+    uint32_t allocation = task->traits.transfer_length;
     const struct cached_page *page = page_cache_find(cache, task->cdb);
     if (page && page->fresh && (page->whole || allocation <= page->length)) {
         /* A unit attention that waits in the library would have ended a MODE SENSE. */
-        if (task->cdb[0] != OP_INQUIRY && !attention_has_tried_for(attention, task)) {
-            task_park(task);
-            return;
+        if (opcode == OP_INQUIRY ||
+            !attention_park_for_probe(pages->attention, task, PROBE_WAIT_BRIEFLY)) {
+            cache->hits++;
+            task_answer_data(task, page->data, page->length);
         }
-        cache->hits++;
-        task_answer_data(task, page->data, page->length);
-        return;
+        return true;
     }
     cache->misses++;
-    allocation = MAX(allocation, task->cdb[0] == OP_MODE_SENSE_10 ? WHOLE_LONG_PAGE_ALLOCATION
-                                                                  : WHOLE_PAGE_ALLOCATION);
     uint8_t cdb[SCSI_CDB_SIZE];
     memcpy(cdb, task->cdb, sizeof cdb);
-    cdb_set_transfer_length(cdb, allocation);
-    task_ask(task, cdb, allocation, on_fetched);
+    cdb_set_transfer_length(cdb,
+                            MAX(allocation, opcode == OP_MODE_SENSE_10 ? WHOLE_LONG_PAGE_ALLOCATION
+                                                                       : WHOLE_PAGE_ALLOCATION));
+    task_ask(task, cdb, on_fetched, pages->identity);
+    return true;
+}
+
+void cached_pages_add(struct unit *unit, struct attention *attention)
+{
+    static const struct layer_ops ops = {.modes = IN_HOSTED_MODE, .serve = serve};
+    struct cached_pages *pages = unit_add_layer(unit, &ops, sizeof *pages);
+    *pages = (struct cached_pages){unit, unit->identity, attention};
 }

@@ -1,26 +1,32 @@
-#include "bridge/hosted/prevent.h"
+/* PREVENT ALLOW MEDIUM REMOVAL in hosted mode. Each host's wish is kept here, and the library is
+ * told to prevent removal while any host does. */
+#include "bridge/hosted/hosted.h"
 
-#include "scsi/cdb.h"
+#define FIRST_RETRY (2 * SECOND)
 
-#define RETRY_DELAY (2 * SECOND)
+enum lock {
+    LOCK_UNKNOWN, /* as at the start: an earlier run may have left it closed */
+    LOCK_OPEN,
+    LOCK_CLOSED,
+};
+
+struct prevent {
+    const struct unit *unit;
+    struct dispatcher *dispatcher;
+    enum lock lock;  /* what the gateway's own nexus has told the library */
+    bool correcting; /* the gateway's own command is under way */
+    struct retry retry;
+};
 
 /* `except` may be NULL. */
 static bool is_wanted(const struct prevent *prevent, const struct path *except)
 {
-    LIST_EACH (path, &prevent->mode->unit->paths, struct path, in_unit) {
+    LIST_EACH (path, &prevent->unit->paths, struct path, in_unit) {
         if (path->prevents_removal && path != except) {
-            return mode_is_on(prevent->mode);
+            return prevent->unit->mode == MODE_HOSTED;
         }
     }
     return false;
-}
-
-void prevent_doubt(struct prevent *prevent)
-{
-    if (prevent->lock == LOCK_CLOSED) {
-        prevent->lock = LOCK_UNKNOWN;
-    }
-    prevent->retry_at = 0;
 }
 
 static bool is_prevent_allow(const struct request *request)
@@ -28,7 +34,7 @@ static bool is_prevent_allow(const struct request *request)
     return request->command.cdb[0] == OP_PREVENT_ALLOW_MEDIUM_REMOVAL;
 }
 
-static enum library_lock lock_asked_by(const struct request *request)
+static enum lock lock_asked_by(const struct request *request)
 {
     return cdb_prevents_removal(request->command.cdb) ? LOCK_CLOSED : LOCK_OPEN;
 }
@@ -41,46 +47,54 @@ static void on_corrected(struct request *request, const struct backend_result *r
         /* A library that has no lock will never take the command. */
         prevent->lock = lock_asked_by(request);
     } else if (!backend_result_is_good(result)) {
-        prevent->retry_at = site_now(prevent->mode->unit->site) + RETRY_DELAY;
+        retry_later(&prevent->retry, request, result, FIRST_RETRY);
     }
 }
 
-void prevent_reconcile(struct prevent *prevent)
+/* Corrects the library's lock, as after a reset, or when the last host to prevent removal leaves.
+ */
+static void settle(void *self)
 {
-    struct dispatcher *dispatcher = prevent->mode->unit->dispatcher;
-    bool closed = is_wanted(prevent, NULL);
-    if (prevent->lock == (closed ? LOCK_CLOSED : LOCK_OPEN) || prevent->correcting ||
-        !dispatch_is_up(dispatcher) || dispatch_has_sent(dispatcher, is_prevent_allow) ||
-        !site_is_due(dispatcher->site, prevent->retry_at)) {
+    struct prevent *prevent = self;
+    enum lock wanted = is_wanted(prevent, NULL) ? LOCK_CLOSED : LOCK_OPEN;
+    if (prevent->lock == wanted) {
+        retry_reset(&prevent->retry);
+        return;
+    }
+    if (prevent->correcting || retry_is_waiting(&prevent->retry) ||
+        !dispatch_is_up(prevent->dispatcher) ||
+        dispatch_find_sent(prevent->dispatcher, is_prevent_allow)) {
         return;
     }
     uint8_t cdb[SCSI_CDB_SIZE] = {OP_PREVENT_ALLOW_MEDIUM_REMOVAL};
-    if (closed) {
+    if (wanted == LOCK_CLOSED) {
         cdb_set_prevent(cdb);
     }
     prevent->correcting = true;
-    dispatch_ask(dispatcher, cdb, on_corrected, prevent);
+    dispatch_ask(prevent->dispatcher, cdb, on_corrected, prevent);
 }
 
-bool prevent_may_send(const struct prevent *prevent, const struct request *request)
+/* These commands cross the link one at a time, so that each carries every host's latest wish. */
+static bool is_ready(const void *self, const struct request *request)
 {
-    return !is_prevent_allow(request) || !mode_is_on(prevent->mode) ||
-           (!prevent->correcting &&
-            !dispatch_has_sent(prevent->mode->unit->dispatcher, is_prevent_allow));
+    const struct prevent *prevent = self;
+    return !is_prevent_allow(request) || prevent->unit->mode != MODE_HOSTED ||
+           (!prevent->correcting && !dispatch_find_sent(prevent->dispatcher, is_prevent_allow));
 }
 
-void prevent_prepare(const struct prevent *prevent, struct request *request)
+/* One host's ALLOW must not end another's PREVENT. */
+static void sending(void *self, struct request *request)
 {
     if (is_prevent_allow(request) && request->lane && !cdb_prevents_removal(request->command.cdb) &&
-        is_wanted(prevent, path_of(request))) {
+        is_wanted(self, path_of(request))) {
         cdb_set_prevent(request->command.cdb);
     }
 }
 
-void prevent_observe(struct prevent *prevent, const struct request *request,
-                     const struct backend_result *result)
+static void answered(void *self, const struct request *request, const struct backend_result *result)
 {
-    if (!is_prevent_allow(request)) {
+    struct prevent *prevent = self;
+    if (!is_prevent_allow(request) || request->command.nexus != 0) {
         return;
     }
     const struct task *task = task_of(request);
@@ -92,4 +106,33 @@ void prevent_observe(struct prevent *prevent, const struct request *request,
             task->path->prevents_removal = cdb_prevents_removal(task->cdb);
         }
     }
+}
+
+static void invalidated(void *self, unsigned what)
+{
+    struct prevent *prevent = self;
+    if (what == INVALID_EVERYTHING && prevent->lock == LOCK_CLOSED) {
+        prevent->lock = LOCK_UNKNOWN;
+    }
+    retry_reset(&prevent->retry);
+}
+
+static void describe(const void *self, json_t *status)
+{
+    const struct prevent *prevent = self;
+    retry_describe(&prevent->retry,
+                   is_wanted(prevent, NULL) ? "lock the mail slot" : "unlock the mail slot",
+                   status);
+}
+
+void prevent_add(struct unit *unit)
+{
+    static const struct layer_ops ops = {.is_ready = is_ready,
+                                         .sending = sending,
+                                         .answered = answered,
+                                         .invalidated = invalidated,
+                                         .settle = settle,
+                                         .describe = describe};
+    struct prevent *prevent = unit_add_layer(unit, &ops, sizeof *prevent);
+    *prevent = (struct prevent){.unit = unit, .dispatcher = &unit->dispatcher};
 }

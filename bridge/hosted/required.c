@@ -1,7 +1,7 @@
-#include "bridge/hosted/required.h"
-
-#include "bridge/hosted/attention.h"
-#include "scsi/cdb.h"
+/* Forwarding in hosted mode, and the commands that SPC-3 requires of the gateway's unit. Its
+ * library need have nothing but MOVE MEDIUM (T10/03-077r3, 4.2.x.1), and knows nothing of the
+ * commands that the gateway serves. */
+#include "bridge/hosted/hosted.h"
 
 #include <string.h>
 
@@ -47,22 +47,37 @@ static const struct own_command *own_command(uint8_t opcode)
     return NULL;
 }
 
-void required_relay(struct task *task, const struct request *request,
+/* Programs begin with TEST UNIT READY or MODE SENSE, and expect a unit attention there and not
+ * later. So one that was fetched while such a command was on its way replaces its answer. */
+static bool is_owed_attention(const struct task *task)
+{
+    uint8_t opcode = task->cdb[0];
+    return task->path->attentions.count > 0 &&
+           (opcode == OP_TEST_UNIT_READY || opcode == OP_MODE_SENSE_6 ||
+            opcode == OP_MODE_SENSE_10);
+}
+
+void required_relay(void *context, struct task *task, const struct request *request,
                     const struct backend_result *result)
 {
+    (void)context;
     const uint8_t *cdb = request->command.cdb;
-    if (result->outcome == BACKEND_ANSWERED && attention_replaces_answer(task)) {
-        return;
+    const struct runtime *runtime = &task->unit->runtime;
+    if (cdb_selects_mode(cdb) && backend_result_is_good(result) &&
+        command_follow_mode_select(task)) {
+        paths_raise(task->unit, SENSE_MODE_PARAMETERS_CHANGED, task->path);
     }
-    if (result->outcome != BACKEND_ANSWERED || !own_command(cdb[0]) ||
-        backend_result_sense(result) != SENSE_INVALID_OPCODE) {
-        task_relay(task, result);
+    if (result->outcome == BACKEND_ANSWERED && is_owed_attention(task)) {
+        task_fail(task, unit_attention_take(&task->path->attentions));
+    } else if (result->outcome != BACKEND_ANSWERED || !own_command(cdb[0]) ||
+               backend_result_sense(result) != SENSE_INVALID_OPCODE) {
+        task_relay(task, request, result);
     } else if (cdb[0] == OP_INQUIRY) {
-        const struct device_description changer = {DEVICE_MEDIUM_CHANGER, "ADTGW", "ADI CHANGER",
-                                                   "0001", site_name(task->path->unit->site)};
+        struct device_description device = runtime->type->nameless;
+        device.serial = runtime_name(runtime);
         struct writer out = task_writer(task);
-        task_answer(task, inquiry_answer(task->cdb, &changer, &out), &out);
-    } else if (cdb[0] == OP_SEND_DIAGNOSTIC && (cdb_transfer_length(cdb) > 0 || cdb[1] >> 5)) {
+        task_answer(task, inquiry_answer(task->cdb, &device, &out), &out);
+    } else if (cdb[0] == OP_SEND_DIAGNOSTIC && (task->traits.transfer_length > 0 || cdb[1] >> 5)) {
         task_fail(task, SENSE_INVALID_FIELD_IN_CDB);
     } else {
         /* All that the gateway can test is that the library answers, and it has. */
@@ -94,13 +109,14 @@ static void write_own_commands(struct writer *out, const uint8_t *cdb)
     }
 }
 
-static void on_listed(struct task *task, const struct request *request,
+static void on_listed(void *context, struct task *task, const struct request *request,
                       const struct backend_result *result)
 {
+    (void)context;
     struct reader in = reader_of(result->data_in, result->data_in_length);
     uint32_t length = read_u32(&in);
     if (!backend_result_is_good(result) || in.overrun) {
-        task_relay(task, result);
+        task_relay(task, request, result);
         return;
     }
     in = read_part(&in, MIN(length, in.left));
@@ -142,18 +158,26 @@ static void describe(struct task *task, const struct own_command *own, bool name
     task_answer(task, OUTCOME_GOOD, &out);
 }
 
-void required_forward(struct task *task)
+static bool serve(void *self, struct task *task)
 {
+    (void)self;
     uint8_t cdb[SCSI_CDB_SIZE];
     memcpy(cdb, task->cdb, sizeof cdb);
     bool reports = cdb[0] == OP_MAINTENANCE_IN && cdb_service_action(cdb) == REPORT_OPCODES;
     uint8_t options = cdb[2] & REPORTING_OPTIONS;
     if (reports && options == 0) {
         cdb_set_transfer_length(cdb, LIST_ALLOCATION);
-        task_ask(task, cdb, LIST_ALLOCATION, on_listed);
+        task_ask(task, cdb, on_listed, NULL);
     } else if (reports && options <= 2 && own_command(cdb[3])) {
         describe(task, own_command(cdb[3]), options == 2);
     } else {
-        task_ask(task, cdb, task->data_in_size, required_relay);
+        task_forward(task, required_relay, NULL);
     }
+    return true;
+}
+
+void required_add(struct unit *unit)
+{
+    static const struct layer_ops ops = {.modes = IN_HOSTED_MODE, .serve = serve};
+    unit_add_layer(unit, &ops, 0);
 }

@@ -1,37 +1,53 @@
-#include "bridge/hosted/reserve.h"
-
-#include "bridge/hosts/path.h"
-#include "bridge/stores/saved_reservations.h"
-#include "scsi/cdb.h"
+/* Reservations in hosted mode. The rules are in scsi/reservation.h; this adds the hosts, and the
+ * promise of APTPL: a change is on the disk before anyone can see it. */
+#include "bridge/hosted/hosted.h"
 
 #include <string.h>
 
-void reserve_init(struct reserve *reserve, struct mode *mode, struct saved_file *file)
-{
-    *reserve = (struct reserve){.mode = mode, .file = file};
-    mode->reservations.can_persist = true;
-    list_init(&reserve->aborting);
-    list_init(&reserve->saving.task);
-}
+enum {
+    PERSISTENT_PARAMETERS_SIZE = 24
+};
 
-void reserve_load(struct reserve *reserve)
+struct reserve {
+    struct unit *unit;
+    const struct dispatcher *dispatcher;
+    struct reservations *state;
+    struct saved_file file;
+    /* Each PREEMPT AND ABORT that has taken effect, while a command that it ended may yet begin. */
+    struct list aborting;
+    /* The command whose result is being written. It outlives its task: once the disk has the
+     * change, memory must have it too. */
+    struct {
+        bool is_pending;
+        struct list task; /* holds the task, until that is aborted */
+        struct nexus_name sender;
+        uint8_t cdb[SCSI_CDB_SIZE];
+        uint8_t parameters[PERSISTENT_PARAMETERS_SIZE];
+    } saving;
+};
+
+static void configure(void *self, const struct config_library *old)
 {
-    json_t *saved = saved_file_load(reserve->file);
-    if (saved && !saved_reservations_decode(saved, &reserve->mode->reservations)) {
-        saved_file_reject(reserve->file, "its registrations are not valid");
+    (void)old;
+    struct reserve *reserve = self;
+    json_t *saved = saved_file_load(&reserve->file);
+    if (saved && !saved_reservations_decode(saved, reserve->state)) {
+        saved_file_reject(&reserve->file, "its registrations are not valid");
     }
     json_decref(saved);
 }
 
-bool reserve_admit(const struct reserve *reserve, struct task *task)
+static bool admit(void *self, struct task *task)
 {
+    const struct reserve *reserve = self;
     /* SPC-3 5.6.4: while the saved state cannot be read, only harmless commands run. */
-    if (reserve->file->state == SAVED_DAMAGED && !cdb_has_flag(task->cdb, CDB_NO_ATTENTION) &&
+    if (reserve->file.state == SAVED_DAMAGED && !task_has(task, CDB_NO_ATTENTION) &&
         task->cdb[0] != OP_LOG_SENSE) {
         task_fail(task, SENSE_MANUAL_INTERVENTION);
         return false;
     }
-    if (reservations_conflict(&reserve->mode->reservations, &task->nexus->name, task->cdb)) {
+    if (reservations_conflict(reserve->state, &task->nexus->name, task->cdb[0],
+                              task->traits.reservation)) {
         task_answer(task, OUTCOME_CONFLICT, NULL);
         return false;
     }
@@ -40,7 +56,7 @@ bool reserve_admit(const struct reserve *reserve, struct task *task)
 
 /* A command that is taking effect. */
 struct running {
-    const struct mode *mode;
+    struct unit *unit;
     const struct nexus_name *sender;
     const struct task *task; /* NULL if it has been aborted */
     bool lost_one;           /* it ended a command that went with its link */
@@ -49,19 +65,19 @@ struct running {
 static void on_attention(void *context, const struct nexus_name *nexus, enum scsi_sense sense)
 {
     const struct running *running = context;
-    paths_raise_for(running->mode->unit, nexus, sense);
+    paths_raise_for(running->unit, nexus, sense);
 }
 
 static bool may_yet_begin(const struct request *request)
 {
-    return request->abandoned && request_is_motion(request);
+    return !request->done && request_is_motion(request);
 }
 
 static void on_abort(void *context, const struct nexus_name *nexus)
 {
     struct running *running = context;
-    LIST_EACH (path, &running->mode->unit->paths, struct path, in_unit) {
-        if (!mode_is_on(running->mode) || !nexus_name_equal(&path->nexus->name, nexus)) {
+    LIST_EACH (path, &running->unit->paths, struct path, in_unit) {
+        if (running->unit->mode != MODE_HOSTED || !nexus_name_equal(&path->nexus->name, nexus)) {
             continue;
         }
         path->prevents_removal = false;
@@ -69,7 +85,7 @@ static void on_abort(void *context, const struct nexus_name *nexus)
             if (task == running->task) {
                 continue;
             }
-            running->lost_one |= task->adrift;
+            running->lost_one |= task->state == TASK_CUT_OFF;
             task_fail(task, SENSE_ABORTED_BY_ANOTHER_HOST);
             if (!nexus_name_equal(nexus, running->sender)) {
                 unit_attention_raise(&path->attentions, SENSE_COMMANDS_CLEARED);
@@ -81,19 +97,18 @@ static void on_abort(void *context, const struct nexus_name *nexus)
 static void run(struct reserve *reserve, const struct reservation_command *command,
                 struct task *task)
 {
-    struct running running = {reserve->mode, command->sender, task, false};
+    struct running running = {reserve->unit, command->sender, task, false};
     struct reservation_effects effects = {on_attention, on_abort, &running};
     struct writer out = task ? task_writer(task) : writer_of(NULL, 0);
-    struct scsi_outcome outcome =
-        reservations_execute(&reserve->mode->reservations, command, &effects, &out);
+    struct scsi_outcome outcome = reservations_execute(reserve->state, command, &effects, &out);
     if (!task) {
         return;
     }
     if (running.lost_one) {
         task_fail(task, SENSE_LINK_FAILURE);
     } else if (outcome.status == STATUS_GOOD && reservations_aborts_tasks(task->cdb) &&
-               dispatch_has_sent(reserve->mode->unit->dispatcher, may_yet_begin)) {
-        list_append(&reserve->aborting, &task->waiting);
+               dispatch_find_sent(reserve->dispatcher, may_yet_begin)) {
+        task_hold(task, &reserve->aborting);
     } else {
         task_answer(task, outcome, &out);
     }
@@ -107,11 +122,11 @@ static json_t *content_to_save(const struct reserve *reserve,
     if (command->cdb[0] != OP_PERSISTENT_RESERVE_OUT) {
         return NULL;
     }
-    struct reservations trial = reservations_clone(&reserve->mode->reservations);
+    struct reservations trial = reservations_clone(reserve->state);
     struct writer unused = writer_of(NULL, 0);
     json_t *after = NULL;
     if (reservations_execute(&trial, command, NULL, &unused).status == STATUS_GOOD &&
-        (trial.aptpl || reserve->mode->reservations.aptpl)) {
+        (trial.aptpl || reserve->state->aptpl)) {
         after = saved_reservations_encode(&trial);
     }
     reservations_free(&trial);
@@ -127,20 +142,27 @@ static void start(struct reserve *reserve, struct task *task)
         run(reserve, &command, task);
         return;
     }
-    list_append(&reserve->saving.task, &task->waiting);
+    reserve->saving.is_pending = true;
+    task_hold(task, &reserve->saving.task);
     reserve->saving.sender = task->nexus->name;
     memcpy(reserve->saving.cdb, task->cdb, SCSI_CDB_SIZE);
     memcpy(reserve->saving.parameters, task->data_out, PERSISTENT_PARAMETERS_SIZE);
-    saved_file_store(reserve->file, content);
+    saved_file_store(&reserve->file, content);
 }
 
-void reserve_serve(struct reserve *reserve, struct task *task)
+/* These commands need no link. They run one at a time, in order. */
+static bool serve(void *self, struct task *task)
 {
-    if (reserve->file->ticket) {
+    struct reserve *reserve = self;
+    if (!reservations_serve(task->cdb[0]) || runtime_is_stopping(&reserve->unit->runtime)) {
+        return false;
+    }
+    if (reserve->file.ticket) {
         task_park(task);
     } else {
         start(reserve, task);
     }
+    return true;
 }
 
 static struct task *take_task(struct list *list)
@@ -149,30 +171,38 @@ static struct task *take_task(struct list *list)
     return node ? CONTAINER_OF(node, struct task, waiting) : NULL;
 }
 
-void reserve_saved(struct reserve *reserve, bool durable)
+static void finish_saving(struct reserve *reserve)
 {
     struct task *task = take_task(&reserve->saving.task);
     struct reservation_command command = {&reserve->saving.sender, reserve->saving.cdb,
                                           reserve->saving.parameters, PERSISTENT_PARAMETERS_SIZE};
-    if (durable && reservations_serve(command.cdb[0])) {
+    reserve->saving.is_pending = false;
+    if (reserve->file.state == SAVED_SOUND) {
         run(reserve, &command, task);
     } else if (task) {
         task_fail(task, SENSE_INTERNAL_FAILURE);
     }
 }
 
-void reserve_settle(struct reserve *reserve)
+static void settle(void *self)
 {
-    if (!dispatch_has_sent(reserve->mode->unit->dispatcher, may_yet_begin)) {
-        for (struct task *task; (task = take_task(&reserve->aborting));) {
-            task_answer(task, OUTCOME_GOOD, NULL);
-        }
+    struct reserve *reserve = self;
+    if (reserve->saving.is_pending && !reserve->file.ticket) {
+        finish_saving(reserve);
+    }
+    /* The change that could not be written was refused, so this writes what is in force. */
+    if (saved_file_needs_retry(&reserve->file)) {
+        saved_file_store(&reserve->file, saved_reservations_encode(reserve->state));
+    }
+    while (!list_is_empty(&reserve->aborting) &&
+           !dispatch_find_sent(reserve->dispatcher, may_yet_begin)) {
+        task_answer(take_task(&reserve->aborting), OUTCOME_GOOD, NULL);
     }
 }
 
-void reserve_observe(struct reserve *reserve, const struct request *request,
-                     const struct backend_result *result)
+static void answered(void *self, const struct request *request, const struct backend_result *result)
 {
+    struct reserve *reserve = self;
     if (!may_yet_begin(request) || result->outcome == BACKEND_ANSWERED ||
         result->outcome == BACKEND_ABORTED) {
         return;
@@ -182,19 +212,63 @@ void reserve_observe(struct reserve *reserve, const struct request *request,
     }
 }
 
-void reserve_clear(struct reserve *reserve)
+static const char *release_obstacle(const void *self)
 {
-    struct reservations *state = &reserve->mode->reservations;
+    const struct reserve *reserve = self;
+    if (reserve->file.state == SAVED_DAMAGED) {
+        return reserve->file.problem.text;
+    }
+    return reserve->file.ticket ? "a change of reservations is being written to the disk; try again"
+                                : NULL;
+}
+
+/* Ends every reservation, registration and PREVENT, and tells their hosts. */
+static void release(void *self)
+{
+    struct reserve *reserve = self;
+    struct reservations *state = reserve->state;
+    LIST_EACH (path, &reserve->unit->paths, struct path, in_unit) {
+        path_lose_holdings(path);
+    }
     for (size_t i = 0; i < state->registration_count; i++) {
-        paths_raise_for(reserve->mode->unit, &state->registrations[i].nexus,
+        paths_raise_for(reserve->unit, &state->registrations[i].nexus,
                         SENSE_RESERVATIONS_PREEMPTED);
     }
-    bool was_saved = state->aptpl || reserve->file->state == SAVED_WRITE_FAILED;
+    bool was_saved = state->aptpl || reserve->file.state == SAVED_WRITE_FAILED;
     uint32_t generation = state->generation + (state->registration_count > 0);
     reservations_free(state);
     *state = (struct reservations){.can_persist = true, .generation = generation};
     if (was_saved) {
-        memset(reserve->saving.cdb, 0, sizeof reserve->saving.cdb);
-        saved_file_store(reserve->file, saved_reservations_encode(state));
+        saved_file_store(&reserve->file, saved_reservations_encode(state));
     }
+}
+
+static void describe(const void *self, json_t *status)
+{
+    const struct reserve *reserve = self;
+    if (reserve->unit->mode != MODE_HOSTED && reserve->state->type != RESERVATION_NONE) {
+        status_add_problem(status, "a persistent reservation from hosted mode is kept, but is not "
+                                   "enforced in passthrough mode; hosts must reserve again");
+    }
+}
+
+void reserve_add(struct unit *unit)
+{
+    static const struct layer_ops ops = {.modes = IN_HOSTED_MODE,
+                                         .admit = admit,
+                                         .serve = serve,
+                                         .serve_offline = serve,
+                                         .release_obstacle = release_obstacle,
+                                         .release = release,
+                                         .answered = answered,
+                                         .configure = configure,
+                                         .settle = settle,
+                                         .describe = describe};
+    struct reserve *reserve = unit_add_layer(unit, &ops, sizeof *reserve);
+    *reserve = (struct reserve){
+        .unit = unit, .dispatcher = &unit->dispatcher, .state = &unit->reservations[MODE_HOSTED]};
+    reserve->state->can_persist = true;
+    saved_file_init(&reserve->file, &unit->runtime, SAVED_RESERVATIONS);
+    list_init(&reserve->aborting);
+    list_init(&reserve->saving.task);
 }

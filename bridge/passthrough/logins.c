@@ -1,7 +1,22 @@
-#include "bridge/passthrough/logins.h"
-
 #include "base/log.h"
-#include "bridge/hosts/path.h"
+#include "bridge/passthrough/passthrough.h"
+
+#include <string.h>
+
+struct logins {
+    const struct unit *unit;
+    const struct runtime *runtime;
+    struct dispatcher *dispatcher;
+    struct login {
+        enum {
+            LOGIN_FREE,
+            LOGIN_OPENING,
+            LOGIN_OPEN,
+            LOGIN_CLOSING,
+        } state;
+        struct path *path;          /* NULL once the host has gone */
+    } ids[BACKEND_NEXUS_LIMIT + 1]; /* 0 is the gateway's own */
+};
 
 static const char refused_by_library[] =
     "the library refused the Bridging Login, so it probably lacks passthrough; set mode = hosted";
@@ -14,8 +29,8 @@ static const char ids_exhausted[] =
 static void note_refusal(struct path *path, const char *reason)
 {
     if (path->refusal != reason) {
-        log_warning("library %s: host %s is told \"not ready\": %s", site_name(path->unit->site),
-                    nexus_label(path->nexus), reason);
+        log_warning("library %s: host %s is told \"not ready\": %s",
+                    runtime_name(&path->unit->runtime), nexus_label(path->nexus), reason);
     }
     path->refusal = reason;
 }
@@ -23,7 +38,7 @@ static void note_refusal(struct path *path, const char *reason)
 static void fail_waiting_work(struct path *path, enum scsi_sense sense)
 {
     path_fail_tasks(path, sense);
-    dispatch_forget_lane(path->unit->dispatcher, &path->lane);
+    dispatch_forget_lane(&path->unit->dispatcher, &path->lane);
 }
 
 static void release_id(struct login *login)
@@ -51,7 +66,7 @@ static void on_closed(struct request *request, const struct backend_result *resu
         return;
     }
     if (result->outcome != BACKEND_ANSWERED) {
-        dispatch_abort_uncovered(logins->unit->dispatcher);
+        dispatch_abort_unclosed(logins->dispatcher);
     }
     admit_waiting_paths(logins);
 }
@@ -59,7 +74,7 @@ static void on_closed(struct request *request, const struct backend_result *resu
 static void start_logout(struct logins *logins, uint8_t id)
 {
     logins->ids[id].state = LOGIN_CLOSING;
-    dispatch_close_nexus(logins->unit->dispatcher, id, on_closed, logins);
+    dispatch_close_nexus(logins->dispatcher, id, on_closed, logins);
 }
 
 static void on_opened(struct request *request, const struct backend_result *result)
@@ -75,17 +90,17 @@ static void on_opened(struct request *request, const struct backend_result *resu
         logins->ids[id].state = LOGIN_OPEN;
         path->lane.closed = false;
         path->refusal = NULL;
-        log_debug("library %s: host %s has bridging id %u", site_name(path->unit->site),
+        log_debug("library %s: host %s has bridging id %u", runtime_name(&path->unit->runtime),
                   nexus_label(path->nexus), id);
         return;
     }
     release_id(&logins->ids[id]);
     bool lost = result->outcome == BACKEND_LOST;
     if (path && !lost) {
-        const char *obstacle = backend_nexus_obstacle(path->unit->dispatcher->backend);
-        note_refusal(path, obstacle                                            ? obstacle
-                           : path->unit->site->settings->port_kind == PORT_ADT ? refused_by_library
-                                                                               : no_session);
+        const char *obstacle = backend_nexus_obstacle(request->dispatcher->backend);
+        const struct config_library *settings = logins->runtime->settings;
+        const char *refusal = settings->port_kind == PORT_ADT ? refused_by_library : no_session;
+        note_refusal(path, obstacle ? obstacle : refusal);
     }
     if (path) {
         fail_waiting_work(path, lost ? SENSE_OFFLINE : SENSE_NOT_READY);
@@ -97,7 +112,7 @@ static void on_opened(struct request *request, const struct backend_result *resu
 
 bool logins_open(struct logins *logins, struct path *path)
 {
-    struct dispatcher *dispatcher = logins->unit->dispatcher;
+    struct dispatcher *dispatcher = logins->dispatcher;
     path->awaits_id = false;
     if (path->lane.nexus != 0) {
         return true;
@@ -114,7 +129,6 @@ bool logins_open(struct logins *logins, struct path *path)
                                                          .lane = &path->lane,
                                                          .done = on_opened,
                                                          .context = logins,
-                                                         .deadline = TIME_NEVER,
                                                          .command.nexus = path->lane.nexus,
                                                          .name = &path->nexus->name});
             return true;
@@ -142,8 +156,9 @@ static void forget_path(const struct logins *logins, struct path *path)
     path->refusal = NULL;
 }
 
-void logins_close(struct logins *logins, struct path *path)
+static void losing_path(void *self, struct path *path)
 {
+    struct logins *logins = self;
     uint8_t id = path->lane.nexus;
     forget_path(logins, path);
     logins->ids[id].path = NULL;
@@ -152,8 +167,9 @@ void logins_close(struct logins *logins, struct path *path)
     }
 }
 
-void logins_lose(struct logins *logins, uint8_t id)
+static void nexus_lost(void *self, uint8_t id)
 {
+    struct logins *logins = self;
     struct path *path = logins->ids[id].path;
     if (path) {
         forget_path(logins, path);
@@ -162,10 +178,38 @@ void logins_lose(struct logins *logins, uint8_t id)
     }
 }
 
-void logins_forget(struct logins *logins)
+/* Every login goes with the link. */
+static void link_changed(void *self, bool up)
 {
+    (void)up;
+    struct logins *logins = self;
     LIST_EACH (path, &logins->unit->paths, struct path, in_unit) {
         forget_path(logins, path);
     }
-    *logins = (struct logins){.unit = logins->unit};
+    memset(logins->ids, 0, sizeof logins->ids);
+}
+
+static void describe(const void *self, json_t *status)
+{
+    const struct logins *logins = self;
+    LIST_EACH (path, &logins->unit->paths, struct path, in_unit) {
+        if (path->refusal) {
+            status_add_problem(status, "host %s is told \"not ready\": %s",
+                               nexus_label(path->nexus), path->refusal);
+        }
+    }
+}
+
+struct logins *logins_new(struct unit *unit)
+{
+    static const struct layer_ops ops = {.modes = IN_PASSTHROUGH_MODE,
+                                         .losing_path = losing_path,
+                                         .link_changed = link_changed,
+                                         .nexus_lost = nexus_lost,
+                                         .describe = describe};
+    struct logins *logins = unit_add_layer(unit, &ops, sizeof *logins);
+    logins->unit = unit;
+    logins->runtime = &unit->runtime;
+    logins->dispatcher = &unit->dispatcher;
+    return logins;
 }

@@ -1,66 +1,73 @@
-#include "bridge/passthrough/release.h"
-
+/* The admin's release of what hosts hold in the library. Its answer comes later, and a refusal is
+ * logged. */
 #include "base/log.h"
-#include "bridge/hosts/path.h"
+#include "bridge/passthrough/passthrough.h"
+
+enum {
+    CLEAR = 0x03,
+    REGISTER_AND_IGNORE = 0x06,
+    PARAMETERS_SIZE = 24
+};
+
+struct release {
+    struct unit *unit;
+};
+
+static void send_action(struct unit *unit, uint8_t action, request_done *done)
+{
+    static const uint8_t keys[PARAMETERS_SIZE] = {[7] = 1, [15] = 1};
+    const uint8_t cdb[SCSI_CDB_SIZE] = {OP_PERSISTENT_RESERVE_OUT, action, [8] = PARAMETERS_SIZE};
+    struct backend_command *command = &dispatch_ask(&unit->dispatcher, cdb, done, unit)->command;
+    command->data_out = keys;
+    command->data_out_length = PARAMETERS_SIZE;
+}
 
 static void on_cleared(struct request *request, const struct backend_result *result)
 {
-    struct mode *mode = request->context;
-    enum scsi_sense sense = backend_result_sense(result);
+    struct unit *unit = request->context;
     if (backend_result_is_good(result)) {
-        reservations_free(&mode->reservations);
-    } else if (sense != SENSE_INVALID_OPCODE) {
+        reservations_free(&unit->reservations[MODE_PASSTHROUGH]);
+    } else if (backend_result_sense(result) != SENSE_INVALID_OPCODE) {
         char text[SENSE_TEXT_SIZE];
         log_warning("library %s: it did not clear its persistent reservations: %s",
-                    site_name(mode->unit->site),
-                    result->outcome != BACKEND_ANSWERED ? "no answer came"
-                    : sense != SENSE_NONE               ? sense_describe(sense, text)
-                                                        : scsi_status_name(result->status));
+                    runtime_name(&unit->runtime), backend_result_describe(result, text));
     }
 }
 
-/* Only a registered initiator may clear the others, so the gateway's own nexus becomes one. */
-static void clear_next(struct request *request, const struct backend_result *result);
-
-static void ask_persistent(struct mode *mode, bool clear)
-{
-    enum {
-        CLEAR = 0x03,
-        REGISTER_AND_IGNORE = 0x06,
-        SIZE = 24
-    };
-    static const uint8_t keys[SIZE] = {[7] = 1, [15] = 1};
-    const uint8_t cdb[SCSI_CDB_SIZE] = {OP_PERSISTENT_RESERVE_OUT,
-                                        clear ? CLEAR : REGISTER_AND_IGNORE, [8] = SIZE};
-    struct backend_command *command =
-        &dispatch_ask(mode->unit->dispatcher, cdb, clear ? on_cleared : clear_next, mode)->command;
-    command->data_in_limit = 0;
-    command->data_out = keys;
-    command->data_out_length = SIZE;
-}
-
-static void clear_next(struct request *request, const struct backend_result *result)
+static void on_registered(struct request *request, const struct backend_result *result)
 {
     if (backend_result_is_good(result)) {
-        ask_persistent(request->context, true);
+        send_action(request->context, CLEAR, on_cleared);
     } else {
         on_cleared(request, result);
     }
 }
 
-/* Ending a host's login ends its RESERVE and its prevention of removal. */
-const char *passthrough_release(struct mode *mode, bool apply)
+static const char *release_obstacle(const void *self)
 {
-    if (!dispatch_is_up(mode->unit->dispatcher)) {
-        return "in passthrough mode the library keeps all this, and its link is down";
-    }
-    LIST_EACH (path, &mode->unit->paths, struct path, in_unit) {
-        if (apply && (path->holds_reserve || path->prevents_removal)) {
+    const struct release *release = self;
+    return dispatch_is_up(&release->unit->dispatcher)
+               ? NULL
+               : "in passthrough mode the library keeps all this, and its link is down";
+}
+
+static void release_all(void *self)
+{
+    const struct release *release = self;
+    /* Ending a host's login ends its RESERVE and its prevention of removal. */
+    LIST_EACH (path, &release->unit->paths, struct path, in_unit) {
+        if (path->holds_reserve || path->prevents_removal) {
             path_lose(path);
         }
     }
-    if (apply) {
-        ask_persistent(mode, false);
-    }
-    return NULL;
+    /* Only a registered initiator may clear the others, so the gateway's own nexus becomes one. */
+    send_action(release->unit, REGISTER_AND_IGNORE, on_registered);
+}
+
+void passthrough_release_add(struct unit *unit)
+{
+    static const struct layer_ops ops = {
+        .modes = IN_PASSTHROUGH_MODE, .release_obstacle = release_obstacle, .release = release_all};
+    struct release *release = unit_add_layer(unit, &ops, sizeof *release);
+    release->unit = unit;
 }

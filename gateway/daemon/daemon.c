@@ -51,7 +51,7 @@ static json_t *page_element_map(void *context, const char *library)
 {
     const struct daemon *daemon = context;
     const struct bridge *bridge = gateway_find(daemon->gateway, library);
-    return bridge ? bridge_picture(bridge) : NULL;
+    return bridge ? bridge_elements(bridge) : NULL;
 }
 
 /* The state folder and the sockets are claimed before any library's port is opened, so that a

@@ -12,7 +12,7 @@ struct http_server;
 struct http_source {
     /* What `adtgw status --json` prints: {"libraries": [bridge_status() and more]}. */
     json_t *(*status)(void *context);
-    /* The library's bridge_picture(), or NULL if no library has that name. */
+    /* The library's bridge_elements(), or NULL if no library has that name. */
     json_t *(*element_map)(void *context, const char *library);
 };
 

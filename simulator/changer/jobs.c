@@ -91,8 +91,9 @@ void job_run(struct changer_job *job)
 
 static bool conflicts(const struct changer_job *job)
 {
-    return reservations_conflict(&job->changer->reservations, &job->initiator->name,
-                                 job->command.cdb);
+    const uint8_t *cdb = job->command.cdb;
+    return reservations_conflict(&job->changer->reservations, &job->initiator->name, cdb[0],
+                                 cdb_look_up(changer_opcodes, cdb).reservation);
 }
 
 /* In SAM-3's order of precedence. */

@@ -159,15 +159,16 @@ static void test_an_id_stays_free_for_task_management(void)
     assert_int_equal(crossed(&scene, "function * LOGICAL UNIT RESET"), 1);
 }
 
-static void test_an_abort_ends_a_transfer_and_its_answer_reaches_nobody(void)
+/* Passthrough mode ends the transfer, which would take more than three minutes. Hosted mode lets it
+ * run, since an abort could destroy a unit attention. */
+static void test_the_answer_to_an_aborted_inventory_reaches_nobody(void)
 {
-    /* The report would take more than three minutes at this rate. */
-    struct scene scene = scene_start(&(struct rig_options){.simulator = "--pace --slots 50000"});
+    struct scene scene = scene_start(&(struct rig_options){
+        .simulator = test_is_hosted() ? "--pace --slots 500" : "--pace --slots 50000"});
     struct reply *report =
         host_start(scene.a, CDB(0xB8, SLOTS, 0, 0, 0xFF, 0xFF, 0, U24(0x400000)), NULL, 0x400000);
     library_wait_for(scene.library, "answer * length=[1-9]", 1);
     assert_int_equal(host_manage(scene.a, HOST_ABORT_TASK, report), 0);
-    assert_attention(scene.a, attention_after_abort());
     /* More commands than ids, so that the aborted command's id is used again. */
     for (uint16_t address = 1000; address < 1009; address++) {
         assert_string_equal(label_at(scene.a, address), test_format("ABC%03dL8", address - 999));
@@ -192,7 +193,7 @@ int main(void)
         IN_BOTH_MODES(test_query_task_and_clear_aca_end_nothing),
         IN_BOTH_MODES(test_nexus_loss_ends_the_hosts_commands),
         IN_BOTH_MODES(test_an_id_stays_free_for_task_management),
-        IN_BOTH_MODES(test_an_abort_ends_a_transfer_and_its_answer_reaches_nobody),
+        IN_BOTH_MODES(test_the_answer_to_an_aborted_inventory_reaches_nobody),
     };
     return RUN_SYSTEM_TESTS(tests);
 }

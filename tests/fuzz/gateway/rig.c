@@ -132,7 +132,7 @@ size_t rig_check_reports(const struct rig *rig)
     const struct bridge *bridge =
         gateway_find(rig->world.gateway, rig->world.config->libraries->name);
     json_t *status = bridge_status(bridge);
-    json_t *picture = bridge_picture(bridge);
+    json_t *picture = bridge_elements(bridge);
     require_printable(status);
     require_printable(picture);
     const json_t *listed = json_object_get(status, "problems");

@@ -8,8 +8,10 @@ static void a_command_joins_the_tail_and_fits_the_adapter(void **state)
 {
     (void)state;
     struct sg_command ours;
-    sg_command_prepare(&ours, &(struct backend_command){.cdb = {0xB8}, .data_in_limit = 0xFFFFFF},
-                       0x10000, UINT32_MAX);
+    sg_command_prepare(
+        &ours,
+        &(struct backend_command){.cdb = {0xB8}, .traits.length = 12, .data_in_limit = 0xFFFFFF},
+        0x10000, UINT32_MAX);
     assert_int_equal(ours.header.cmd_len, 12);
     assert_int_equal(ours.header.flags, 0x10);
     assert_int_equal(ours.header.dxfer_direction, -3);

@@ -111,6 +111,8 @@ void pass_time(uint64_t duration);
 void disk_finish(const char *failure);
 
 struct nexus *log_in(const char *initiator);
+/* log_in() uses an ISID that ends in 1. */
+struct nexus *log_in_with_isid(const char *initiator, uint8_t last_byte);
 void log_out(struct nexus *host);
 void drop_connection(struct nexus *host);
 struct reply *submit_as(struct nexus *host, enum task_attribute attribute, const uint8_t *cdb);

@@ -45,11 +45,16 @@ static void on_function_done(void *context, void *tag, enum scsi_tmf_response re
 
 struct nexus *log_in(const char *initiator)
 {
+    return log_in_with_isid(initiator, 1);
+}
+
+struct nexus *log_in_with_isid(const char *initiator, uint8_t last_byte)
+{
     static const struct nexus_events events = {on_completed, on_aborted, on_function_done};
     struct nexus_origin origin = {.protocol = PROTOCOL_ISCSI,
                                   .initiator = initiator,
                                   .target = "iqn.2026-12.local.adtgw:main",
-                                  .isid = (const uint8_t[]){0x80, 0, 0, 0, 0, 1},
+                                  .isid = (const uint8_t[]){0x80, 0, 0, 0, 0, last_byte},
                                   .local = true};
     assert_true(inner.host_count < HOST_LIMIT);
     struct nexus *host = nexus_open(fixture.gateway, &origin, &events, NULL);

@@ -47,6 +47,15 @@ static void show_both(const char *source, const char *destination)
     show(500, destination);
 }
 
+static void show_for(uint64_t duration, const char *source, const char *destination)
+{
+    for (uint64_t end = fixture.now + duration; fixture.now < end; pass_time(50 * MILLISECOND)) {
+        if (!link_is_quiet()) {
+            show_both(source, destination);
+        }
+    }
+}
+
 static struct nexus *host;
 static struct crossing *moving;
 
@@ -89,9 +98,9 @@ static void assert_caught(const char *label, const char *source, const char *des
 {
     struct reply *move = get_good_for(label);
     struct nexus *b = log_in("iqn.b");
-    show_both(source, destination);
-    pass_time(2 * SECOND);
-    show_both(source, destination);
+    show_for(59 * SECOND, source, destination);
+    assert_int_equal(move->result, PENDING);
+    show_for(4 * SECOND, source, destination);
     assert_ends(move, 0x0B0802);
     assert_int_equal(submit(host, MOVE)->result, 0x062800);
     assert_int_equal(submit(b, MOVE)->result, 0x062800);
@@ -115,25 +124,19 @@ static void a_tape_with_no_label_stayed(void **state)
     assert_caught("", "", EMPTY);
 }
 
-static void the_source_was_empty(void **state)
+static void a_source_that_looked_empty_is_no_evidence_by_itself(void **state)
 {
     (void)state;
-    start("verify_moves = yes");
-    struct reply *move = submit(log_in("iqn.a"), MOVE);
-    show_both(EMPTY, EMPTY);
-    pass_time(500 * MILLISECOND);
-    show_both(EMPTY, EMPTY);
-    answer_good(expect(0xA5));
+    struct reply *move = get_good_for(EMPTY);
     show_both(EMPTY, TAPE);
-    pass_time(2 * SECOND);
-    show_both(EMPTY, TAPE);
-    assert_ends(move, 0x0B0802);
+    assert_ends(move, GOOD);
 }
 
 static void one_bad_read_is_no_evidence(void **state)
 {
     (void)state;
-    struct reply *move = get_good_for(TAPE);
+    struct reply *move = begin("verify_moves = auto\nstatus_lag = 0", TAPE);
+    answer_good(moving);
     show_both(EMPTY, EMPTY);
     pass_time(2 * SECOND);
     show_both(EMPTY, TAPE);
@@ -184,7 +187,7 @@ static void a_slow_library_has_its_time_for_each_read(void **state)
 {
     (void)state;
     struct reply *move = get_good_for(TAPE);
-    for (int look = 0; look < 2; look++) {
+    for (int pass = 0; pass < 5; pass++) {
         pass_time(10 * SECOND);
         show(1000, TAPE);
         pass_time(10 * SECOND);
@@ -221,11 +224,10 @@ static void a_move_outlasts_its_link(void **state)
     plug();
     for (int i = 0; i < 140; i++) {
         answer_status(expect(0xB8), STATUS_BUSY);
-        pass_time(500 * MILLISECOND);
+        pass_time(2 * SECOND);
     }
     show_both(EMPTY, EMPTY);
-    pass_time(500 * MILLISECOND);
-    show_both(EMPTY, TAPE);
+    show_for(20 * SECOND, EMPTY, TAPE);
     assert_ends(move, GOOD);
 }
 
@@ -235,10 +237,7 @@ static void a_lost_move_that_left_another_tape_there_is_unknown(void **state)
     struct reply *move = begin("verify_moves = auto\nlink_patience = 2s", TAPE);
     unplug();
     plug();
-    for (int i = 0; i < 5; i++) {
-        show_both(EMPTY, "ABC002L8");
-        pass_time(500 * MILLISECOND);
-    }
+    show_for(4 * SECOND, EMPTY, "ABC002L8");
     assert_ends(move, 0x0B0800);
 }
 
@@ -281,7 +280,6 @@ static void another_library_cannot_settle_a_lost_move(void **state)
     unplug();
     fixture.serial = "S2";
     plug();
-    show_both(EMPTY, TAPE);
     assert_ends(move, 0x0B0800);
 }
 
@@ -292,7 +290,7 @@ int main(void)
         cmocka_unit_test_teardown(another_tape_was_moved, finish),
         cmocka_unit_test_teardown(the_tape_went_elsewhere, finish),
         cmocka_unit_test_teardown(a_tape_with_no_label_stayed, finish),
-        cmocka_unit_test_teardown(the_source_was_empty, finish),
+        cmocka_unit_test_teardown(a_source_that_looked_empty_is_no_evidence_by_itself, finish),
         cmocka_unit_test_teardown(one_bad_read_is_no_evidence, finish),
         cmocka_unit_test_teardown(a_source_that_the_library_has_filled_again_is_no_evidence,
                                   finish),

@@ -146,7 +146,8 @@ static void an_aborted_move_suspends_it_until_a_later_move_ends(void **state)
     answer_function(expect_function(TMF_ABORT_TASK), TMF_COMPLETE);
     assert_int_equal(submit(a, READ_SLOTS)->result, 0x062800);
     assert_not_cached(a);
-    assert_forwarded(a, MOVE);
+    reload("inventory_cache = yes\nstatus_lag = 0");
+    assert_forwarded(a, CDB(0xA5, 0, 0, 1, 0x01, 0xF4, 0x03, 0xE8));
     assert_cold(a);
     assert_warm(a);
 }
@@ -179,7 +180,7 @@ static void a_stuck_disk_delays_a_move_by_two_seconds_at_most(void **state)
     expect(0xA5);
 }
 
-static void the_doubt_about_a_move_runs_from_the_links_return(void **state)
+static void a_lost_moves_time_limit_runs_from_the_links_return(void **state)
 {
     (void)state;
     struct nexus *a = start_warm();
@@ -207,6 +208,8 @@ static void it_fills_itself_and_a_slot_that_was_damaged_once_heals(void **state)
     assert_true(status_has("\"state\":\"cold\""));
     pass_time(SECOND);
     answer(expect(0xB8), all_slots, sizeof all_slots);
+    answer(expect(0xB8), all_slots, sizeof all_slots);
+    pass_time(60 * SECOND);
     answer(expect(0xB8), all_slots, sizeof all_slots);
     pass_time(600 * SECOND);
     assert_true(link_is_quiet());
@@ -245,7 +248,7 @@ int main(void)
         cmocka_unit_test_teardown(a_crash_during_a_move_suspends_it_for_the_moves_time_limit,
                                   finish),
         cmocka_unit_test_teardown(a_stuck_disk_delays_a_move_by_two_seconds_at_most, finish),
-        cmocka_unit_test_teardown(the_doubt_about_a_move_runs_from_the_links_return, finish),
+        cmocka_unit_test_teardown(a_lost_moves_time_limit_runs_from_the_links_return, finish),
         cmocka_unit_test_teardown(a_library_that_never_says_the_same_twice_is_not_read_for_ever,
                                   finish),
     };

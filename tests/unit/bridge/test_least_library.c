@@ -83,7 +83,7 @@ static void no_tape_goes_to_the_bay_in_passthrough(void **state)
 
 static bool picture_has(const char *text)
 {
-    json_t *picture = bridge_picture(gateway_find(fixture.gateway, "main"));
+    json_t *picture = bridge_elements(gateway_find(fixture.gateway, "main"));
     char *dump = json_dumps(picture, JSON_COMPACT);
     bool found = strstr(dump, text);
     free(dump);

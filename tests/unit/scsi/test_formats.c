@@ -23,7 +23,8 @@ static void lengths_come_from_the_right_field(void **state)
 static uint8_t byte_1_after_clearing(uint8_t opcode, uint8_t byte)
 {
     uint8_t cdb[SCSI_CDB_SIZE] = {opcode, byte};
-    cdb_clear_lun_bits(cdb);
+    struct cdb_traits traits = cdb_look_up(changer_opcodes, cdb);
+    cdb_clear_lun_bits(cdb, &traits);
     return cdb[1];
 }
 

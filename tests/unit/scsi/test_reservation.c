@@ -80,9 +80,15 @@ static void in(uint8_t action)
     assert_int_equal(run(&names[C], CDB(0x5E, action), NULL), GOOD);
 }
 
+static bool conflicts(size_t host, const uint8_t *cdb)
+{
+    return reservations_conflict(&unit, &names[host], cdb[0],
+                                 cdb_look_up(changer_opcodes, cdb).reservation);
+}
+
 static bool move_conflicts(size_t host)
 {
-    return reservations_conflict(&unit, &names[host], CDB(0xA5));
+    return conflicts(host, CDB(0xA5));
 }
 
 /* A and B register with keys 1 and 2, and A reserves. */
@@ -111,12 +117,12 @@ static void reserve_shuts_out_all_but_harmless_commands(void **state)
     assert_int_equal(run(&names[A], CDB(0x5E), NULL), CONFLICT);
     assert_false(move_conflicts(A));
     assert_true(move_conflicts(B));
-    assert_true(reservations_conflict(&unit, &names[B], CDB(0x00)));
-    assert_true(reservations_conflict(&unit, &names[B], CDB(0xB8, 0x12)));
-    assert_true(reservations_conflict(&unit, &names[B], CDB(0x1E, 0, 0, 0, 1)));
-    assert_false(reservations_conflict(&unit, &names[B], CDB(0x1E, 0, 0, 0, 0)));
-    assert_false(reservations_conflict(&unit, &names[B], CDB(0xB8, 0x12, 0, 0, 0, 0, 0x02)));
-    assert_false(reservations_conflict(&unit, &names[B], CDB(0x12)));
+    assert_true(conflicts(B, CDB(0x00)));
+    assert_true(conflicts(B, CDB(0xB8, 0x12)));
+    assert_true(conflicts(B, CDB(0x1E, 0, 0, 0, 1)));
+    assert_false(conflicts(B, CDB(0x1E, 0, 0, 0, 0)));
+    assert_false(conflicts(B, CDB(0xB8, 0x12, 0, 0, 0, 0, 0x02)));
+    assert_false(conflicts(B, CDB(0x12)));
     reservations_nexus_lost(&unit, &names[A]);
     assert_false(move_conflicts(B));
 }
@@ -141,7 +147,7 @@ static void each_type_admits_whom_it_should(void **state)
         assert_false(move_conflicts(A));
         assert_int_equal(move_conflicts(B), types[i] < 5);
         assert_true(move_conflicts(C));
-        assert_false(reservations_conflict(&unit, &names[C], CDB(0x00)));
+        assert_false(conflicts(C, CDB(0x00)));
         assert_int_equal(run(&names[B], CDB(0x16), NULL), types[i] < 5 ? CONFLICT : GOOD);
         assert_int_equal(out(B, RESERVE, types[i], 2, 0), types[i] < 7 ? CONFLICT : GOOD);
         assert_int_equal(out(A, RELEASE, types[i], 1, 0), GOOD);
