@@ -1,0 +1,122 @@
+/* A library that gives one answer to everything costs few commands, is a problem in the status, and
+ * is served again as soon as it recovers. */
+#include "tests/unit/bridge/fixture.h"
+
+#include <stdio.h>
+
+static const char *const settings[] = {"verify_moves = auto\ninventory_cache = yes",
+                                       "mode = passthrough"};
+
+static void fail_with(int result, bool spares_inquiry)
+{
+    refuse(ANY_OPCODE, result);
+    if (spares_inquiry) {
+        serve(OP_INQUIRY);
+    }
+}
+
+static void assert_bounded(const char *setting, int result, bool spares_inquiry, bool from_start)
+{
+    finish(NULL);
+    fixture.elements[FIRST_SLOT] = (struct fake_element){.full = true, .label = "ABC001L8"};
+    serve(ANY_OPCODE);
+    if (from_start) {
+        fail_with(result, spares_inquiry);
+    }
+    start(setting);
+    fail_with(result, spares_inquiry);
+    struct nexus *a = log_in("iqn.a");
+    unsigned before = from_start ? 0 : fixture.commands;
+    for (int i = 0; i < 6; i++) {
+        struct reply *poll = submit(a, TEST_UNIT_READY);
+        pass_time(600 * SECOND);
+        assert_int_equal(poll->result, result);
+    }
+    /* A library that is only not ready is still probed every 2 s, to see a door being closed. */
+    unsigned limit = sense_key((enum scsi_sense)result) == KEY_NOT_READY ? 2000 : 500;
+    assert_in_range(fixture.commands - before, 6, limit);
+    char text[16] = "BUSY";
+    if (result != STATUS_BUSY) {
+        snprintf(text, sizeof text, "%02X/%02X/%02X", result >> 16, result >> 8 & 0xFF,
+                 result & 0xFF);
+    }
+    assert_int_not_equal(problems_with(text), 0);
+
+    serve(ANY_OPCODE);
+    for (int i = 0; i < 3 && submit(a, TEST_UNIT_READY)->result != GOOD; i++) {
+    }
+    struct reply *move = submit(a, MOVE);
+    pass_time(30 * SECOND);
+    assert_int_equal(move->result, GOOD);
+    assert_int_equal(problems_with(""), 0);
+}
+
+static void assert_always_bounded(int result)
+{
+    for (unsigned variant = 0; variant < 8; variant++) {
+        assert_bounded(settings[variant & 1], result, variant & 2, variant & 4);
+    }
+}
+
+static void one_unit_attention_for_ever(void **state)
+{
+    (void)state;
+    assert_always_bounded(0x062800);
+    assert_always_bounded(0x062900);
+}
+
+static void one_error_for_ever(void **state)
+{
+    (void)state;
+    assert_always_bounded(0x044400);
+    assert_always_bounded(0x0B4700);
+    assert_always_bounded(0x052500);
+    assert_always_bounded(0x020403);
+}
+
+static void busy_for_ever(void **state)
+{
+    (void)state;
+    assert_always_bounded(STATUS_BUSY);
+}
+
+static void a_few_errors_and_attentions_are_no_problem(void **state)
+{
+    (void)state;
+    serve(ANY_OPCODE);
+    start("");
+    struct nexus *a = log_in("iqn.a");
+    refuse(OP_MOVE_MEDIUM, 0x041501);
+    for (int i = 0; i < 40; i++) {
+        assert_int_equal(submit(a, MOVE)->result, 0x041501);
+        fixture.attentions[0] = fixture.attentions[1] = SENSE_MAIL_SLOT_ACCESSED;
+        pass_time(3 * SECOND);
+        assert_int_equal(submit(a, TEST_UNIT_READY)->result, 0x062801);
+        assert_int_equal(problems_with(""), 0);
+    }
+}
+
+static void a_lock_that_cannot_be_opened_is_tried_less_and_less(void **state)
+{
+    (void)state;
+    refuse(OP_PREVENT_ALLOW_MEDIUM_REMOVAL, 0x044400);
+    start("");
+    pass_time(3600 * SECOND);
+    assert_in_range(fixture.commands_by_opcode[OP_PREVENT_ALLOW_MEDIUM_REMOVAL], 5, 20);
+    assert_int_equal(problems_with("cannot unlock the mail slot"), 1);
+    serve(OP_PREVENT_ALLOW_MEDIUM_REMOVAL);
+    pass_time(600 * SECOND);
+    assert_int_equal(problems_with(""), 0);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test_teardown(one_unit_attention_for_ever, finish),
+        cmocka_unit_test_teardown(one_error_for_ever, finish),
+        cmocka_unit_test_teardown(busy_for_ever, finish),
+        cmocka_unit_test_teardown(a_few_errors_and_attentions_are_no_problem, finish),
+        cmocka_unit_test_teardown(a_lock_that_cannot_be_opened_is_tried_less_and_less, finish),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
