@@ -17,7 +17,7 @@ enum scsi_sense changer_readiness(const struct changer *changer)
     return changer->robot.moving && quirks->moving_sense ? quirks->moving_sense : quirks->not_ready;
 }
 
-void chores_command_arrived(struct changer *changer)
+void chores_start_panel_job(struct changer *changer)
 {
     uint32_t *duration = &changer->options.quirks.panel_job_ms;
     if (*duration > 0 && !changer->chores.panel_job) {

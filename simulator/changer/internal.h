@@ -194,7 +194,8 @@ motion_planner plan_move, plan_position, plan_scan, plan_range_scan;
 
 /* chores.c. Why the library is not ready; SENSE_NONE if it is. */
 enum scsi_sense changer_readiness(const struct changer *changer);
-void chores_command_arrived(struct changer *changer);
+/* Does nothing unless the quirk is set. */
+void chores_start_panel_job(struct changer *changer);
 void chores_door_closed(struct changer *changer);
 void chores_drive_unloaded(struct changer *changer, struct place *drive);
 void chores_carry(struct changer *changer, struct place *from, struct place *to);

@@ -214,7 +214,7 @@ void jobs_on_command(void *context, struct adt_task *task, const struct adt_comm
         return;
     }
     job->state = JOB_UNREAD;
-    chores_command_arrived(changer);
+    chores_start_panel_job(changer);
     if (must_wait_unread(job) || job_read(job)) {
         robot_advance(changer);
     }

@@ -2,6 +2,8 @@
 #include "simulator/changer/models.h"
 #include "tests/simulation/run.h"
 
+#define SENSE_OPERATION_IN_PROGRESS ((enum scsi_sense)0x020407)
+
 static void mix(struct random *random, struct quirks *quirks)
 {
     quirks->descriptor_sense = random_one_in(random, 8);
@@ -28,6 +30,32 @@ static void mix(struct random *random, struct quirks *quirks)
     quirks->no_magazine = (struct address_range){1003, random_one_in(random, 12)};
 }
 
+static uint32_t perhaps(struct random *random, uint32_t longest_ms)
+{
+    return random_one_in(random, 4) ? (uint32_t)random_scale(random, 100, longest_ms) : 0;
+}
+
+/* The gateway is promised that status catches up within `status_lag`. */
+static void add_late_status(struct world *world, struct quirks *quirks)
+{
+    struct random *random = &world->random;
+    uint32_t longest_lag = (world->settings.lag_seconds - 1) * 1000;
+    quirks->status_lag_ms = perhaps(random, longest_lag);
+    quirks->drive_lag_ms = perhaps(random, longest_lag);
+    quirks->label_lag_ms = perhaps(random, longest_lag);
+    quirks->door_labels_ms = perhaps(random, 20000);
+    quirks->threading_ms = perhaps(random, LONGEST_THREADING_MS);
+    quirks->tape_in_picker = random_one_in(random, 4);
+    quirks->moving_sense = random_one_in(random, 6) ? SENSE_OPERATION_IN_PROGRESS : SENSE_NONE;
+    quirks->no_drive_tags = random_one_in(random, 6);
+    quirks->refuse_mode_sense_6 = random_one_in(random, 12);
+    quirks->exact_allocation = random_one_in(random, 24);
+    quirks->no_mode_pages = random_one_in(random, 24);
+    quirks->unreadable = (struct address_range){1002, random_one_in(random, 24)};
+    STORY(world->now, "world: lags of %u ms, %u for drives and %u for labels; threading %u ms",
+          quirks->status_lag_ms, quirks->drive_lag_ms, quirks->label_lag_ms, quirks->threading_ms);
+}
+
 void habits_choose(struct world *world)
 {
     struct random *random = &world->random;
@@ -44,7 +72,10 @@ void habits_choose(struct world *world)
     } else if (choice > 1) {
         mix(random, quirks);
     }
-    /* The inventory cache is not for a library that moves tapes without a word. */
+    if (random_one_in(random, 2)) {
+        add_late_status(world, quirks);
+    }
+    /* The inventory cache is not for a library that moves tapes and tells nobody. */
     if (world->settings.inventory_cache) {
         quirks->cleaning_ms = 0;
         quirks->no_attentions = false;

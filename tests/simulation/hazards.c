@@ -8,6 +8,8 @@
 
 #include <stdio.h>
 
+#define LONGEST_PANEL_JOB (300 * SECOND)
+
 enum trouble {
     TROUBLE_BUSY,
     TROUBLE_TASK_SET_FULL,
@@ -15,6 +17,7 @@ enum trouble {
     TROUBLE_REFUSED_LOGINS,
     TROUBLE_RECOVERED_MOVE,
     TROUBLE_JAM,
+    TROUBLE_FAILED_LOAD,
 };
 
 static const struct reply no_reply;
@@ -194,7 +197,19 @@ static void make_trouble(struct run *run, int trouble)
     quirks->failed_moves += trouble == TROUBLE_FAILED_MOVE;
     quirks->recovered_moves += trouble == TROUBLE_RECOVERED_MOVE;
     quirks->jams += trouble == TROUBLE_JAM;
+    /* After a lost answer, the gateway watches a drive for no longer than `link_patience`. */
+    quirks->failed_loads += trouble == TROUBLE_FAILED_LOAD &&
+                            quirks->threading_ms < run->world.settings.patience_seconds * 1000;
     quirks->refuse_passthrough = trouble == TROUBLE_REFUSED_LOGINS && count == 1;
+}
+
+static void start_panel_job(struct run *run, int unused)
+{
+    (void)unused;
+    struct world *world = &run->world;
+    /* The inventory cache counts on no motion ending after its time limit. */
+    uint64_t longest = world->settings.inventory_cache ? 2 * SECOND : LONGEST_PANEL_JOB;
+    library_start_panel_job(world, random_scale(&world->random, SECOND, longest));
 }
 
 static const struct {
@@ -227,6 +242,8 @@ static const struct {
     {reset_library, 0, 2, true},
     {make_trouble, TROUBLE_RECOVERED_MOVE, 3, true},
     {make_trouble, TROUBLE_JAM, 1, true},
+    {make_trouble, TROUBLE_FAILED_LOAD, 3, true},
+    {start_panel_job, 0, 2, true},
     {make_trouble, TROUBLE_BUSY, 3, true},
     {make_trouble, TROUBLE_TASK_SET_FULL, 2, true},
     {make_trouble, TROUBLE_FAILED_MOVE, 3, true},

@@ -34,8 +34,7 @@ struct options {
 };
 
 struct totals {
-    struct tally tally;
-    struct line_counters line;
+    struct run_results results;
     uint64_t broken[CHECK_COUNT];
     uint64_t broken_seeds;
     uint64_t harmed[CHECK_COUNT]; /* seeds, by the first check that unseen damage broke */
@@ -86,8 +85,8 @@ static bool parse(int argc, char **argv, struct options *options)
 
 static void print_totals(const struct totals *totals, uint64_t seeds)
 {
-    const struct tally *tally = &totals->tally;
-    const struct line_counters *line = &totals->line;
+    const struct tally *tally = &totals->results.tally;
+    const struct line_counters *line = &totals->results.line;
     const struct {
         const char *name;
         uint64_t value;
@@ -104,6 +103,7 @@ static void print_totals(const struct totals *totals, uint64_t seeds)
         {"  link down or lost", tally->link_errors},
         {"  timed out", tally->timeouts},
         {"  aborted", tally->aborted},
+        {"GOOD in both modes, on a healthy library", tally->compared},
         {"tapes moved", tally->moves},
         {"GOOD moves of a tape that its host named", tally->believed_moves},
         {"GOOD moves that outlasted their link", tally->ridden_moves},
@@ -155,7 +155,7 @@ int main(int argc, char **argv)
     setvbuf(stdout, NULL, _IOLBF, 0);
     struct totals totals = {0};
     for (uint64_t seed = options.seed; seed < options.seed + options.seeds; seed++) {
-        struct verdict verdict = run_seed(seed, &options.run, &totals.tally, &totals.line);
+        struct verdict verdict = run_seed(seed, &options.run, &totals.results);
         totals.harmed[verdict.harm] += verdict.harmed;
         if (!verdict.broken) {
             continue;

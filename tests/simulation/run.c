@@ -1,5 +1,6 @@
 #include "tests/simulation/run.h"
 
+#include "adt/protocol.h"
 #include "base/alloc.h"
 #include "tests/simulation/tap.h"
 #include "tests/simulation/workload.h"
@@ -12,8 +13,16 @@
 
 enum {
     LONGEST_STORM = 1000, /* commands */
+    HEALTHY_RARITY = 4,   /* seeds */
+    LARGE_LIBRARY = 2000, /* slots */
     AIMED_RARITY = 16,    /* moves */
     TURNS_A_COMMAND = 20, /* a storm in which hosts can hardly send ends early */
+};
+
+enum run_kind {
+    RUN_STORMS,
+    RUN_HEALTHY_PASSTHROUGH,
+    RUN_HEALTHY_HOSTED,
 };
 
 struct storm {
@@ -52,19 +61,47 @@ static void choose_settings(struct run *run)
     }
     settings->unchecked_moves = random_one_in(random, 8);
     settings->patience_seconds = random_one_in(random, 4) ? random_below(random, 3) : 30;
+    settings->lag_seconds = random_one_in(random, 2) ? random_between(random, 2, 20) : 60;
     run->keeps_mode = random_one_in(random, 2);
 }
 
-static void build_world(struct run *run)
+/* Takes away all that would keep passthrough mode from serving, or make an outcome a matter of
+ * timing: short time limits, and a library that puts its cleaning tape in a drive unasked. */
+static void make_healthy(struct world *world, enum config_mode mode)
+{
+    struct settings *settings = &world->settings;
+    settings->mode = mode;
+    settings->command_seconds = 120;
+    settings->motion_seconds = 1800;
+    settings->inventory_seconds = 3600;
+    world->library_options.quirks.cleaning_ms = 0;
+    struct adt_parameters *offers[] = {&settings->offer, &world->library_offer};
+    for (size_t i = 0; i < ARRAY_LENGTH(offers); i++) {
+        offers[i]->payload_limit = MAX(offers[i]->payload_limit, ADT_BRIDGING_PAYLOAD);
+        if (world->inventory.layout.count[ELEMENT_SLOT] == LARGE_LIBRARY) {
+            offers[i]->baud = ADT_TUNED_BAUD;
+        }
+    }
+    if (mode == MODE_PASSTHROUGH) {
+        settings->dialect = world->library_dialect = ADT_DIALECT_2003;
+    }
+}
+
+static void build_world(struct run *run, enum run_kind kind)
 {
     struct world *world = &run->world;
     struct random *random = &world->random;
     choose_settings(run);
-    world_stock(world, (uint16_t)random_scale(random, 4, 48));
+    run->model.healthy = kind != RUN_STORMS;
+    bool large = run->model.healthy && random_one_in(random, 24);
+    world_stock(world, large ? LARGE_LIBRARY : (uint16_t)random_scale(random, 4, 48));
     world->library_offer = hazards_choose_offer(random);
     world->line.tcp = random_one_in(random, 10);
     world->line.latency = random_one_in(random, 2) ? 0 : random_below(random, 16 * MILLISECOND);
     habits_choose(world);
+    if (run->model.healthy) {
+        make_healthy(world, kind == RUN_HEALTHY_HOSTED ? MODE_HOSTED : MODE_PASSTHROUGH);
+    }
     run->keeps_mode |= world->library_dialect == ADT_DIALECT_RATIFIED;
     run->model.enabled = true;
     run->model.hosted = world->settings.mode == MODE_HOSTED;
@@ -118,7 +155,8 @@ static struct storm brew(struct run *run)
     storm.longest_gap = random_scale(random, 2 * MILLISECOND, 4 * SECOND);
     /* The inventory cache counts on no motion outlasting its time limit. */
     uint64_t limit = world->settings.motion_seconds * SECOND;
-    uint64_t very_long = world->settings.inventory_cache ? limit - SECOND : 2 * limit;
+    uint64_t threading = world->library_options.quirks.threading_ms * MILLISECOND;
+    uint64_t very_long = world->settings.inventory_cache ? limit - threading - SECOND : 2 * limit;
     storm.longest_move =
         random_one_in(random, 12) ? very_long : random_scale(random, MILLISECOND, 2 * SECOND);
     worsen_line_and_disk(world);
@@ -179,31 +217,42 @@ static void add_counters(struct line_counters *sum, const struct line_counters *
     sum->aimed += more->aimed;
 }
 
-struct verdict run_seed(uint64_t seed, const struct run_options *options, struct tally *tally,
-                        struct line_counters *line)
+static void weather_storms(struct run *run)
+{
+    while (run->model.command_count < run->command_limit && !run_is_broken(run)) {
+        struct storm storm = brew(run);
+        rage(run, &storm);
+        if (!run_is_broken(run)) {
+            calm_follow_storm(run);
+        }
+    }
+}
+
+static struct verdict run_once(uint64_t seed, enum run_kind kind, const struct run_options *options,
+                               struct run_results *results, struct buffer *script)
 {
     struct run run = {.command_limit = options->commands, .heap_blocks_before = tap_heap_blocks()};
     run.functions = alloc_resize(NULL, options->commands, sizeof *run.functions);
     world_init(&run.world, seed);
     run.world.line.deliver_unseen = options->deliver_unseen;
-    model_init(&run.model, &run.world, tally, options->commands + CALM_COMMAND_LIMIT);
+    model_init(&run.model, &run.world, &results->tally, options->commands + SPARE_COMMANDS);
     if (options->deliver_unseen) {
         run.world.line.aim = AIMED_RARITY;
         run.model.verdict.unseen = &run.world.line.counters.unseen;
     }
     tap_attach(&run.model);
-    build_world(&run);
+    build_world(&run, kind);
 
-    while (run.model.command_count < run.command_limit && !run_is_broken(&run)) {
-        struct storm storm = brew(&run);
-        rage(&run, &storm);
-        if (!run_is_broken(&run)) {
-            calm_follow_storm(&run);
-        }
+    if (kind == RUN_STORMS) {
+        weather_storms(&run);
+    } else if (kind == RUN_HEALTHY_PASSTHROUGH) {
+        healthy_write_script(&run, script);
+    } else {
+        healthy_play_script(&run, script);
     }
 
-    add_counters(line, &run.world.line.counters);
-    tally->virtual_time += run.world.now;
+    add_counters(&results->line, &run.world.line.counters);
+    results->tally.virtual_time += run.world.now;
     world_free(&run.world);
     model_free(&run.model);
     buffer_free(&run.data_out);
@@ -214,4 +263,22 @@ struct verdict run_seed(uint64_t seed, const struct run_options *options, struct
     }
     run.model.verdict.unseen = NULL;
     return run.model.verdict;
+}
+
+struct verdict run_seed(uint64_t seed, const struct run_options *options,
+                        struct run_results *results)
+{
+    if (seed % HEALTHY_RARITY != 0 || options->deliver_unseen) {
+        return run_once(seed, RUN_STORMS, options, results, NULL);
+    }
+    /* Allocated here, so that neither run counts it as a leak. */
+    struct buffer script = {0};
+    buffer_extend(&script, 1);
+    script.length = 0;
+    struct verdict verdict = run_once(seed, RUN_HEALTHY_PASSTHROUGH, options, results, &script);
+    if (!verdict.broken) {
+        verdict = run_once(seed, RUN_HEALTHY_HOSTED, options, results, &script);
+    }
+    buffer_free(&script);
+    return verdict;
 }

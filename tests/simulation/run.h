@@ -1,4 +1,5 @@
-/* One seed: storms of commands and faults, each followed by a calm in which service must return. */
+/* One seed. Most are storms of commands and faults, each followed by a calm in which service must
+ * return. The others compare the two modes on a healthy library and line. */
 #pragma once
 
 #include "tests/simulation/model/model.h"
@@ -13,6 +14,10 @@ enum outage {
     OUTAGE_DEAFNESS,
     OUTAGE_PAUSE,
     OUTAGE_COUNT,
+};
+
+enum {
+    SPARE_COMMANDS = 1400 /* for the calm, or the round of a script, that passes a run's limit */
 };
 
 struct run {
@@ -35,9 +40,14 @@ struct run_options {
     bool deliver_unseen;
 };
 
-/* Adds to `tally` and `line`. */
-struct verdict run_seed(uint64_t seed, const struct run_options *options, struct tally *tally,
-                        struct line_counters *line);
+struct run_results {
+    struct tally tally;
+    struct line_counters line;
+};
+
+/* Adds to `results`. */
+struct verdict run_seed(uint64_t seed, const struct run_options *options,
+                        struct run_results *results);
 
 static inline bool run_is_broken(const struct run *run)
 {
@@ -61,7 +71,11 @@ void hosts_reconnect(struct run *run, size_t host);
 
 /* ---- habits.c ------------------------------------------------------------------------------ */
 
-/* Gives the library its ways for a whole seed: none, a named model's, or a mix. */
+enum {
+    LONGEST_THREADING_MS = 8000
+};
+
+/* Gives the library its habits for a whole seed: none, a named model's, or a mix. */
 void habits_choose(struct world *world);
 
 /* ---- ambushes.c ---------------------------------------------------------------------------- */
@@ -99,8 +113,10 @@ void outages_end_by(struct run *run, uint64_t time);
 
 /* ---- calm.c -------------------------------------------------------------------------------- */
 
-enum {
-    CALM_COMMAND_LIMIT = 256 /* that one calm submits */
-};
-
 void calm_follow_storm(struct run *run);
+
+/* ---- healthy.c ----------------------------------------------------------------------------- */
+
+/* The first is for passthrough mode, and the second for hosted mode on a library like the first. */
+void healthy_write_script(struct run *run, struct buffer *script);
+void healthy_play_script(struct run *run, const struct buffer *script);

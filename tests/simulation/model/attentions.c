@@ -100,6 +100,9 @@ void attentions_from_library(struct model *model, const struct adt_command *requ
 {
     const struct command *command = model_command_of(model, request->cdb);
     if (request->nexus_id == 0) {
+        for (size_t host = 0; host < HOST_COUNT; host++) {
+            model->hosts[host].from_library |= 1U << kind_of(model, sense);
+        }
         from_library_to_all(model, sense);
     } else if (command && model->hosts[command->host].logged_in_at &&
                command->order > model->hosts[command->host].logged_in_at &&
@@ -116,6 +119,13 @@ void attentions_reported(struct model *model, const struct command *command, enu
     struct host *host = &model->hosts[command->host];
     size_t kind = kind_of(model, sense);
     model->tally->attentions++;
+    /* 06/29/07 is every target's word to a host that has dropped its own connection. */
+    if (model->healthy && model->hosted && sense != SENSE_NEXUS_LOSS &&
+        !(host->from_library & 1U << kind)) {
+        model_blame(model, CHECK_TRANSPARENT, command, "got %06x, which the library did not raise",
+                    sense);
+    }
+    host->from_library &= ~(1U << kind);
     if (host->allowed[kind] == 0 && host->due_later & 1U << kind) {
         host->due_later &= ~(1U << kind);
         host->allowed[kind]++;

@@ -1,7 +1,8 @@
 /* Hosts as their programs see things. Each remembers what it last read and holds, and forgets that
  * at a unit attention, or when one of its own commands ends in doubt. GOOD for a move must mean
  * that the tape which its host had in mind was moved, unless the host had to allow for the change:
- * a move that no reservation of its own ruled out, or a library that says nothing. */
+ * a move that no reservation of its own ruled out, or a library that says nothing, or says it late.
+ */
 #include "tests/simulation/model/model.h"
 
 #include "base/text.h"
@@ -9,15 +10,24 @@
 
 #include <string.h>
 
-static struct belief *belief_of(struct model *model, size_t host, uint16_t address)
+enum {
+    NO_PLACE = PLACE_LIMIT - 1 /* for the addresses about which hosts learn nothing */
+};
+
+static size_t place_of(const struct model *model, uint16_t address)
 {
     const struct inventory *inventory = &model->world->inventory;
     const struct place *place = inventory_find(inventory, address);
-    size_t index = place ? place->number : PLACE_LIMIT - 1;
+    size_t index = place ? place->number : NO_PLACE;
     for (int type = ELEMENT_PICKER; place && type < (int)place->type; type++) {
         index += inventory->layout.count[type];
     }
-    return &model->hosts[host].beliefs.places[index];
+    return MIN(index, NO_PLACE);
+}
+
+static struct belief *belief_of(struct model *model, size_t host, uint16_t address)
+{
+    return &model->hosts[host].beliefs.places[place_of(model, address)];
 }
 
 void beliefs_forget(struct model *model, size_t host)
@@ -80,6 +90,10 @@ void beliefs_excuse(struct model *model, uint16_t address)
 void beliefs_tape_moved(struct model *model, const struct command *mover,
                         const struct tape_move *move)
 {
+    const struct quirks *quirks = &model->world->library_options.quirks;
+    uint64_t lag = MAX(quirks->status_lag_ms, quirks->drive_lag_ms) * MILLISECOND;
+    model->shows_truly_at[place_of(model, move->source)] = model->world->now + lag;
+    model->shows_truly_at[place_of(model, move->destination)] = model->world->now + lag;
     for (size_t host = 0; host < HOST_COUNT; host++) {
         uint64_t reserved_at = model->hosts[host].beliefs.reserved_at;
         if (!mover || mover->host == host || reserved_at == 0 || mover->sent_order < reserved_at) {
@@ -95,7 +109,9 @@ static void learn(struct model *model, const struct command *command,
     struct element_walk walk = element_walk_begin(completion->data_in, completion->data_in_length);
     for (struct element element; element_walk_next(&walk, &element);) {
         struct belief *belief = belief_of(model, command->host, element.address);
+        size_t place = place_of(model, element.address);
         if (element.barcode && !element.cut && element.type != ELEMENT_PICKER &&
+            place != NO_PLACE && model->shows_truly_at[place] <= command->submitted_at &&
             belief->changed_at < command->order) {
             text_from_field(belief->label, sizeof belief->label, element.barcode,
                             element_barcode_length(element.barcode));

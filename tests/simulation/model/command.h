@@ -90,6 +90,7 @@ struct command {
     struct persistent_request persistent;
 
     uint64_t order; /* of its submission, among the model's events */
+    uint64_t submitted_at;
     uint64_t deadline;
     bool open;
     struct scsi_outcome ending;

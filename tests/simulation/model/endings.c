@@ -23,6 +23,7 @@ void endings_submit(struct model *model, struct command *command)
 {
     struct host *host = &model->hosts[command->host];
     command->order = ++model->order;
+    command->submitted_at = model->world->now;
     command->deadline = model->world->now + time_limit(&model->world->settings, command);
     command->open = true;
     list_append(&model->open_commands, &command->node);

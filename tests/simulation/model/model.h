@@ -8,7 +8,7 @@
 
 enum {
     ATTENTION_KIND_COUNT = 14,
-    PLACE_LIMIT = 64, /* above the number of elements in any world */
+    PLACE_LIMIT = 64, /* hosts have beliefs about the first so many elements */
     JOURNEY_LIMIT = 32,
 };
 
@@ -51,12 +51,14 @@ struct host {
     uint32_t allowed[ATTENTION_KIND_COUNT];
     unsigned owed;
     unsigned due_later;
+    unsigned from_library; /* a bit for each that the library raised, and it has yet to hear */
 };
 
 struct tally {
     uint64_t commands;
     uint64_t good;
     uint64_t relayed;
+    uint64_t compared;
     uint64_t moves;
     uint64_t believed_moves;
     uint64_t ridden_moves;
@@ -95,6 +97,7 @@ struct model {
     const struct command *silenced; /* aborted, and its function not yet answered */
     struct host hosts[HOST_COUNT];
 
+    bool healthy; /* nothing is wrong with the library or the line */
     bool enabled;
     bool hosted;
     bool dropping_link; /* during a reload or a stop that takes the port away */
@@ -118,6 +121,7 @@ struct model {
         uint64_t order;
     } journeys[JOURNEY_LIMIT];
     size_t journey_count;
+    uint64_t shows_truly_at[PLACE_LIMIT]; /* once the status has caught up with the last move */
     bool login_refused;
     size_t commands_on_link;
 

@@ -65,6 +65,7 @@ static bool leaves_outcome_open(struct scsi_outcome outcome)
 {
     return outcome.status == STATUS_TASK_ABORTED ||
            sense_key(outcome.sense) == KEY_ABORTED_COMMAND ||
+           sense_key(outcome.sense) == KEY_MEDIUM_ERROR ||
            sense_key(outcome.sense) == KEY_HARDWARE_ERROR;
 }
 

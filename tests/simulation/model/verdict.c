@@ -12,6 +12,7 @@ const char *check_name(enum check check)
         [CHECK_OUTCOME] = "outcome",
         [CHECK_PHANTOM] = "phantom",
         [CHECK_FALSE_ALARM] = "false-alarm",
+        [CHECK_TRANSPARENT] = "transparent",
         [CHECK_BELIEF] = "belief",
         [CHECK_PATIENCE] = "patience",
         [CHECK_ENDING] = "ending",

@@ -3,6 +3,7 @@
 #include "scsi/cdb.h"
 #include "simulator/changer/internal.h"
 #include "simulator/changer/operator.h"
+#include "tests/simulation/world/story.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -38,6 +39,15 @@ struct scsi_outcome library_would_answer(struct world *world, const uint8_t *cdb
 bool library_would_wait(const struct world *world, const uint8_t *cdb)
 {
     return robot_holds_read(world->changer, cdb);
+}
+
+void library_start_panel_job(struct world *world, uint64_t length)
+{
+    if (length > 0 && !world->changer->chores.panel_job) {
+        STORY(world->now, "library: starts a front-panel job of %u s", (unsigned)(length / SECOND));
+        changer_quirks(world->changer)->panel_job_ms = (uint32_t)(length / MILLISECOND);
+        chores_start_panel_job(world->changer);
+    }
 }
 
 uint16_t library_pick_element(struct world *world, bool full)

@@ -84,6 +84,7 @@ void world_init(struct world *world, uint64_t seed)
                      .enabled = true,
                      .offer = {ADT_TUNED_BAUD, ADT_TUNED_PAYLOAD, ADT_LARGEST_ACK_OFFSET},
                      .patience_seconds = 30,
+                     .lag_seconds = 60,
                      .command_seconds = 120,
                      .motion_seconds = 1800,
                      .inventory_seconds = 3600},
@@ -128,7 +129,7 @@ void world_reload(struct world *world)
                   "frontend = %s\nmode = %s\nenabled = %s\nmode_locked = %s\n"
                   "inventory_cache = %s\nmax_baud = %u\nmax_payload = %u\nack_offset = %u\n"
                   "command_timeout = %us\nmotion_timeout = %us\ninventory_timeout = %us\n"
-                  "verify_moves = %s\nlink_patience = %u\ndialect = %s\n"
+                  "verify_moves = %s\nlink_patience = %u\nstatus_lag = %u\ndialect = %s\n"
                   "[host servers]\ninitiator = " INITIATOR "a, " INITIATOR "b, " WWPN "\n"
                   "[host viewer]\ninitiator = " INITIATOR "viewer\naccess = read-only\n",
                   settings->lio ? "lio" : "builtin", config_mode_name(settings->mode),
@@ -137,7 +138,7 @@ void world_reload(struct world *world)
                   settings->offer.payload_limit, settings->offer.ack_offset,
                   settings->command_seconds, settings->motion_seconds, settings->inventory_seconds,
                   settings->unchecked_moves ? "no" : "auto", settings->patience_seconds,
-                  adt_dialect_name(settings->dialect));
+                  settings->lag_seconds, adt_dialect_name(settings->dialect));
     struct error error;
     struct config *config = config_parse("simulation.conf", text.data, text.length, &error);
     buffer_free(&text);

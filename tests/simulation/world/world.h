@@ -22,6 +22,7 @@ struct settings {
     bool lio;
     bool unchecked_moves;
     uint32_t patience_seconds;
+    uint32_t lag_seconds;
     enum adt_dialect dialect;
     struct adt_parameters offer;
     uint32_t command_seconds;
