@@ -16,12 +16,12 @@ static void on_completed(void *context, void *tag, const struct nexus_completion
 
 static void on_aborted(void *context, void *tag)
 {
-    functions_aborted(context, tag);
+    tmf_aborted(context, tag);
 }
 
 static void on_function_done(void *context, void *tag, enum scsi_tmf_response response)
 {
-    functions_done(context, tag, response);
+    tmf_done(context, tag, response);
 }
 
 static void end_session(struct run *run, size_t host, bool clean)
@@ -124,13 +124,13 @@ void hosts_manage(struct run *run, size_t host, enum scsi_tmf tmf)
     bool needs_subject = tmf == TMF_ABORT_TASK || tmf == TMF_QUERY_TASK;
     struct command *subject = needs_subject ? choose_subject(run, host) : NULL;
     if (!run->world.gateway || (needs_subject && !subject) ||
-        run->function_count == run->command_limit) {
+        run->tmf_count == run->command_limit) {
         return;
     }
     struct nexus *nexus = session_of(run, host);
-    struct function *function = &run->functions[run->function_count++];
-    *function = (struct function){.host = host, .tmf = tmf, .subject = subject};
-    functions_begin(&run->model, function);
+    struct host_tmf *function = &run->tmfs[run->tmf_count++];
+    *function = (struct host_tmf){.host = host, .tmf = tmf, .subject = subject};
+    tmf_begin(&run->model, function);
     nexus_manage(nexus, &(struct nexus_function){.tag = function,
                                                  .function = tmf,
                                                  .subject = subject,

@@ -111,7 +111,7 @@ static void print_totals(const struct totals *totals, uint64_t seeds)
         {"false successes that could not be seen", tally->hidden_phantoms},
         {"false successes with no checks on", tally->unchecked_phantoms},
         {"false alarms", tally->false_alarms},
-        {"task management functions", tally->functions},
+        {"task management functions", tally->tmfs},
         {"durable reservation changes", tally->durable_changes},
         {"mode changes, disables and enables", tally->switches},
         {"gateway restarts", tally->gateway_stops},

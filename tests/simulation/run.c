@@ -135,7 +135,7 @@ static void worsen_line_and_disk(struct world *world)
     world->disk.fail[SAVED_IDENTITY] = choose_rarity(random, 1, 20);
 }
 
-static struct storm brew(struct run *run)
+static struct storm choose_storm(struct run *run)
 {
     struct world *world = &run->world;
     struct random *random = &world->random;
@@ -185,7 +185,7 @@ static bool try_to_submit(struct run *run, const struct storm *storm)
     return true;
 }
 
-static void rage(struct run *run, const struct storm *storm)
+static void run_storm(struct run *run, const struct storm *storm)
 {
     struct random *random = &run->world.random;
     uint32_t length = (uint32_t)random_scale(random, 30, LONGEST_STORM);
@@ -217,11 +217,11 @@ static void add_counters(struct line_counters *sum, const struct line_counters *
     sum->aimed += more->aimed;
 }
 
-static void weather_storms(struct run *run)
+static void run_storms(struct run *run)
 {
     while (run->model.command_count < run->command_limit && !run_is_broken(run)) {
-        struct storm storm = brew(run);
-        rage(run, &storm);
+        struct storm storm = choose_storm(run);
+        run_storm(run, &storm);
         if (!run_is_broken(run)) {
             calm_follow_storm(run);
         }
@@ -232,7 +232,7 @@ static struct verdict run_once(uint64_t seed, enum run_kind kind, const struct r
                                struct run_results *results, struct buffer *script)
 {
     struct run run = {.command_limit = options->commands, .heap_blocks_before = tap_heap_blocks()};
-    run.functions = alloc_resize(NULL, options->commands, sizeof *run.functions);
+    run.tmfs = alloc_resize(NULL, options->commands, sizeof *run.tmfs);
     world_init(&run.world, seed);
     run.world.line.deliver_unseen = options->deliver_unseen;
     model_init(&run.model, &run.world, &results->tally, options->commands + SPARE_COMMANDS);
@@ -244,7 +244,7 @@ static struct verdict run_once(uint64_t seed, enum run_kind kind, const struct r
     build_world(&run, kind);
 
     if (kind == RUN_STORMS) {
-        weather_storms(&run);
+        run_storms(&run);
     } else if (kind == RUN_HEALTHY_PASSTHROUGH) {
         healthy_write_script(&run, script);
     } else {
@@ -256,7 +256,7 @@ static struct verdict run_once(uint64_t seed, enum run_kind kind, const struct r
     world_free(&run.world);
     model_free(&run.model);
     buffer_free(&run.data_out);
-    free(run.functions);
+    free(run.tmfs);
     if (tap_heap_blocks() != run.heap_blocks_before) {
         BREAK(&run.model, CHECK_MEMORY, "%ld blocks were never freed",
               tap_heap_blocks() - run.heap_blocks_before);

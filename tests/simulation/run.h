@@ -24,8 +24,8 @@ struct run {
     struct world world;
     struct model model;
     uint32_t command_limit; /* the storms end here */
-    struct function *functions;
-    uint32_t function_count;
+    struct host_tmf *tmfs;
+    uint32_t tmf_count;
     struct buffer data_out;
     long heap_blocks_before;
 

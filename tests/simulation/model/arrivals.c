@@ -113,7 +113,7 @@ void arrivals_function_done(struct model *model, const struct adt_tmf *function)
     }
     if (is_reset) {
         model->library_ledger.reserver = 0;
-        reserving_doubt(model, function->nexus_id != 0 ? ALL_HOSTS : 0);
+        reserving_may_have_lost(model, function->nexus_id != 0 ? ALL_HOSTS : 0);
     }
 }
 

@@ -62,7 +62,7 @@ static void end_holdings(struct model *model)
     for (size_t host = 0; host < HOST_COUNT; host++) {
         model->hosts[host].prevents = false;
     }
-    reserving_doubt(model, ALL_HOSTS);
+    reserving_may_have_lost(model, ALL_HOSTS);
 }
 
 void attentions_pass_on(struct model *model, enum scsi_sense sense)
@@ -87,7 +87,7 @@ static bool is_reset(enum scsi_sense sense)
            sense == SENSE_LOGICAL_UNIT_RESET;
 }
 
-/* Every host has heard of a host's reset from the gateway, and must not hear again. */
+/* The gateway has told every host of a host's reset, so it must withhold the library's report. */
 static void from_library_to_all(struct model *model, enum scsi_sense sense)
 {
     if (model->hosted && !(is_reset(sense) && model->echo_due_since)) {
@@ -119,7 +119,7 @@ void attentions_reported(struct model *model, const struct command *command, enu
     struct host *host = &model->hosts[command->host];
     size_t kind = kind_of(model, sense);
     model->tally->attentions++;
-    /* 06/29/07 is every target's word to a host that has dropped its own connection. */
+    /* Any target gives 06/29/07 to a host that has dropped its own connection. */
     if (model->healthy && model->hosted && sense != SENSE_NEXUS_LOSS &&
         !(host->from_library & 1U << kind)) {
         model_blame(model, CHECK_TRANSPARENT, command, "got %06x, which the library did not raise",
@@ -137,7 +137,7 @@ void attentions_reported(struct model *model, const struct command *command, enu
     host->allowed[kind]--;
     host->owed &= ~(1U << kind);
     if (is_reset(sense) || sense == SENSE_NEXUS_LOSS) {
-        reserving_doubt(model, HOST_BIT(command->host));
+        reserving_may_have_lost(model, HOST_BIT(command->host));
     }
 }
 

@@ -95,7 +95,7 @@ struct command {
     bool open;
     struct scsi_outcome ending;
     uint64_t sent_order;                /* when it was last given to the port */
-    const struct function *named_by;    /* one that covered it while it was open */
+    const struct host_tmf *named_by;    /* one that covered it while it was open */
     const struct command *preempted_by; /* likewise, a PREEMPT AND ABORT */
     bool on_link;
     bool names_cleaning_tape;

@@ -30,7 +30,7 @@ void endings_submit(struct model *model, struct command *command)
     host->open_commands++;
     host->asked_to_hold |= command->kind == RESERVE || command->kind == PREVENT;
     if (command->kind == RELEASE) {
-        reserving_doubt(model, HOST_BIT(command->host));
+        reserving_may_have_lost(model, HOST_BIT(command->host));
     }
     beliefs_submit(model, command);
     model->tally->commands++;
@@ -57,7 +57,7 @@ void endings_check_deadlines(struct model *model)
             model_blame(model, CHECK_ENDING, command, "is still open after its time limit");
         }
     }
-    LIST_EACH (function, &model->open_functions, struct function, node) {
+    LIST_EACH (function, &model->open_tmfs, struct host_tmf, node) {
         if (model->world->now > function->deadline) {
             BREAK(model, CHECK_ENDING, "%s of host %zu is still open after its time limit",
                   scsi_tmf_name(function->tmf), function->host);

@@ -15,7 +15,7 @@ void model_init(struct model *model, struct world *world, struct tally *tally, u
         .commands = alloc_resize(NULL, capacity + 1, sizeof *model->commands),
     };
     list_init(&model->open_commands);
-    list_init(&model->open_functions);
+    list_init(&model->open_tmfs);
     world->library_options.observer = arrivals_observer(model);
     world->disk.watcher = reserving_watcher(model);
 }
@@ -82,7 +82,7 @@ void model_logged_out(struct model *model, size_t host, bool clean)
             endings_close(model, command);
         }
     }
-    LIST_EACH (function, &model->open_functions, struct function, node) {
+    LIST_EACH (function, &model->open_tmfs, struct host_tmf, node) {
         if (function->host == host) {
             function->open = false;
             list_remove(&function->node);
@@ -93,7 +93,7 @@ void model_logged_out(struct model *model, size_t host, bool clean)
     record->prevents = false;
     record->asked_to_hold = false;
     record->beliefs.deaf = false;
-    reserving_doubt(model, HOST_BIT(host));
+    reserving_may_have_lost(model, HOST_BIT(host));
 }
 
 void model_switch(struct model *model, bool enabled, bool hosted)

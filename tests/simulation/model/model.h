@@ -12,7 +12,7 @@ enum {
     JOURNEY_LIMIT = 32,
 };
 
-struct function {
+struct host_tmf {
     struct list node; /* among the open ones */
     size_t host;
     enum scsi_tmf tmf;
@@ -46,7 +46,7 @@ struct host {
     bool prevents;        /* in hosted mode */
     bool asked_to_hold;   /* it has sent RESERVE or PREVENT in this session */
     bool sure_of_reserve; /* it was granted one, and knows of nothing that could have ended it */
-    uint64_t doubted_at;  /* the order of the last such thing */
+    uint64_t may_have_lost_at; /* the order of the last such thing */
     /* Unit attentions: how often each may still be reported, and a bit for each that must be. */
     uint32_t allowed[ATTENTION_KIND_COUNT];
     unsigned owed;
@@ -71,7 +71,7 @@ struct tally {
     uint64_t timeouts;
     uint64_t link_errors;
     uint64_t aborted;
-    uint64_t functions;
+    uint64_t tmfs;
     uint64_t cached_pages;
     uint64_t cached_inventories;
     uint64_t durable_changes;
@@ -93,7 +93,7 @@ struct model {
     struct command *commands; /* by serial number */
     uint32_t command_count;
     struct list open_commands;
-    struct list open_functions;
+    struct list open_tmfs;
     const struct command *silenced; /* aborted, and its function not yet answered */
     struct host hosts[HOST_COUNT];
 
@@ -185,16 +185,15 @@ void endings_complete(struct model *model, struct command *command,
 bool endings_close(struct model *model, struct command *command);
 void endings_check_deadlines(struct model *model);
 
-/* ---- functions.c: task management ---------------------------------------------------------- */
+/* ---- task_management.c --------------------------------------------------------------------- */
 
 /* Before nexus_manage(). */
-void functions_begin(struct model *model, struct function *function);
+void tmf_begin(struct model *model, struct host_tmf *function);
 /* The library's answer to a function for the whole unit, as it reaches the bridge. */
-void functions_port_done(struct model *model, enum scsi_tmf tmf, uint8_t nexus_id,
-                         const struct adt_result *result);
-void functions_aborted(struct model *model, struct command *command);
-void functions_done(struct model *model, struct function *function,
-                    enum scsi_tmf_response response);
+void tmf_port_done(struct model *model, enum scsi_tmf tmf, uint8_t nexus_id,
+                   const struct adt_result *result);
+void tmf_aborted(struct model *model, struct command *command);
+void tmf_done(struct model *model, struct host_tmf *function, enum scsi_tmf_response response);
 
 /* ---- arrivals.c: what reaches the library, and what it does -------------------------------- */
 
@@ -211,7 +210,7 @@ void reserving_check_answer(struct model *model, struct command *command,
 /* What a host was told, in either mode. */
 void reserving_follow(struct model *model, const struct command *command);
 /* Something may have ended these hosts' RESERVE, and they will hear of it in another way. */
-void reserving_doubt(struct model *model, host_set hosts);
+void reserving_may_have_lost(struct model *model, host_set hosts);
 /* Every RESERVE and PREVENT is gone, though the hosts stay. */
 void reserving_lose_all(struct model *model);
 /* A command is tried, or takes effect now. Its answer may come later, as that of PREEMPT AND ABORT

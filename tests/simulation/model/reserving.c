@@ -114,19 +114,19 @@ void reserving_follow(struct model *model, const struct command *command)
 {
     struct host *host = &model->hosts[command->host];
     if (command->kind == RESERVE) {
-        host->sure_of_reserve |= command->took_reserve && command->order > host->doubted_at &&
+        host->sure_of_reserve |= command->took_reserve && command->order > host->may_have_lost_at &&
                                  !release_is_open(model, command->host);
     } else if (model->hosted && (command->kind == PREVENT || command->kind == ALLOW)) {
         host->prevents = command->kind == PREVENT;
     }
 }
 
-void reserving_doubt(struct model *model, host_set hosts)
+void reserving_may_have_lost(struct model *model, host_set hosts)
 {
     for (size_t host = 0; host < HOST_COUNT; host++) {
         if (hosts & HOST_BIT(host)) {
             model->hosts[host].sure_of_reserve = false;
-            model->hosts[host].doubted_at = ++model->order;
+            model->hosts[host].may_have_lost_at = ++model->order;
         }
     }
 }
@@ -143,5 +143,5 @@ void reserving_lose_all(struct model *model)
         }
         host->prevents = false;
     }
-    reserving_doubt(model, ALL_HOSTS);
+    reserving_may_have_lost(model, ALL_HOSTS);
 }

@@ -4,24 +4,24 @@
 /* After this open-iscsi gives up on a function, and drops the session. */
 #define FUNCTION_LIMIT (15 * SECOND)
 
-static bool is_reset(const struct function *function)
+static bool is_reset(const struct host_tmf *function)
 {
     return function->tmf == TMF_LOGICAL_UNIT_RESET || function->tmf == TMF_TARGET_RESET;
 }
 
-static bool affects_others(const struct function *function)
+static bool affects_others(const struct host_tmf *function)
 {
     return is_reset(function) || function->tmf == TMF_CLEAR_TASK_SET;
 }
 
-static bool is_forbidden(const struct function *function)
+static bool is_forbidden(const struct host_tmf *function)
 {
     return function->host == READ_ONLY_HOST &&
            (affects_others(function) || function->tmf == TMF_CLEAR_ACA);
 }
 
 /* LIO has given up the sender's own commands before the gateway can refuse the function. */
-static bool aborts(const struct model *model, const struct function *function,
+static bool aborts(const struct model *model, const struct host_tmf *function,
                    const struct command *command)
 {
     if (command->host != function->host) {
@@ -42,10 +42,10 @@ static void reset_hosted_unit(struct model *model, host_set told_by_lio)
     for (size_t host = 0; host < HOST_COUNT; host++) {
         model->hosts[host].prevents = false;
     }
-    reserving_doubt(model, ALL_HOSTS);
+    reserving_may_have_lost(model, ALL_HOSTS);
 }
 
-static void reach_others(struct model *model, const struct function *function)
+static void reach_others(struct model *model, const struct host_tmf *function)
 {
     model->tasks_cleared_at = ++model->order;
     if (!is_reset(function)) {
@@ -53,13 +53,13 @@ static void reach_others(struct model *model, const struct function *function)
     }
     if (!model->hosted) {
         model->host_has_reset = true;
-        reserving_doubt(model, ALL_HOSTS);
+        reserving_may_have_lost(model, ALL_HOSTS);
     } else if (model->world->settings.lio) {
         reset_hosted_unit(model, HOST_BIT(function->host));
     }
 }
 
-static bool covers(const struct model *model, const struct function *function,
+static bool covers(const struct model *model, const struct host_tmf *function,
                    const struct command *command)
 {
     return command->order < function->order &&
@@ -67,17 +67,17 @@ static bool covers(const struct model *model, const struct function *function,
             (affects_others(function) && !is_forbidden(function)));
 }
 
-void functions_begin(struct model *model, struct function *function)
+void tmf_begin(struct model *model, struct host_tmf *function)
 {
     STORY(model->world->now, "host %zu: %s #%u", function->host, scsi_tmf_name(function->tmf),
           function->subject ? function->subject->serial : 0);
-    model->tally->functions++;
+    model->tally->tmfs++;
     function->order = ++model->order;
     function->deadline = model->world->now + FUNCTION_LIMIT;
     function->subject_was_open = function->subject && function->subject->open;
     function->met_no_link = !world_link_is_up(model->world);
     function->open = true;
-    list_append(&model->open_functions, &function->node);
+    list_append(&model->open_tmfs, &function->node);
     if (function->tmf != TMF_QUERY_TASK && function->tmf != TMF_CLEAR_ACA) {
         beliefs_forget(model, function->host);
     }
@@ -91,8 +91,8 @@ void functions_begin(struct model *model, struct function *function)
     }
 }
 
-void functions_port_done(struct model *model, enum scsi_tmf tmf, uint8_t nexus_id,
-                         const struct adt_result *result)
+void tmf_port_done(struct model *model, enum scsi_tmf tmf, uint8_t nexus_id,
+                   const struct adt_result *result)
 {
     if (result->outcome != ADT_ANSWERED || result->response != TMF_COMPLETE ||
         (tmf != TMF_LOGICAL_UNIT_RESET && tmf != TMF_TARGET_RESET)) {
@@ -101,7 +101,7 @@ void functions_port_done(struct model *model, enum scsi_tmf tmf, uint8_t nexus_i
     caches_notice(model, true, true);
     model->host_has_reset = true;
     if (nexus_id != 0) {
-        reserving_doubt(model, ALL_HOSTS);
+        reserving_may_have_lost(model, ALL_HOSTS);
     } else if (model->hosted) {
         model->echo_due_since = ++model->order;
         if (!model->world->settings.lio) {
@@ -110,14 +110,14 @@ void functions_port_done(struct model *model, enum scsi_tmf tmf, uint8_t nexus_i
     }
 }
 
-void functions_aborted(struct model *model, struct command *command)
+void tmf_aborted(struct model *model, struct command *command)
 {
     STORY(model->world->now, "host %zu: #%u is aborted", command->host, command->serial);
     model->tally->aborted++;
     endings_close(model, command);
     model->silenced = command;
     beliefs_forget(model, command->host);
-    LIST_EACH (function, &model->open_functions, struct function, node) {
+    LIST_EACH (function, &model->open_tmfs, struct host_tmf, node) {
         if (command->order < function->order && aborts(model, function, command)) {
             return;
         }
@@ -125,7 +125,7 @@ void functions_aborted(struct model *model, struct command *command)
     model_blame(model, CHECK_ENDING, command, "got no status, though its host did not abort it");
 }
 
-static void check_query(struct model *model, const struct function *function,
+static void check_query(struct model *model, const struct host_tmf *function,
                         enum scsi_tmf_response response)
 {
     if (response == TMF_SUCCEEDED && !function->subject_was_open) {
@@ -135,7 +135,7 @@ static void check_query(struct model *model, const struct function *function,
     }
 }
 
-void functions_done(struct model *model, struct function *function, enum scsi_tmf_response response)
+void tmf_done(struct model *model, struct host_tmf *function, enum scsi_tmf_response response)
 {
     const char *name = scsi_tmf_name(function->tmf);
     STORY(model->world->now, "host %zu: %s ends with response %d", function->host, name, response);
