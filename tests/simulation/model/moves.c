@@ -2,6 +2,8 @@
  * damage that the checksum cannot see may have changed all else. */
 #include "tests/simulation/model/model.h"
 
+#define SENSE_LOAD_FAILED ((enum scsi_sense)0x035300)
+
 void moves_record(struct model *model, const struct tape_move *move)
 {
     model->journeys[model->journey_count++ % JOURNEY_LIMIT] =
@@ -65,7 +67,7 @@ static bool leaves_outcome_open(struct scsi_outcome outcome)
 {
     return outcome.status == STATUS_TASK_ABORTED ||
            sense_key(outcome.sense) == KEY_ABORTED_COMMAND ||
-           sense_key(outcome.sense) == KEY_MEDIUM_ERROR ||
+           outcome.sense == SENSE_LOAD_FAILED ||
            sense_key(outcome.sense) == KEY_HARDWARE_ERROR;
 }
 
