@@ -16,12 +16,12 @@ static void on_completed(void *context, void *tag, const struct nexus_completion
 
 static void on_aborted(void *context, void *tag)
 {
-    tmf_aborted(context, tag);
+    tmfs_aborted(context, tag);
 }
 
 static void on_function_done(void *context, void *tag, enum scsi_tmf_response response)
 {
-    tmf_done(context, tag, response);
+    tmfs_done(context, tag, response);
 }
 
 static void end_session(struct run *run, size_t host, bool clean)
@@ -130,7 +130,7 @@ void hosts_manage(struct run *run, size_t host, enum scsi_tmf tmf)
     struct nexus *nexus = session_of(run, host);
     struct host_tmf *function = &run->tmfs[run->tmf_count++];
     *function = (struct host_tmf){.host = host, .tmf = tmf, .subject = subject};
-    tmf_begin(&run->model, function);
+    tmfs_begin(&run->model, function);
     nexus_manage(nexus, &(struct nexus_function){.tag = function,
                                                  .function = tmf,
                                                  .subject = subject,

@@ -108,7 +108,7 @@ static void on_done(void *context, void *tag, const struct adt_result *result)
     for (size_t id = 0; id < ADT_EXCHANGE_COUNT; id++) {
         if (tap.functions[id].tag == tag) {
             tap.functions[id].tag = NULL;
-            tmf_port_done(tap.model, tap.functions[id].tmf, tap.functions[id].nexus_id, result);
+            tmfs_port_done(tap.model, tap.functions[id].tmf, tap.functions[id].nexus_id, result);
         }
         if (tap.sent[id].tag == tag) {
             tap.sent[id].tag = NULL;

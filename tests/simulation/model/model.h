@@ -188,12 +188,12 @@ void endings_check_deadlines(struct model *model);
 /* ---- task_management.c --------------------------------------------------------------------- */
 
 /* Before nexus_manage(). */
-void tmf_begin(struct model *model, struct host_tmf *function);
+void tmfs_begin(struct model *model, struct host_tmf *function);
 /* The library's answer to a function for the whole unit, as it reaches the bridge. */
-void tmf_port_done(struct model *model, enum scsi_tmf tmf, uint8_t nexus_id,
+void tmfs_port_done(struct model *model, enum scsi_tmf tmf, uint8_t nexus_id,
                    const struct adt_result *result);
-void tmf_aborted(struct model *model, struct command *command);
-void tmf_done(struct model *model, struct host_tmf *function, enum scsi_tmf_response response);
+void tmfs_aborted(struct model *model, struct command *command);
+void tmfs_done(struct model *model, struct host_tmf *function, enum scsi_tmf_response response);
 
 /* ---- arrivals.c: what reaches the library, and what it does -------------------------------- */
 

@@ -67,7 +67,7 @@ static bool covers(const struct model *model, const struct host_tmf *function,
             (affects_others(function) && !is_forbidden(function)));
 }
 
-void tmf_begin(struct model *model, struct host_tmf *function)
+void tmfs_begin(struct model *model, struct host_tmf *function)
 {
     STORY(model->world->now, "host %zu: %s #%u", function->host, scsi_tmf_name(function->tmf),
           function->subject ? function->subject->serial : 0);
@@ -91,7 +91,7 @@ void tmf_begin(struct model *model, struct host_tmf *function)
     }
 }
 
-void tmf_port_done(struct model *model, enum scsi_tmf tmf, uint8_t nexus_id,
+void tmfs_port_done(struct model *model, enum scsi_tmf tmf, uint8_t nexus_id,
                    const struct adt_result *result)
 {
     if (result->outcome != ADT_ANSWERED || result->response != TMF_COMPLETE ||
@@ -110,7 +110,7 @@ void tmf_port_done(struct model *model, enum scsi_tmf tmf, uint8_t nexus_id,
     }
 }
 
-void tmf_aborted(struct model *model, struct command *command)
+void tmfs_aborted(struct model *model, struct command *command)
 {
     STORY(model->world->now, "host %zu: #%u is aborted", command->host, command->serial);
     model->tally->aborted++;
@@ -135,7 +135,7 @@ static void check_query(struct model *model, const struct host_tmf *function,
     }
 }
 
-void tmf_done(struct model *model, struct host_tmf *function, enum scsi_tmf_response response)
+void tmfs_done(struct model *model, struct host_tmf *function, enum scsi_tmf_response response)
 {
     const char *name = scsi_tmf_name(function->tmf);
     STORY(model->world->now, "host %zu: %s ends with response %d", function->host, name, response);
