@@ -82,6 +82,7 @@ struct changer_state {
     bool door_open;
     bool removal_prevented;
     bool moving;
+    bool panel_job;
     size_t bridging_logins;
     size_t open_commands;
 };

@@ -153,6 +153,8 @@ const struct command_entry *command_find(uint8_t opcode);
 void jobs_on_command(void *context, struct adt_task *task, const struct adt_command *command);
 void jobs_on_data_out(void *context, struct adt_task *task, const uint8_t *data, uint32_t length);
 void jobs_on_terminated(void *context, struct adt_task *task);
+/* Whether a command that arrived now would have to wait for its turn to be read. */
+bool jobs_must_wait_unread(const struct changer *changer);
 /* Checks a new command, and starts it. True if it now awaits the robot. */
 bool job_read(struct changer_job *job);
 void job_run(struct changer_job *job);

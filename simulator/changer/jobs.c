@@ -174,11 +174,10 @@ static uint8_t swap_attached(uint8_t opcode)
 }
 
 /* The commands that a front-panel job has held are read in order, before any newer one. */
-static bool must_wait_unread(const struct changer_job *job)
+bool jobs_must_wait_unread(const struct changer *changer)
 {
-    const struct changer *changer = job->changer;
-    LIST_EACH (other, &changer->jobs, struct changer_job, node) {
-        if (other != job && other->state == JOB_UNREAD) {
+    LIST_EACH (job, &changer->jobs, struct changer_job, node) {
+        if (job->state == JOB_UNREAD) {
             return true;
         }
     }
@@ -198,6 +197,8 @@ void jobs_on_command(void *context, struct adt_task *task, const struct adt_comm
     /* The gateway's admin has enabled bridging again. */
     changer->bridging_off = false;
 
+    chores_start_panel_job(changer);
+    bool must_wait = jobs_must_wait_unread(changer);
     struct changer_job *job = alloc_zeroed(1, sizeof *job);
     *job = (struct changer_job){.changer = changer,
                                 .task = task,
@@ -214,8 +215,7 @@ void jobs_on_command(void *context, struct adt_task *task, const struct adt_comm
         return;
     }
     job->state = JOB_UNREAD;
-    chores_start_panel_job(changer);
-    if (must_wait_unread(job) || job_read(job)) {
+    if (must_wait || job_read(job)) {
         robot_advance(changer);
     }
 }

@@ -54,7 +54,7 @@ static bool has_work(const struct run *run)
     /* An ignored probe stays open until an answer settles the dialect. */
     bool may_hold_probe = run->was_deaf && run->model.commands_on_link == 0 &&
                           !adt_port_dialect_is_settled(run->world.line.ends[ADT_ROLE_GATEWAY].port);
-    return library.moving || (library.open_commands > 0 && !may_hold_probe) ||
+    return library.moving || library.panel_job || (library.open_commands > 0 && !may_hold_probe) ||
            disk_deadline(&run->world.disk) != TIME_NEVER;
 }
 
@@ -63,7 +63,8 @@ static void await_idleness(struct run *run)
 {
     struct model *model = &run->model;
     const struct settings *settings = &run->world.settings;
-    uint64_t give_up = run->world.now + 2 * (settings->inventory_seconds + 60) * SECOND;
+    uint64_t give_up =
+        run->world.now + 2 * (settings->inventory_seconds + 60) * SECOND + LONGEST_PANEL_JOB;
     bool was_busy = true;
     while (!run_is_broken(run) && was_busy) {
         uint64_t bytes = run->world.line.counters.bytes;

@@ -8,8 +8,6 @@
 
 #include <stdio.h>
 
-#define LONGEST_PANEL_JOB (300 * SECOND)
-
 enum trouble {
     TROUBLE_BUSY,
     TROUBLE_TASK_SET_FULL,

@@ -151,7 +151,9 @@ static void write_round(struct run *run, struct round *round)
         if (host != READ_ONLY_HOST && random_one_in(random, 3)) {
             add_moves(&author, host);
         }
-        if (random_one_in(random, 2)) {
+        /* Whether a second query outlived a long job would depend on when the first had ended. */
+        bool may_time_out = round->panel_job >= SHORTEST_LONG_JOB && round->step_count[host] > 0;
+        if (!may_time_out && random_one_in(random, 2)) {
             add_query(&author, host);
         }
     }

@@ -91,6 +91,8 @@ void ambushes_spring(struct run *run, int ambush);
 
 /* ---- hazards.c ----------------------------------------------------------------------------- */
 
+#define LONGEST_PANEL_JOB (300 * SECOND)
+
 enum {
     HAZARD_LIMIT = 40
 };

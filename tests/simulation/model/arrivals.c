@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "simulator/changer/requests.h"
+#include "tests/simulation/world/library.h"
 
 #include <string.h>
 
@@ -91,7 +92,7 @@ static void on_command(void *context, uint64_t number, const struct adt_command 
     command->answered = false;
     /* A library that reads a command only at its turn checks it only then. */
     command->barred = request->nexus_id != 0 && ledger_bars(&model->library_ledger, command) &&
-                      !changer_quirks(model->world->changer)->one_at_a_time;
+                      library_reads_at_once(model->world);
 }
 
 void arrivals_data_out(struct model *model, const uint8_t *cdb, const uint8_t *data, size_t length)

@@ -49,6 +49,17 @@ void attentions_allow(struct model *model, host_set hosts, enum scsi_sense sense
     raise_for(model, hosts, sense, false);
 }
 
+void attentions_inherit(struct model *model, size_t host, size_t sibling)
+{
+    struct host *heir = &model->hosts[host];
+    const struct host *other = &model->hosts[sibling];
+    for (size_t kind = 0; kind < ATTENTION_KIND_COUNT; kind++) {
+        heir->allowed[kind] = MAX(heir->allowed[kind], other->allowed[kind]);
+    }
+    heir->owed |= other->owed;
+    heir->due_later |= other->due_later;
+}
+
 void attentions_allow_later(struct model *model, enum scsi_sense sense)
 {
     for (size_t host = 0; host < HOST_COUNT; host++) {

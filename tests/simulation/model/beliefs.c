@@ -30,6 +30,11 @@ static struct belief *belief_of(struct model *model, size_t host, uint16_t addre
     return &model->hosts[host].beliefs.places[place_of(model, address)];
 }
 
+bool beliefs_status_lagged(const struct model *model, uint16_t address, uint64_t since)
+{
+    return model->shows_truly_at[place_of(model, address)] > since;
+}
+
 void beliefs_forget(struct model *model, size_t host)
 {
     struct beliefs *beliefs = &model->hosts[host].beliefs;
@@ -91,9 +96,12 @@ void beliefs_tape_moved(struct model *model, const struct command *mover,
                         const struct tape_move *move)
 {
     const struct quirks *quirks = &model->world->library_options.quirks;
-    uint64_t lag = MAX(quirks->status_lag_ms, quirks->drive_lag_ms) * MILLISECOND;
-    model->shows_truly_at[place_of(model, move->source)] = model->world->now + lag;
-    model->shows_truly_at[place_of(model, move->destination)] = model->world->now + lag;
+    uint32_t lag_ms = MAX(quirks->status_lag_ms, quirks->drive_lag_ms);
+    uint64_t lag = MAX(lag_ms, quirks->label_lag_ms) * MILLISECOND;
+    if (mover && lag > 0) {
+        model->shows_truly_at[place_of(model, move->source)] = model->world->now + lag;
+        model->shows_truly_at[place_of(model, move->destination)] = model->world->now + lag;
+    }
     for (size_t host = 0; host < HOST_COUNT; host++) {
         uint64_t reserved_at = model->hosts[host].beliefs.reserved_at;
         if (!mover || mover->host == host || reserved_at == 0 || mover->sent_order < reserved_at) {
@@ -109,9 +117,9 @@ static void learn(struct model *model, const struct command *command,
     struct element_walk walk = element_walk_begin(completion->data_in, completion->data_in_length);
     for (struct element element; element_walk_next(&walk, &element);) {
         struct belief *belief = belief_of(model, command->host, element.address);
-        size_t place = place_of(model, element.address);
         if (element.barcode && !element.cut && element.type != ELEMENT_PICKER &&
-            place != NO_PLACE && model->shows_truly_at[place] <= command->submitted_at &&
+            place_of(model, element.address) != NO_PLACE &&
+            !beliefs_status_lagged(model, element.address, command->submitted_at) &&
             belief->changed_at < command->order) {
             text_from_field(belief->label, sizeof belief->label, element.barcode,
                             element_barcode_length(element.barcode));

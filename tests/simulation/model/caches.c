@@ -1,6 +1,7 @@
 /* An answer from the page cache must be one that the library has given since the last notice about
  * that page reached the gateway. One from the inventory cache must be what the library would have
- * said at a moment between the command's submission and its end. */
+ * said at a moment between the command's submission and its end. A slot whose status lags its robot
+ * is left out while it does: the cache may be ahead of the library there. */
 #include "tests/simulation/model/model.h"
 
 #include "scsi/cdb.h"
@@ -145,7 +146,28 @@ void caches_check_page(struct model *model, const struct command *command,
                 "got an answer that the library has not given since its last notice");
 }
 
-void caches_check_inventory(struct model *model, const struct command *command,
+static bool differs_only_where_status_lags(struct model *model, const struct command *command,
+                                           const uint8_t *data, const struct answer *answer)
+{
+    struct buffer *truth = &model->scratch;
+    library_would_answer(model->world, command->cdb, truth);
+    struct reader in = reader_of(truth->data, truth->length);
+    element_report_header_read(&in);
+    size_t size = element_page_header_read(&in).descriptor_length;
+    bool lagged = false;
+    size_t length = MIN(truth->length, answer->length);
+    for (size_t at = 2 * ELEMENT_HEADER_SIZE; size > 0 && at < length; at += size) {
+        struct reader descriptor = read_part(&in, size);
+        if (beliefs_status_lagged(model, read_u16(&descriptor), command->submitted_at)) {
+            memcpy(truth->data + at, data + at, MIN(size, length - at));
+            lagged = true;
+        }
+    }
+    struct answer patched = answer_to(command, OUTCOME_GOOD, truth->data, truth->length);
+    return lagged && answers_equal(answer, &patched);
+}
+
+void caches_check_inventory(struct model *model, const struct command *command, const uint8_t *data,
                             const struct answer *answer)
 {
     model->tally->cached_inventories++;
@@ -154,5 +176,9 @@ void caches_check_inventory(struct model *model, const struct command *command,
             return;
         }
     }
-    model_blame(model, CHECK_INVENTORY, command, "got an answer that the library would not give");
+    if (command->truth_count == 0 || !model->world->changer ||
+        !differs_only_where_status_lags(model, command, data, answer)) {
+        model_blame(model, CHECK_INVENTORY, command,
+                    "got an answer that the library would not give");
+    }
 }

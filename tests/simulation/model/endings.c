@@ -181,7 +181,7 @@ static void check_own_success(struct model *model, const struct command *command
         break;
     case READ_ELEMENTS:
     case READ_CURRENT_ELEMENTS:
-        caches_check_inventory(model, command, answer);
+        caches_check_inventory(model, command, completion->data_in, answer);
         break;
     default:
         if (!command->cut_off || (command->kind != MOVE && command->kind != EXCHANGE)) {

@@ -53,6 +53,9 @@ void model_logged_in(struct model *model, size_t host)
     record->awaits_return = false;
     if (record->first_login_time == 0) {
         record->first_login_time = model->world->now;
+        if (host < SIBLING_COUNT) {
+            attentions_inherit(model, host, SIBLING_COUNT - 1 - host);
+        }
         if (model->may_be_blind) {
             attentions_allow(model, HOST_BIT(host), SENSE_NEXUS_LOSS);
         }

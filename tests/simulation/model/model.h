@@ -128,6 +128,7 @@ struct model {
     struct ledger gateway_ledger;
     struct command *on_trial;
     struct command *being_written;
+    bool write_has_failed; /* so the gateway writes the reservations that are in force again */
     const struct command *robot_serves; /* its last motion */
     struct ledger library_ledger;
     host_set bridged[ADT_NEXUS_ID_LIMIT + 1];
@@ -191,7 +192,7 @@ void endings_check_deadlines(struct model *model);
 void tmfs_begin(struct model *model, struct host_tmf *function);
 /* The library's answer to a function for the whole unit, as it reaches the bridge. */
 void tmfs_port_done(struct model *model, enum scsi_tmf tmf, uint8_t nexus_id,
-                   const struct adt_result *result);
+                    const struct adt_result *result);
 void tmfs_aborted(struct model *model, struct command *command);
 void tmfs_done(struct model *model, struct host_tmf *function, enum scsi_tmf_response response);
 
@@ -219,6 +220,8 @@ void reserving_executed(struct model *model, const uint8_t *cdb, bool is_trial);
 
 /* ---- attentions.c -------------------------------------------------------------------------- */
 
+/* A host with a new ISID is still the same machine, and takes over what waits for that. */
+void attentions_inherit(struct model *model, size_t host, size_t sibling);
 void attentions_owe(struct model *model, host_set hosts, enum scsi_sense sense);
 void attentions_allow(struct model *model, host_set hosts, enum scsi_sense sense);
 /* For every host, some time before its next command has run on the library. */
@@ -235,6 +238,8 @@ void attentions_passed(struct model *model, const struct command *command);
 
 /* ---- beliefs.c: the tape that a host means -------------------------------------------------- */
 
+/* Whether the library may have shown that element behind its robot, at any time after `since`. */
+bool beliefs_status_lagged(const struct model *model, uint16_t address, uint64_t since);
 void beliefs_forget(struct model *model, size_t host);
 /* Most often makes a move's source an element in which its host has a tape in mind. */
 void beliefs_aim(struct model *model, struct command *command);
@@ -262,5 +267,5 @@ void caches_notice_aer(struct model *model, const struct adt_aer *aer);
 void caches_notice_attention(struct model *model, enum scsi_sense sense);
 void caches_check_page(struct model *model, const struct command *command,
                        const struct answer *answer);
-void caches_check_inventory(struct model *model, const struct command *command,
+void caches_check_inventory(struct model *model, const struct command *command, const uint8_t *data,
                             const struct answer *answer);

@@ -30,12 +30,13 @@ static void on_write_begun(void *context, enum saved_kind kind)
     struct model *model = context;
     if (kind == SAVED_HOSTS) {
         model_hosts_written(model, true);
-    } else if (kind == SAVED_RESERVATIONS && !model->on_trial) {
-        BREAK(model, CHECK_DURABLE, "the reservations were written with no command to change them");
-    } else if (kind == SAVED_RESERVATIONS) {
+    } else if (kind == SAVED_RESERVATIONS && model->on_trial) {
         STORY(model->world->now, "disk: begins to write for #%u", model->on_trial->serial);
         model->being_written = model->on_trial;
         attentions_passed(model, model->on_trial);
+        model->on_trial = NULL;
+    } else if (kind == SAVED_RESERVATIONS && !model->write_has_failed) {
+        BREAK(model, CHECK_DURABLE, "the reservations were written with no command to change them");
     }
 }
 
@@ -47,6 +48,9 @@ static void on_write_ended(void *context, enum saved_kind kind, bool durable)
           saved_kind_name(kind));
     if (kind == SAVED_HOSTS && durable) {
         model_hosts_written(model, false);
+    }
+    if (kind == SAVED_RESERVATIONS) {
+        model->write_has_failed = !durable;
     }
     if (kind == SAVED_RESERVATIONS && command) {
         model->being_written = NULL;

@@ -41,6 +41,11 @@ bool library_would_wait(const struct world *world, const uint8_t *cdb)
     return robot_holds_read(world->changer, cdb);
 }
 
+bool library_reads_at_once(const struct world *world)
+{
+    return !jobs_must_wait_unread(world->changer);
+}
+
 void library_start_panel_job(struct world *world, uint64_t length)
 {
     if (length > 0 && !world->changer->chores.panel_job) {

@@ -9,7 +9,8 @@
 #include "tests/simulation/world/line.h"
 
 enum {
-    HOST_COUNT = 5, /* 0 and 1 are two sessions of one initiator, and 3 is on Fibre Channel */
+    HOST_COUNT = 5,    /* 3 is on Fibre Channel */
+    SIBLING_COUNT = 2, /* hosts 0 and 1 are two sessions of one initiator */
     READ_ONLY_HOST = 4,
 };
 
