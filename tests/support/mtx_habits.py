@@ -5,8 +5,11 @@ tests/system/transparency runs it through the built-in target, and tests/guest t
 
 import json
 import re
+import time
 
 import rig
+
+POLL_INTERVAL = 0.1  # seconds
 
 # Not the first slot: mtx names the wrong source for a tape from address 0 if a slot is hidden.
 AT_HOME = r"Data Transfer Element 0:Empty", r"Storage Element 2:Full :VolumeTag=ABC002L8"
@@ -46,16 +49,18 @@ class MtxChecks:
     """For a TestCase. `mtx` runs the program with those words, fails the test unless it exits with
     0, and returns its output. Nothing here takes a unit attention away from mtx."""
 
-    def assert_tape_is_in(self, library, kind):
+    def assert_tape_is_in(self, library, kind, number):
         tapes = json.loads(library.do("inventory"))["tapes"]
         self.assertEqual([tape["in"] for tape in tapes if tape["label"] == "ABC002L8"],
-                         [{"type": kind, "number": 0}])
+                         [{"type": kind, "number": number}])
 
     def wait_for_listing(self, mtx, *patterns):
         """A library whose status lags shows the truth only after a while."""
         def shows():
             listing = mtx("status")
-            return all(re.search(pattern, listing) for pattern in patterns)
+            is_shown = all(re.search(pattern, listing) for pattern in patterns)
+            time.sleep(0 if is_shown else POLL_INTERVAL)
+            return is_shown
 
         rig.wait_until(shows, f"mtx to list {patterns}")
 
@@ -67,10 +72,10 @@ class MtxChecks:
             library.do(command)
 
         mtx("load 2 0")
-        self.assert_tape_is_in(library, "drive")
+        self.assert_tape_is_in(library, "drive", 0)
         self.wait_for_listing(mtx, r"Storage Element 2:Empty",
                               rf"Element 0:Full \(Storage Element 2 Loaded\).*{case.drive_label}")
         mtx("unload 2 0")
-        self.assert_tape_is_in(library, "slot")
+        self.assert_tape_is_in(library, "slot", 1)
         self.wait_for_listing(mtx, *AT_HOME)
         self.assertEqual(library.count("moved"), 2)
