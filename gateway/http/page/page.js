@@ -234,7 +234,7 @@ async function fetchJson(path) {
   return response.json();
 }
 
-async function showElements(library, view) {
+async function refreshElements(library, view) {
   const due = view.fetchedAt + view.map.elements.length * MS_PER_ELEMENT;
   if (performance.now() < due && movesEnded(library) === view.movesEnded) return;
   try {
@@ -250,7 +250,7 @@ async function showElements(library, view) {
 
 async function showLibrary(library, view) {
   view.bay = library.bay;
-  await showElements(library, view);
+  await refreshElements(library, view);
   showAge(view);
   fill(view.parts.heading, ...heading(library));
   fill(view.parts.problems, ...problems(library.problems),
