@@ -183,9 +183,12 @@ void element_map_expect_lag(struct element_map *map, struct medium_move move, ui
     for (size_t i = 0; i < (move.exchange ? 3U : 2U); i++) {
         struct mapped_element *element = find(map, addresses[i]);
         element = element ? element : insert(map, addresses[i]);
+        /* The new content proves that the status has caught up only if the old one differs. It
+         * need not after an exchange, or after an earlier move that has yet to show. */
+        bool looks_unchanged = move.exchange || element->lags_until != 0;
         element->lags_until = until;
         element->content.has_barcode &= !element->stale;
-        element->stale = outcome_is_unknown;
+        element->stale = outcome_is_unknown || looks_unchanged;
         element->unscanned = false;
     }
 }

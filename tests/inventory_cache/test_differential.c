@@ -170,6 +170,7 @@ int main(int argc, char **argv)
         LIBRARY_TEST("reports cut at a descriptor", .whole_descriptors = true),
         LIBRARY_TEST("no DVCID, descriptor sense", .refuse_dvcid = true, .descriptor_sense = true),
         LIBRARY_TEST("one command at a time", .one_at_a_time = true, .nul_tags = true),
+        LIBRARY_TEST("labels read late", .label_lag_ms = 3000, .door_labels_ms = 5000),
         LIBRARY_TEST("a silent mail slot", .no_attentions = true),
         cmocka_unit_test(test_a_move_that_outlasts_a_crash),
         cmocka_unit_test(test_moves_that_outlast_a_pulled_cable),

@@ -119,7 +119,7 @@ static void learn(struct model *model, const struct command *command,
         struct belief *belief = belief_of(model, command->host, element.address);
         if (element.barcode && !element.cut && element.type != ELEMENT_PICKER &&
             place_of(model, element.address) != NO_PLACE &&
-            !beliefs_status_lagged(model, element.address, command->submitted_at) &&
+            !beliefs_status_lagged(model, element.address, command->oldest_status) &&
             belief->changed_at < command->order) {
             text_from_field(belief->label, sizeof belief->label, element.barcode,
                             element_barcode_length(element.barcode));

@@ -158,7 +158,7 @@ static bool differs_only_where_status_lags(struct model *model, const struct com
     size_t length = MIN(truth->length, answer->length);
     for (size_t at = 2 * ELEMENT_HEADER_SIZE; size > 0 && at < length; at += size) {
         struct reader descriptor = read_part(&in, size);
-        if (beliefs_status_lagged(model, read_u16(&descriptor), command->submitted_at)) {
+        if (beliefs_status_lagged(model, read_u16(&descriptor), command->oldest_status)) {
             memcpy(truth->data + at, data + at, MIN(size, length - at));
             lagged = true;
         }

@@ -90,7 +90,8 @@ struct command {
     struct persistent_request persistent;
 
     uint64_t order; /* of its submission, among the model's events */
-    uint64_t submitted_at;
+    /* No status that the gateway may read for it is older: a read can be on its way already. */
+    uint64_t oldest_status;
     uint64_t deadline;
     bool open;
     struct scsi_outcome ending;

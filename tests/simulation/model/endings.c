@@ -23,7 +23,8 @@ void endings_submit(struct model *model, struct command *command)
 {
     struct host *host = &model->hosts[command->host];
     command->order = ++model->order;
-    command->submitted_at = model->world->now;
+    command->oldest_status =
+        model->commands_on_link > 0 ? model->link_busy_since : model->world->now;
     command->deadline = model->world->now + time_limit(&model->world->settings, command);
     command->open = true;
     list_append(&model->open_commands, &command->node);

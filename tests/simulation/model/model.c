@@ -205,7 +205,9 @@ uint64_t model_sent(struct model *model, const struct adt_command *request)
 {
     uint64_t order = ++model->order;
     struct command *command = model_command_of(model, request->cdb);
-    model->commands_on_link++;
+    if (model->commands_on_link++ == 0) {
+        model->link_busy_since = model->world->now;
+    }
     if (command) {
         check_sending(model, command, request);
     }

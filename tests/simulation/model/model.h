@@ -124,6 +124,7 @@ struct model {
     uint64_t shows_truly_at[PLACE_LIMIT]; /* once the status has caught up with the last move */
     bool login_refused;
     size_t commands_on_link;
+    uint64_t link_busy_since; /* while there are any */
 
     struct ledger gateway_ledger;
     struct command *on_trial;

@@ -6,6 +6,7 @@
 
 #define READ_SLOTS CDB(0xB8, 0x12, 0x03, 0xE8, 0, 4, 0, 0, 1, 0)
 #define MOVE_TO_NEXT_SLOT CDB(0xA5, 0, 0, 1, 0x03, 0xE8, 0x03, 0xE9)
+#define MOVE_BACK CDB(0xA5, 0, 0, 1, 0x03, 0xE9, 0x03, 0xE8)
 #define LABEL "ABC001L8"
 
 static const struct fake_element tape = {.full = true, .label = LABEL};
@@ -118,6 +119,25 @@ static void a_status_that_lags_a_move_is_not_kept_and_drops_nothing(void **state
     assert_true(status_has("\"drops\":0"));
 }
 
+static void a_status_that_is_two_moves_behind_is_not_kept(void **state)
+{
+    (void)state;
+    struct nexus *a = start_warm();
+    reload("inventory_cache = yes\nverify_moves = no");
+    hold(OP_MOVE_MEDIUM);
+    assert_forwarded(a, MOVE_TO_NEXT_SLOT);
+    assert_forwarded(a, MOVE_BACK);
+    assert_int_equal(slot_of_label(a), 0);
+    slots[1] = tape;
+    slots[0] = (struct fake_element){0};
+    assert_int_equal(slot_of_label(a), 1);
+    slots[0] = tape;
+    slots[1] = (struct fake_element){0};
+    pass_time(60 * SECOND);
+    assert_int_equal(slot_of_label(a), 0);
+    assert_served_from_memory(a, 0);
+}
+
 static void a_status_that_lags_an_attention_is_mended_after_status_lag(void **state)
 {
     (void)state;
@@ -165,6 +185,7 @@ int main(void)
         cmocka_unit_test_teardown(unscanned_slots_are_read_again_with_no_host, finish),
         cmocka_unit_test_teardown(a_moved_tapes_label_may_be_read_late, finish),
         cmocka_unit_test_teardown(a_status_that_lags_a_move_is_not_kept_and_drops_nothing, finish),
+        cmocka_unit_test_teardown(a_status_that_is_two_moves_behind_is_not_kept, finish),
         cmocka_unit_test_teardown(a_status_that_lags_an_attention_is_mended_after_status_lag,
                                   finish),
         cmocka_unit_test_teardown(a_tape_that_has_no_label_is_read_less_and_less, finish),
