@@ -3,6 +3,8 @@
 #include "bridge/hosted/hosted.h"
 
 #define FIRST_RETRY (2 * SECOND)
+/* A library can be busy for a whole move, and its lock should not lag for minutes after that. */
+#define LONGEST_BUSY_RETRY (30 * SECOND)
 
 enum lock {
     LOCK_UNKNOWN, /* as at the start: an earlier run may have left it closed */
@@ -46,6 +48,9 @@ static void on_corrected(struct request *request, const struct backend_result *r
     if (sense_key(backend_result_sense(result)) == KEY_ILLEGAL_REQUEST) {
         /* A library that has no lock will never take the command. */
         prevent->lock = lock_asked_by(request);
+    } else if (backend_result_is_busy(result)) {
+        backoff_start(&prevent->retry.backoff, request->dispatcher->runtime, FIRST_RETRY,
+                      LONGEST_BUSY_RETRY);
     } else if (!backend_result_is_good(result)) {
         retry_later(&prevent->retry, request, result, FIRST_RETRY);
     }

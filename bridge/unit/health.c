@@ -33,6 +33,7 @@ struct health {
     struct run {
         unsigned count;
         uint64_t began;
+        uint64_t latest;
         struct scsi_outcome outcome;
     } run;
 };
@@ -56,7 +57,7 @@ static bool run_is_long(const struct health *health)
     uint64_t patience = run->outcome.status == STATUS_CHECK_CONDITION
                             ? FAILING_TIME
                             : runtime_time_limit(health->runtime, OP_TEST_UNIT_READY);
-    return run->count >= FAILING_COUNT && runtime_now(health->runtime) >= run->began + patience;
+    return run->count >= FAILING_COUNT && run->latest >= run->began + patience;
 }
 
 /* NOT READY is a state, such as an open door, and has a problem of its own. */
@@ -103,7 +104,8 @@ static void follow_run(struct health *health, const struct request *request,
         }
     }
     if (troubled) {
-        run->began = run->count++ == 0 ? runtime_now(health->runtime) : run->began;
+        run->latest = runtime_now(health->runtime);
+        run->began = run->count++ == 0 ? run->latest : run->began;
         run->outcome = outcome;
     }
 }

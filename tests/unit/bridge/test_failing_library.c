@@ -109,6 +109,32 @@ static void a_lock_that_cannot_be_opened_is_tried_less_and_less(void **state)
     assert_int_equal(problems_with(""), 0);
 }
 
+static void a_lock_is_opened_soon_after_a_long_time_of_busy(void **state)
+{
+    (void)state;
+    serve(ANY_OPCODE);
+    refuse(OP_PREVENT_ALLOW_MEDIUM_REMOVAL, STATUS_BUSY);
+    start("");
+    pass_time(1100 * SECOND);
+    serve(OP_PREVENT_ALLOW_MEDIUM_REMOVAL);
+    unsigned before = fixture.commands_by_opcode[OP_PREVENT_ALLOW_MEDIUM_REMOVAL];
+    pass_time(30 * SECOND);
+    assert_int_equal(fixture.commands_by_opcode[OP_PREVENT_ALLOW_MEDIUM_REMOVAL], before + 1);
+}
+
+/* Each try meets a quick run of errors, whose end is not a recovery. */
+static void addresses_that_cannot_be_read_are_tried_less_and_less(void **state)
+{
+    (void)state;
+    serve(ANY_OPCODE);
+    refuse(OP_MODE_SENSE_6, 0x052400);
+    refuse(OP_MODE_SENSE_10, 0x052400);
+    refuse(OP_READ_ELEMENT_STATUS, 0x023B12);
+    start("mode = passthrough");
+    pass_time(3600 * SECOND);
+    assert_in_range(fixture.commands_by_opcode[OP_READ_ELEMENT_STATUS], 5, 200);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -117,6 +143,8 @@ int main(void)
         cmocka_unit_test_teardown(busy_for_ever, finish),
         cmocka_unit_test_teardown(a_few_errors_and_attentions_are_no_problem, finish),
         cmocka_unit_test_teardown(a_lock_that_cannot_be_opened_is_tried_less_and_less, finish),
+        cmocka_unit_test_teardown(a_lock_is_opened_soon_after_a_long_time_of_busy, finish),
+        cmocka_unit_test_teardown(addresses_that_cannot_be_read_are_tried_less_and_less, finish),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
