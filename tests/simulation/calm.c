@@ -166,6 +166,7 @@ void calm_follow_storm(struct run *run)
     stop_faults(run);
     await_link(run);
     await_idleness(run);
+    beliefs_hold_lags(&run->model, false);
     run->was_deaf = false;
     run->model.login_refused = false;
     run->model.tally->calms++;

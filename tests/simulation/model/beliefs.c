@@ -35,6 +35,19 @@ bool beliefs_status_lagged(const struct model *model, uint16_t address, uint64_t
     return model->shows_truly_at[place_of(model, address)] > since;
 }
 
+/* A gateway that has restarted does not know of the last moves. Its cache may keep their old status
+ * until it next reads every slot, which it does only when the link is idle. */
+void beliefs_hold_lags(struct model *model, bool held)
+{
+    for (size_t place = 0; place < PLACE_LIMIT; place++) {
+        uint64_t *end = &model->shows_truly_at[place];
+        if (held ? *end > model->world->now : *end == TIME_NEVER) {
+            *end = held ? TIME_NEVER
+                        : model->world->now + 2 * model->world->settings.lag_seconds * SECOND;
+        }
+    }
+}
+
 void beliefs_forget(struct model *model, size_t host)
 {
     struct beliefs *beliefs = &model->hosts[host].beliefs;
@@ -99,8 +112,10 @@ void beliefs_tape_moved(struct model *model, const struct command *mover,
     uint32_t lag_ms = MAX(quirks->status_lag_ms, quirks->drive_lag_ms);
     uint64_t lag = MAX(lag_ms, quirks->label_lag_ms) * MILLISECOND;
     if (mover && lag > 0) {
-        model->shows_truly_at[place_of(model, move->source)] = model->world->now + lag;
-        model->shows_truly_at[place_of(model, move->destination)] = model->world->now + lag;
+        uint64_t *source = &model->shows_truly_at[place_of(model, move->source)];
+        uint64_t *destination = &model->shows_truly_at[place_of(model, move->destination)];
+        *source = MAX(*source, model->world->now + lag);
+        *destination = MAX(*destination, model->world->now + lag);
     }
     for (size_t host = 0; host < HOST_COUNT; host++) {
         uint64_t reserved_at = model->hosts[host].beliefs.reserved_at;

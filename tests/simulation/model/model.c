@@ -120,6 +120,7 @@ void model_switch(struct model *model, bool enabled, bool hosted)
 void model_gateway_stopped(struct model *model)
 {
     model->tally->gateway_stops++;
+    beliefs_hold_lags(model, true);
     attentions_waive(model);
     for (size_t host = 0; host < HOST_COUNT; host++) {
         struct host *record = &model->hosts[host];

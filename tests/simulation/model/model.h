@@ -241,6 +241,8 @@ void attentions_passed(struct model *model, const struct command *command);
 
 /* Whether the library may have shown that element behind its robot, at any time after `since`. */
 bool beliefs_status_lagged(const struct model *model, uint16_t address, uint64_t since);
+/* From a stop of the gateway to the next calm. */
+void beliefs_hold_lags(struct model *model, bool held);
 void beliefs_forget(struct model *model, size_t host);
 /* Most often makes a move's source an element in which its host has a tape in mind. */
 void beliefs_aim(struct model *model, struct command *command);
