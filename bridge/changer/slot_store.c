@@ -252,12 +252,15 @@ bool slot_store_find(const struct slot_store *store, enum slot_state state, uint
 {
     const uint8_t *states = store->formats[format_index(read)].states;
     struct span run = {0};
-    for (uint32_t i = 0; i < store->range.count && run.count < limit; i++) {
-        if ((states ? states[i] : SLOT_UNKNOWN) == state) {
-            run.index = i - run.count++;
-        } else if (run.count > 0) {
-            break;
+    const uint8_t *first = states ? memchr(states, (int)state, store->range.count) : NULL;
+    if (first) {
+        run.index = (uint32_t)(first - states);
+        uint32_t longest = MIN(limit, store->range.count - run.index);
+        while (run.count < longest && first[run.count] == state) {
+            run.count++;
         }
+    } else if (!states && state == SLOT_UNKNOWN) {
+        run.count = MIN(limit, store->range.count);
     }
     read->start = (uint16_t)(store->range.first + run.index);
     read->count = (uint16_t)run.count;

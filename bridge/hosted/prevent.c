@@ -17,6 +17,8 @@ struct prevent {
     struct dispatcher *dispatcher;
     enum lock lock;  /* what the gateway's own nexus has told the library */
     bool correcting; /* the gateway's own command is under way */
+    /* False if no host prevents removal, which spares a walk over all hosts at each event. */
+    bool may_be_wanted;
     struct retry retry;
 };
 
@@ -61,7 +63,8 @@ static void on_corrected(struct request *request, const struct backend_result *r
 static void settle(void *self)
 {
     struct prevent *prevent = self;
-    enum lock wanted = is_wanted(prevent, NULL) ? LOCK_CLOSED : LOCK_OPEN;
+    prevent->may_be_wanted = prevent->may_be_wanted && is_wanted(prevent, NULL);
+    enum lock wanted = prevent->may_be_wanted ? LOCK_CLOSED : LOCK_OPEN;
     if (prevent->lock == wanted) {
         retry_reset(&prevent->retry);
         return;
@@ -109,6 +112,7 @@ static void answered(void *self, const struct request *request, const struct bac
         prevent->lock = lock_asked_by(request);
         if (task) {
             task->path->prevents_removal = cdb_prevents_removal(task->cdb);
+            prevent->may_be_wanted |= task->path->prevents_removal;
         }
     }
 }
