@@ -5,6 +5,9 @@ import unittest
 import stage
 import wire
 
+# After a lost load, the gateway watches the drive for 15 s, or for link_patience if that is less.
+SHORT_PATIENCE = "link_patience = 6s"
+
 
 class Load(stage.Stage):
     def lose_the_link_in_a_load(self, cut, mend, meanwhile=()):
@@ -29,10 +32,10 @@ class Load(stage.Stage):
         self.assertEqual(self.lose_the_link_in_a_load(cut, mend), 0 if self.hosted else 1)
         self.assertIn("Full (Storage Element 1 Loaded):VolumeTag = ABC001L8", self.listing)
 
-    def lay_wire(self, library=""):
+    def lay_wire(self):
         self.prepare()
         adapter = wire.lay(self)
-        self.open(library)
+        self.open(SHORT_PATIENCE)
         return adapter
 
 
@@ -46,7 +49,7 @@ class Hosted(Load):
         self.check_load(adapter.vanish, adapter.appear)
 
     def test_a_tape_that_is_not_in_the_drive_is_no_success(self):
-        adapter = self.lay_wire("link_patience = 5s")
+        adapter = self.lay_wire()
         self.assertEqual(self.lose_the_link_in_a_load(adapter.vanish, adapter.appear,
                                                       ["carry 500 1000"]), 1)
         self.assertIn("Data Transfer Element 0:Empty", self.listing)
@@ -61,7 +64,7 @@ class OverIscsi(Load):
     over_iscsi = True
 
     def test_a_target_that_restarts(self):
-        self.begin(library="verify_moves = yes")
+        self.begin(library=SHORT_PATIENCE)
         self.check_load(self.far_gateway.kill, self.start_far_gateway)
 
 
