@@ -15,7 +15,7 @@ const struct element_layout *layout_ranges(const struct layout *layout);
 /* Whether those come from the library's own mode page, which has not been invalidated since. */
 bool layout_is_exact(const struct layout *layout);
 
-/* Whether the library has been asked, and has reported no element at all. */
+/* Whether the library has reported no element at all. */
 bool layout_is_empty(const struct layout *layout);
 
 const struct robot_drives *layout_drives(const struct layout *layout);

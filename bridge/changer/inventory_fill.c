@@ -83,7 +83,7 @@ static bool may_read(const struct inventory_fill *fill)
     return fill->state == FILL_IDLE && unit->enabled && unit->task_count == 0 &&
            !fill->yield.running && !fill->setback.timer.running &&
            !retry_is_waiting(&fill->retry) && inventory_may_learn(fill->cache) &&
-           !attention_found_not_ready(fill->attention) && dispatch_is_idle(fill->dispatcher) &&
+           !attention_probe_failed(fill->attention) && dispatch_is_idle(fill->dispatcher) &&
            discovery_is_done(unit->discovery);
 }
 

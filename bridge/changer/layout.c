@@ -47,8 +47,7 @@ bool layout_is_exact(const struct layout *layout)
 
 bool layout_is_empty(const struct layout *layout)
 {
-    return layout->state != RANGES_WANTED &&
-           memcmp(&layout->ranges, &(struct element_layout){0}, sizeof layout->ranges) == 0;
+    return memcmp(&layout->ranges, &(struct element_layout){0}, sizeof layout->ranges) == 0;
 }
 
 const struct robot_drives *layout_drives(const struct layout *layout)
@@ -131,7 +130,7 @@ static void finish_drives(struct layout *layout, bool was_refused)
                    length != old.report.length ||
                    (length > 0 && memcmp(drives->report.data, old.report.data, length) != 0);
     buffer_free(&old.report);
-    layout->wants_drives = changed && length > 0 && dispatch_is_lossy(layout->dispatcher) &&
+    layout->wants_drives = changed && !was_refused && dispatch_is_lossy(layout->dispatcher) &&
                            ++layout->drive_reads < DRIVE_READ_LIMIT;
     struct element_form form = layout->drive_query.form;
     begin_drives(layout);

@@ -46,11 +46,6 @@ struct checked_move {
 
     struct timer give_up;
     uint64_t patience; /* what is left of it for a link that is down */
-
-    /* The library's answer to the move. */
-    uint8_t status;
-    uint8_t sense[SCSI_SENSE_LIMIT];
-    size_t sense_length;
 };
 
 struct move_check {
@@ -108,15 +103,9 @@ static struct task *finish(struct move_check *check)
 /* Ends the task with what the library said, or with the lack of it. */
 static void let_stand(struct move_check *check)
 {
-    struct checked_move move = check->move;
     struct task *task = finish(check);
-    if (task && move.stage == CHECK_LOST) {
+    if (task && !task_deliver_answer(task)) {
         task_fail(task, SENSE_LINK_FAILURE);
-    } else if (task) {
-        task_relay(task, NULL,
-                   &(struct backend_result){.status = move.status,
-                                            .sense = move.sense,
-                                            .sense_length = move.sense_length});
     }
 }
 
@@ -131,7 +120,7 @@ static void raise_alarm(struct move_check *check)
     unit_invalidate(check->unit, INVALID_MEDIA);
     paths_raise(check->unit, SENSE_MEDIUM_MAY_HAVE_CHANGED, NULL);
     if (task) {
-        task_fail(task, SENSE_LINK_DAMAGE);
+        task_answer(task, OUTCOME_CHECK(SENSE_LINK_DAMAGE), NULL);
     }
 }
 
@@ -159,19 +148,11 @@ static void pause_reading(struct move_check *check)
     backoff_start(&check->move.pause, check->runtime, SHORTEST_PAUSE, LONGEST_PAUSE);
 }
 
-/* The library's GOOD must reach the host before the task's own time limit does. */
-static void await_next_read(struct move_check *check)
-{
-    const struct task *task = task_in(check);
-    timer_start_until(&check->move.give_up, check->runtime,
-                      MIN(runtime_now(check->runtime) + READ_LIMIT,
-                          task ? task->time_limit.end - SECOND / 2 : TIME_NEVER));
-}
-
 /* A lost move is waited for as long as the robot is seen at work, within its task's time limit. */
 static void note_robot_at_work(struct move_check *check)
 {
-    timer_start(&check->move.give_up, check->runtime, full_patience(check));
+    timer_start(&check->move.give_up, check->runtime,
+                MAX(full_patience(check), runtime_status_lag(check->runtime)));
 }
 
 static bool shows_robot_at_work(const struct backend_result *result)
@@ -199,6 +180,8 @@ static bool take_read(struct move_check *check, const struct backend_result *res
         check->is_refused = false;
         return true;
     }
+    move->evidence.elements[move->next].after.is_mute =
+        backend_result_is_good(result) && result->data_in_length == 0;
     bool is_refused = outcome == QUERY_REFUSED || outcome == QUERY_MALFORMED ||
                       backend_result_sense(result) == SENSE_INVALID_OPCODE ||
                       (outcome == QUERY_OK && query->wanted.count == 0);
@@ -215,7 +198,7 @@ static void on_read(struct request *request, const struct backend_result *result
         if (take_read(check, result)) {
             turn_to(check, move->next + 1);
             if (move->stage == CHECK_AFTER) {
-                await_next_read(check);
+                timer_start(&move->give_up, check->runtime, READ_LIMIT);
             }
         }
     } else if (move->stage == CHECK_BEFORE) {
@@ -358,19 +341,15 @@ static void on_moved(void *context, struct task *task, const struct request *req
     bool was_checked = task == move->task && request->state != REQUEST_QUEUED;
     if (was_checked && backend_result_is_success(result)) {
         move->stage = CHECK_AFTER;
-        task->state = TASK_HELD;
-        await_next_read(check);
-        move->status = result->status;
-        struct writer out = writer_of(move->sense, sizeof move->sense);
-        write_bytes(&out, result->sense, result->sense_length);
-        move->sense_length = writer_stored(&out);
+        task_defer_answer(task, result);
+        timer_start(&move->give_up, check->runtime, READ_LIMIT);
         turn_to(check, 0);
     } else if (was_checked && result->outcome != BACKEND_ANSWERED && full_patience(check) > 0 &&
                move->evidence.elements[0].before.full) {
         move->stage = CHECK_LOST;
         task->state = TASK_CUT_OFF;
         move->patience = full_patience(check);
-        timer_start(&move->give_up, check->runtime, move->patience);
+        note_robot_at_work(check);
         turn_to(check, 0);
     } else {
         task_relay(task, request, result);
@@ -456,8 +435,10 @@ static void link_changed(void *self, bool up)
         move->patience = move->give_up.end - MIN(runtime_now(check->runtime), move->give_up.end);
         /* A login ends every command that the library had not begun. */
         task->state = TASK_HELD;
+        note_robot_at_work(check);
+    } else {
+        timer_start(&move->give_up, check->runtime, move->patience);
     }
-    timer_start(&move->give_up, check->runtime, up ? full_patience(check) : move->patience);
     backoff_reset(&move->pause);
     turn_to(check, 0);
 }
@@ -475,7 +456,9 @@ static void invalidated(void *self, unsigned what)
 static void describe(const void *self, json_t *status)
 {
     const struct move_check *check = self;
-    const char *obstacle = layout_is_empty(check->layout) ? "reports no element addresses"
+    bool has_asked = discovery_is_done(check->discovery) || discovery_is_held_up(check->discovery);
+    const char *obstacle = has_asked && layout_is_empty(check->layout)
+                               ? "reports no element addresses"
                            : check->is_refused ? "would not show the elements of the last move"
                                                : NULL;
     if (is_on(check) && obstacle) {

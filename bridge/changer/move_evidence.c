@@ -117,7 +117,8 @@ bool move_went_wrong(const struct move_evidence *evidence)
             return evidence->was_settled && keeps_tapes(to) && !to->after.cleaning &&
                    other_tape(&from->before, &to->after);
         }
-        wrong |= stayed(evidence, from, to) || did_not_reach(evidence, from, to) ||
+        bool fell_mute = from->after.is_mute && (from->before.full || from->before.empty);
+        wrong |= fell_mute || stayed(evidence, from, to) || did_not_reach(evidence, from, to) ||
                  came_from_elsewhere(evidence, from, to);
     }
     return wrong;
@@ -140,8 +141,9 @@ bool move_has_arrived(const struct move_evidence *evidence, bool undisturbed)
     for (size_t i = 1; i < evidence->count; i++) {
         const struct move_element *from = &evidence->elements[i - 1];
         const struct move_element *to = &evidence->elements[i];
-        bool changed_places = undisturbed && from->before.full && from->after.empty &&
-                              to->before.empty && to->after.full;
+        bool came_from_there = to->after.has_origin && to->after.origin == from->address;
+        bool changed_places = (undisturbed || came_from_there) && from->before.full &&
+                              from->after.empty && to->before.empty && to->after.full;
         arrived &= from->address != to->address &&
                    (labelled(&from->before, &to->after) ? same_tape(&from->before, &to->after)
                                                         : changed_places);

@@ -13,6 +13,7 @@ struct element_state {
     bool full;
     bool empty;
     bool cleaning;
+    bool is_mute;    /* the answer was GOOD but had no data, like an iSCSI "target failure" */
     bool has_origin; /* SVALID */
     uint16_t origin;
     uint8_t label[BARCODE_LENGTH]; /* padded with NULs; all NULs if none was read */
@@ -36,7 +37,8 @@ struct element_state element_state_of(const struct element *element);
  * library whose status lags shows the same for a while after a good move. */
 bool move_went_wrong(const struct move_evidence *evidence);
 
-/* Whether each tape is where it was to go. Without labels that needs an `undisturbed` library. */
+/* Whether each tape is where it was to go. Without labels that needs an `undisturbed` library, or
+ * one that says where the tape came from. */
 bool move_has_arrived(const struct move_evidence *evidence, bool undisturbed);
 
 /* Whether a tape has left its source and has yet to reach its destination. */

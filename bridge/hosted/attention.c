@@ -20,9 +20,9 @@ struct attention {
     uint64_t rounds;
     uint64_t wanted; /* the last round that anything waits for */
     bool probing;
-    struct backoff busy;       /* before a probe that something waits for */
-    struct backoff idle;       /* before any other */
-    enum scsi_sense not_ready; /* as the last round ended; SENSE_NONE if it is ready */
+    struct backoff busy;   /* before a probe that something waits for */
+    struct backoff idle;   /* before any other */
+    enum scsi_sense sense; /* of the last probe */
 
     /* While attentions are drained, hosts wait, so that they hear of all of them at once. */
     uint64_t drain_round; /* that ends the draining; 0 if none is under way */
@@ -31,9 +31,9 @@ struct attention {
     bool may_have_missed; /* one that came while the link was down */
 };
 
-bool attention_found_not_ready(const struct attention *attention)
+bool attention_probe_failed(const struct attention *attention)
 {
-    return attention->not_ready != SENSE_NONE;
+    return attention->sense != SENSE_NONE && sense_key(attention->sense) != KEY_ILLEGAL_REQUEST;
 }
 
 /* Returns a round that begins after now. The probe that is under way may have passed already. */
@@ -65,8 +65,7 @@ static bool is_ready(const void *self, const struct request *request)
 static void on_probed(struct request *request, const struct backend_result *result)
 {
     struct attention *attention = request->context;
-    enum scsi_sense sense = backend_result_sense(result);
-    attention->not_ready = sense_key(sense) == KEY_NOT_READY ? sense : SENSE_NONE;
+    attention->sense = backend_result_sense(result);
     attention->probing = false;
     if (result->outcome != BACKEND_ANSWERED || backend_result_is_busy(result)) {
         backoff_start(&attention->busy, attention->runtime, FIRST_BUSY_DELAY,
@@ -129,7 +128,8 @@ static bool serve(void *self, struct task *task)
         return false;
     }
     if (!attention_park_for_probe(attention, task, PROBE_WAIT_BRIEFLY)) {
-        command_answer_request_sense(task, attention->not_ready);
+        bool ready = sense_key(attention->sense) != KEY_NOT_READY;
+        command_answer_request_sense(task, ready ? SENSE_NONE : attention->sense);
     }
     return true;
 }
@@ -178,7 +178,7 @@ static void answered(void *self, const struct request *request, const struct bac
         paths_pass_on(unit, sense);
         attention->may_have_missed &=
             sense != SENSE_MEDIUM_MAY_HAVE_CHANGED && !unit_attention_is_reset(sense);
-        if (!health_is_in_storm(attention->health)) {
+        if (!health_is_in_storm(attention->health, request)) {
             /* A probe that meets one is sent again, so its own round will do. */
             bool is_probe = request->done == on_probed;
             drain(attention, is_probe ? attention->rounds + 1 : ask_for_round(attention));

@@ -19,8 +19,8 @@ enum probe_wait {
  * attentions since the first such call. False if that wait is over, and the task is not parked. */
 bool attention_park_for_probe(struct attention *attention, struct task *task, enum probe_wait wait);
 
-/* Whether the last probe found the device not ready. */
-bool attention_found_not_ready(const struct attention *attention);
+/* Whether the last probe met an error, such as "not ready". A device need not have the command. */
+bool attention_probe_failed(const struct attention *attention);
 
 /* ---- required.c ---------------------------------------------------------------------------- */
 

@@ -112,6 +112,9 @@ void command_execute(struct task *task)
         return;
     }
     task->state = TASK_RUNNING;
+    if (!path_awaits_memory(task->path)) {
+        timer_stop(&task->path->memory_wait);
+    }
     if (!command_admit(task)) {
         return;
     }

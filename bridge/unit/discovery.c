@@ -26,7 +26,6 @@ struct discovery {
 
     unsigned postponed; /* a bit for each layer */
     struct retry retry;
-    uint64_t done_at;
     uint64_t resumed_for; /* the last task for whose sake the postponed layers were asked */
 };
 
@@ -98,6 +97,10 @@ static void on_answer(struct request *request, const struct backend_result *resu
         if (!discovery->postponed) {
             retry_later(&discovery->retry, request, result, POSTPONEMENT);
         }
+        /* A host's reservation shuts out the gateway's own nexus too, and that is no fault. */
+        if (result->status == STATUS_RESERVATION_CONFLICT && discovery->unit->mode != MODE_HOSTED) {
+            discovery->retry.failures = 0;
+        }
         discovery->postponed |= bit_of(discovery, layer);
     }
 }
@@ -127,7 +130,6 @@ static void settle(void *self)
         return;
     }
     discovery->is_done = true;
-    discovery->done_at = runtime_now(discovery->runtime);
     if (!discovery->postponed) {
         retry_reset(&discovery->retry);
     } else {
@@ -137,15 +139,14 @@ static void settle(void *self)
 }
 
 /* A library that has become ready for a motion may also be ready for what it could not answer
- * before. So that is tried once more for each motion, unless it has only just failed again. */
+ * before. So that is tried once more for each motion. */
 static void prepare(void *self, const struct request *request)
 {
     struct discovery *discovery = self;
     uint64_t serial = task_of(request)->serial;
     if (request_is_motion(request) && discovery->is_done && discovery->postponed &&
-        (serial > discovery->resumed_for ||
-         runtime_now(discovery->runtime) > discovery->done_at + SECOND)) {
-        discovery->resumed_for = MAX(discovery->resumed_for, serial);
+        serial > discovery->resumed_for) {
+        discovery->resumed_for = serial;
         resume(discovery);
         settle(discovery);
     }

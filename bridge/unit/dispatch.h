@@ -60,6 +60,7 @@ struct request {
     struct timer timer;
     uint64_t serial; /* the order of sending, from 1 */
     uint64_t sent_at;
+    uint64_t excused_until; /* the library may still be catching up after a slow command */
     uint8_t attempts;
 };
 
@@ -97,7 +98,6 @@ struct dispatcher {
     size_t queued_changes; /* commands in the lanes that are not read-only */
     uint64_t last_serial;
     bool heard;             /* a command has ended since the link came up */
-    uint64_t excused_until; /* the library may still be catching up after a slow command */
     struct backoff witness; /* see time_limit.c */
 };
 
@@ -200,7 +200,7 @@ void time_limit_start(struct request *request);
 /* Sees each command end. */
 void time_limit_end(const struct request *request);
 
-/* Queues a TEST UNIT READY if it is time to find out whether a late command was lost. */
+/* Queues a witness if it is time to find out whether a late command was lost. */
 void time_limit_check_late(struct dispatcher *dispatcher);
 
 /* Whether it is a command that has passed its time limit. */

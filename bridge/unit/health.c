@@ -3,6 +3,7 @@
 #include "bridge/unit/hosts.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 /* A few quick failures are a host's mistake or a passing state, and no problem. */
 #define FAILING_TIME (5 * SECOND)
@@ -29,31 +30,26 @@ struct health {
     enum scsi_sense not_ready; /* the library's last word on that; SENSE_NONE if it is ready */
     uint8_t not_ready_for;     /* the opcode that met it */
 
-    /* The latest answers, while all are the same error, or all are unit attentions. */
+    uint8_t attentions[UINT8_MAX + 1]; /* by opcode: how many it has met in a row */
+    enum scsi_sense storm;             /* the last attention of a storm; SENSE_NONE without one */
+
+    /* The latest other answers, while all are errors. */
     struct run {
         unsigned count;
         uint64_t began;
         uint64_t latest;
-        struct scsi_outcome outcome;
+        struct scsi_outcome outcome; /* of the latest */
     } run;
 };
 
-static bool is_attention(struct scsi_outcome outcome)
+bool health_is_in_storm(const struct health *health, const struct request *request)
 {
-    return sense_key(outcome.sense) == KEY_UNIT_ATTENTION;
-}
-
-bool health_is_in_storm(const struct health *health)
-{
-    return health->run.count >= STORM_COUNT && is_attention(health->run.outcome);
+    return health->attentions[request->command.cdb[0]] == STORM_COUNT;
 }
 
 static bool run_is_long(const struct health *health)
 {
     const struct run *run = &health->run;
-    if (is_attention(run->outcome)) {
-        return health_is_in_storm(health);
-    }
     uint64_t patience = run->outcome.status == STATUS_CHECK_CONDITION
                             ? FAILING_TIME
                             : runtime_time_limit(health->runtime, OP_TEST_UNIT_READY);
@@ -61,13 +57,18 @@ static bool run_is_long(const struct health *health)
 }
 
 /* NOT READY is a state, such as an open door, and has a problem of its own. */
-bool health_is_failing(const struct health *health)
+static bool has_errors(const struct health *health)
 {
     return run_is_long(health) && sense_key(health->run.outcome.sense) != KEY_NOT_READY;
 }
 
+bool health_is_failing(const struct health *health)
+{
+    return has_errors(health) || health->attentions[OP_TEST_UNIT_READY] == STORM_COUNT;
+}
+
 /* A refusal of one command says nothing of the device, and nor does a busy robot's BUSY. Where the
- * library knows each host, conflicts and attentions are that host's own business. */
+ * library knows each host, conflicts are that host's own business. */
 static bool is_trouble(const struct health *health, const struct request *request,
                        const struct backend_result *result)
 {
@@ -82,31 +83,46 @@ static bool is_trouble(const struct health *health, const struct request *reques
            (sense_key(sense) != KEY_ILLEGAL_REQUEST || sense == SENSE_LUN_NOT_SUPPORTED);
 }
 
-static void follow_run(struct health *health, const struct request *request,
-                       const struct backend_result *result)
+static void forget_trouble(struct health *health)
+{
+    health->run = (struct run){0};
+    health->storm = SENSE_NONE;
+    memset(health->attentions, 0, sizeof health->attentions);
+}
+
+/* The device may have changed unseen. This also has failed work tried again at once. */
+static void recover(struct health *health)
+{
+    forget_trouble(health);
+    unit_invalidate(health->unit, INVALID_EVERYTHING);
+}
+
+static void follow_answer(struct health *health, const struct request *request,
+                          const struct backend_result *result)
 {
     struct run *run = &health->run;
     struct scsi_outcome outcome = backend_result_outcome(result);
-    bool troubled = is_trouble(health, request, result);
-    /* INQUIRY works on a device that can do nothing else. */
-    if ((!troubled && !request_takes_attention(request)) ||
-        (is_attention(outcome) && request->command.nexus != 0)) {
+    uint8_t *attentions = &health->attentions[request->command.cdb[0]];
+    if (sense_key(outcome.sense) == KEY_UNIT_ATTENTION) {
+        /* Where the library knows each host, each gets its own copy of an attention. */
+        *attentions = (uint8_t)MIN(*attentions + (request->command.nexus == 0), STORM_COUNT);
+        health->storm = *attentions == STORM_COUNT ? outcome.sense : health->storm;
         return;
     }
-    bool same = (outcome.status == run->outcome.status && outcome.sense == run->outcome.sense) ||
-                (is_attention(outcome) && is_attention(run->outcome));
-    if (!troubled || !same) {
-        bool has_recovered = run_is_long(health);
-        *run = (struct run){0};
-        /* The device may have changed unseen. This also has failed work tried again at once. */
-        if (has_recovered) {
-            unit_invalidate(health->unit, INVALID_EVERYTHING);
-        }
+    if (*attentions == STORM_COUNT) {
+        recover(health);
     }
-    if (troubled) {
+    *attentions = 0;
+    if (is_trouble(health, request, result)) {
         run->latest = runtime_now(health->runtime);
         run->began = run->count++ == 0 ? run->latest : run->began;
         run->outcome = outcome;
+    } else if (request_takes_attention(request)) {
+        /* INQUIRY does not end the run, since it works on a device that can do nothing else. */
+        if (run_is_long(health)) {
+            recover(health);
+        }
+        *run = (struct run){0};
     }
 }
 
@@ -124,15 +140,14 @@ static void answered(void *self, const struct request *request, const struct bac
         health->not_ready = SENSE_NONE;
     }
     if (result->outcome == BACKEND_ANSWERED) {
-        follow_run(health, request, result);
+        follow_answer(health, request, result);
     }
 }
 
 static void link_changed(void *self, bool up)
 {
     (void)up;
-    struct health *health = self;
-    health->run = (struct run){0};
+    forget_trouble(self);
 }
 
 static void sending(void *self, struct request *request)
@@ -164,15 +179,21 @@ static void describe(const void *self, json_t *status)
         status_add_problem(status, "the library last answered %s; see its own panel",
                            sense_describe(health->not_ready, text));
     }
-    if (health_is_failing(health)) {
-        struct scsi_outcome outcome = health->run.outcome;
+    if (health->storm != SENSE_NONE) {
         status_add_problem(status,
-                           "the library has answered its last %u commands with %s; see its own "
-                           "panel, and restart it if that shows no cause",
-                           health->run.count,
-                           outcome.status == STATUS_CHECK_CONDITION
-                               ? sense_describe(outcome.sense, text)
-                               : scsi_status_name((uint8_t)outcome.status));
+                           "the library answers with %s again and again; see its own panel, and "
+                           "restart it if that shows no cause",
+                           sense_describe(health->storm, text));
+    }
+    if (has_errors(health)) {
+        struct scsi_outcome outcome = health->run.outcome;
+        status_add_problem(
+            status,
+            "the library has failed its last %u commands, the last with %s; see its own "
+            "panel, and restart it if that shows no cause",
+            health->run.count,
+            outcome.status == STATUS_CHECK_CONDITION ? sense_describe(outcome.sense, text)
+                                                     : scsi_status_name((uint8_t)outcome.status));
     }
     const struct request *late = dispatch_find_sent(health->dispatcher, request_is_late);
     if (late) {

@@ -125,12 +125,13 @@ enum {
 
 /* A task can end in any of these. Ending frees it, and abandons its request. */
 enum task_state {
-    TASK_RUNNING, /* the checks or a layer are at work on it, within this call */
-    TASK_PARKED,  /* it is executed again, from the start, whenever anything has changed */
-    TASK_ASKING,  /* `request` is queued or on the link for it */
-    TASK_HELD,    /* a layer keeps it, and will end it */
-    TASK_CUT_OFF, /* the same, but its link went, and the library may yet begin it */
-    TASK_STOPPED, /* it will never run, and awaits the answer to its host's TMF */
+    TASK_RUNNING,  /* the checks or a layer are at work on it, within this call */
+    TASK_PARKED,   /* it is executed again, from the start, whenever anything has changed */
+    TASK_ASKING,   /* `request` is queued or on the link for it */
+    TASK_ANSWERED, /* the library has said that it succeeded, and a layer is checking that */
+    TASK_HELD,     /* a layer keeps it, and will end it */
+    TASK_CUT_OFF,  /* the same, but its link went, and the library may yet begin it */
+    TASK_STOPPED,  /* it will never run, and awaits the answer to its host's TMF */
 };
 
 /* `request` has ended, and the task has not. */
@@ -160,6 +161,7 @@ struct task {
     struct request *request;
     task_step *next_step;
     void *step_context;
+    struct buffer sense;    /* of a deferred answer; empty for GOOD */
     unsigned requests_sent; /* of those that have ended */
     uint64_t probe_round;   /* that it waits for in hosted mode; 0 if none */
     struct timer probe_wait;
@@ -210,11 +212,17 @@ void task_answer(struct task *task, struct scsi_outcome outcome, const struct wr
 /* Ends it with GOOD and `data`, cut to the allocation length. */
 void task_answer_data(struct task *task, const uint8_t *data, size_t length);
 
-/* Ends it with CHECK CONDITION. */
+/* Keeps the library's GOOD or RECOVERED ERROR for later, and makes it TASK_ANSWERED. */
+void task_defer_answer(struct task *task, const struct backend_result *result);
+
+/* Ends it with that answer. False if it has none. */
+bool task_deliver_answer(struct task *task);
+
+/* Ends it with CHECK CONDITION. But nothing that only cuts a check short, such as a reset or a stop
+ * of the gateway, fails a command that has run: a deferred answer is delivered instead. */
 void task_fail(struct task *task, enum scsi_sense sense);
 
-/* Ends it with the library's answer, or with the error for the lack of one. Only that needs
- * `request`. */
+/* Ends it with the library's answer to `request`, or with the error for the lack of one. */
 void task_relay(struct task *task, const struct request *request,
                 const struct backend_result *result);
 

@@ -147,11 +147,12 @@ static json_t *in_flight(const struct unit *unit)
     uint64_t now = runtime_now(&unit->runtime);
     LIST_EACH (path, &unit->paths, struct path, in_unit) {
         LIST_EACH (task, &path->tasks, struct task, node) {
-            json_array_append_new(
-                list, OBJECT({"initiator", json_text(path->nexus->name.initiator)},
-                             {"command", json_text(task->traits.name)},
-                             {"state", json_text(task_is_on_link(task) ? "sent" : "queued")},
-                             {"age_seconds", json_seconds(now - task->arrived)}));
+            bool sent = task_is_on_link(task) || task->state == TASK_ANSWERED;
+            json_array_append_new(list,
+                                  OBJECT({"initiator", json_text(path->nexus->name.initiator)},
+                                         {"command", json_text(task->traits.name)},
+                                         {"state", json_text(sent ? "sent" : "queued")},
+                                         {"age_seconds", json_seconds(now - task->arrived)}));
         }
     }
     return list;

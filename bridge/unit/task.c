@@ -10,6 +10,9 @@
 static void on_time_limit(struct timer *timer)
 {
     struct task *task = CONTAINER_OF(timer, struct task, time_limit);
+    if (task_deliver_answer(task)) {
+        return;
+    }
     log_warning("library %s: %s from %s got no answer in %" PRIu64 " s, and is not sent again; "
                 "check the library and the state folder's disk, or raise the time limit in the "
                 "configuration",
@@ -205,6 +208,7 @@ static void end(struct task *task, const struct nexus_completion *completion)
     } else if (nexus->events) {
         nexus->events->aborted(nexus->context, task->tag);
     }
+    buffer_free(&task->sense);
     free(task->data_out);
     free(task);
 }
@@ -249,18 +253,8 @@ void task_answer_data(struct task *task, const uint8_t *data, size_t length)
     end(task, &completion);
 }
 
-void task_fail(struct task *task, enum scsi_sense sense)
+static void relay(struct task *task, const struct backend_result *result)
 {
-    task_answer(task, OUTCOME_CHECK(sense), NULL);
-}
-
-void task_relay(struct task *task, const struct request *request,
-                const struct backend_result *result)
-{
-    if (result->outcome != BACKEND_ANSWERED) {
-        task_fail(task, request->state == REQUEST_QUEUED ? SENSE_OFFLINE : SENSE_LINK_FAILURE);
-        return;
-    }
     uint8_t sense[SCSI_SENSE_LIMIT];
     struct writer out = writer_of(sense, sizeof sense);
     if (wants_descriptor_sense(task)) {
@@ -275,6 +269,42 @@ void task_relay(struct task *task, const struct request *request,
                                           .data_out_taken = result->data_out_taken};
     set_data_in(&completion, task, result->data_in, result->data_in_length);
     end(task, &completion);
+}
+
+void task_relay(struct task *task, const struct request *request,
+                const struct backend_result *result)
+{
+    if (result->outcome == BACKEND_ANSWERED) {
+        relay(task, result);
+    } else {
+        task_fail(task, request->state == REQUEST_QUEUED ? SENSE_OFFLINE : SENSE_LINK_FAILURE);
+    }
+}
+
+void task_defer_answer(struct task *task, const struct backend_result *result)
+{
+    task->state = TASK_ANSWERED;
+    buffer_append(&task->sense, result->sense,
+                  result->status == STATUS_GOOD ? 0 : result->sense_length);
+}
+
+bool task_deliver_answer(struct task *task)
+{
+    bool has_answer = task->state == TASK_ANSWERED;
+    if (has_answer) {
+        relay(task, &(struct backend_result){
+                        .status = task->sense.length > 0 ? STATUS_CHECK_CONDITION : STATUS_GOOD,
+                        .sense = task->sense.data,
+                        .sense_length = task->sense.length});
+    }
+    return has_answer;
+}
+
+void task_fail(struct task *task, enum scsi_sense sense)
+{
+    if (!task_deliver_answer(task)) {
+        task_answer(task, OUTCOME_CHECK(sense), NULL);
+    }
 }
 
 void task_abort(struct task *task)

@@ -153,7 +153,7 @@ void tmf_stop_tasks(struct tmf *tmf, struct path *path, bool forwarded)
 {
     tmf->stops[path->lun] = true;
     LIST_EACH (task, &path->tasks, struct task, node) {
-        if (!names(tmf, task) || fail_if_cut_off(tmf, task)) {
+        if (!names(tmf, task) || task_deliver_answer(task) || fail_if_cut_off(tmf, task)) {
             continue;
         }
         task->tmfs++;
@@ -171,7 +171,7 @@ bool tmf_clear_tasks(struct tmf *tmf, struct path *victim)
 {
     bool any = false;
     LIST_EACH (task, &victim->tasks, struct task, node) {
-        if (!library_has(task) && !fail_if_cut_off(tmf, task)) {
+        if (!library_has(task) && !task_deliver_answer(task) && !fail_if_cut_off(tmf, task)) {
             task_fail(task, SENSE_ABORTED_BY_ANOTHER_HOST);
             any = true;
         }

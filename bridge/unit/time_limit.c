@@ -5,9 +5,13 @@
  *
  * A query of the gateway's own, or one whose host has gone, is never aborted for being slow: a job
  * at the front panel can hold every command for minutes, and an abort costs all hosts a unit
- * attention. Past its limit the query is only late, and a TEST UNIT READY is sent as a witness. If
+ * attention. Past its limit the query is only late, and another command is sent as a witness. If
  * the library is ready and answers that, but still not the query, the query was lost and is
- * aborted. So is one that outlasts motion_timeout.
+ * aborted. So is one that outlasts both its own limit and motion_timeout.
+ *
+ * The witness is TEST UNIT READY. But a library may answer that at once while element status waits
+ * for its robot, so the witness for a read of the gateway's own is the same read again. Those reads
+ * are small, and count as late after command_timeout, since hosts' moves wait for them.
  *
  * Many libraries do one thing at a time. So no limit is enforced on a command that may be waiting
  * behind a slow one, and the link is never restarted under a command that a host waits for. */
@@ -28,6 +32,11 @@ static bool is_awaited_by_host(const struct request *request)
     return request->kind == REQUEST_COMMAND && request->lane && request->done;
 }
 
+static bool is_own_read(const struct request *request)
+{
+    return request_is_slow(request) && request->deadline == 0;
+}
+
 static bool restarts_link(const struct request *request)
 {
     return request->kind != REQUEST_COMMAND || request->state == REQUEST_OVERDUE;
@@ -35,7 +44,7 @@ static bool restarts_link(const struct request *request)
 
 static bool is_excused(const struct dispatcher *dispatcher, const struct request *request)
 {
-    if (runtime_now(dispatcher->runtime) < dispatcher->excused_until) {
+    if (runtime_now(dispatcher->runtime) < request->excused_until) {
         return true;
     }
     LIST_EACH (other, &dispatcher->sent, struct request, node) {
@@ -79,9 +88,9 @@ void time_limit_start(struct request *request)
         return;
     }
     if (request->state == REQUEST_SENT) {
-        uint64_t limit = request->kind == REQUEST_COMMAND
-                             ? runtime_time_limit(runtime, request->command.cdb[0])
-                             : ANSWER_LIMIT;
+        uint8_t opcode = is_own_read(request) ? OP_TEST_UNIT_READY : request->command.cdb[0];
+        uint64_t limit =
+            request->kind == REQUEST_COMMAND ? runtime_time_limit(runtime, opcode) : ANSWER_LIMIT;
         timer_start_until(&request->timer, runtime, request->sent_at + limit);
     } else if (request->deadline != 0) {
         timer_start_until(&request->timer, runtime, request->deadline);
@@ -91,8 +100,11 @@ void time_limit_start(struct request *request)
 void time_limit_end(const struct request *request)
 {
     struct dispatcher *dispatcher = request->dispatcher;
-    if (request_is_slow(request) && request->state != REQUEST_OVERDUE) {
-        dispatcher->excused_until = runtime_now(dispatcher->runtime) + CATCH_UP_TIME;
+    LIST_EACH (other, &dispatcher->sent, struct request, node) {
+        if (request_is_slow(request) && request->state != REQUEST_OVERDUE &&
+            (other->serial > request->serial || restarts_link(other))) {
+            other->excused_until = runtime_now(dispatcher->runtime) + CATCH_UP_TIME;
+        }
     }
 }
 
@@ -104,7 +116,8 @@ static void on_witness(struct request *witness, const struct backend_result *res
         return;
     }
     LIST_EACH (request, &dispatcher->sent, struct request, node) {
-        if (request->state == REQUEST_LATE && request->serial < witness->serial) {
+        if (request->state == REQUEST_LATE && request->serial < witness->serial &&
+            (is_own_read(witness) || !is_own_read(request))) {
             timer_start(&request->timer, dispatcher->runtime, CATCH_UP_TIME);
         }
     }
@@ -115,6 +128,11 @@ static bool needs_witness(const struct request *request)
     return request->state == REQUEST_LATE;
 }
 
+static bool is_late_read(const struct request *request)
+{
+    return needs_witness(request) && is_own_read(request);
+}
+
 void time_limit_check_late(struct dispatcher *dispatcher)
 {
     static const uint8_t test_unit_ready[SCSI_CDB_SIZE] = {OP_TEST_UNIT_READY};
@@ -122,7 +140,8 @@ void time_limit_check_late(struct dispatcher *dispatcher)
     if (!dispatch_find_sent(dispatcher, needs_witness)) {
         backoff_reset(&dispatcher->witness);
     } else if (!dispatcher->witness.timer.running) {
-        dispatch_ask(dispatcher, test_unit_ready, on_witness, NULL);
+        const struct request *read = dispatch_find_sent(dispatcher, is_late_read);
+        dispatch_ask(dispatcher, read ? read->command.cdb : test_unit_ready, on_witness, NULL);
         backoff_start(&dispatcher->witness, runtime,
                       MAX(runtime_time_limit(runtime, OP_TEST_UNIT_READY), 2 * CATCH_UP_TIME),
                       TIME_NEVER);

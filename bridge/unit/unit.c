@@ -135,7 +135,7 @@ static enum answer_fate on_answered(void *context, const struct request *request
         unit_invalidate(unit, INVALID_MODE_PAGES);
     }
     /* In a storm this would only start discovery again and again. Its end invalidates all. */
-    if (is_attention && !health_is_in_storm(unit->health)) {
+    if (is_attention && !health_is_in_storm(unit->health, request)) {
         unit_invalidate(unit, invalidated_by(sense));
     }
     EACH_LAYER (unit, answered) {
@@ -153,7 +153,7 @@ static enum answer_fate on_answered(void *context, const struct request *request
         return reset && reset_is_echo(reset, sense) ? ANSWER_READMIT : ANSWER_STANDS;
     }
     /* Hosted mode has queued it for every host. The gateway's own commands go again. */
-    return path || !health_is_in_storm(unit->health) ? ANSWER_READMIT : ANSWER_STANDS;
+    return path || !health_is_in_storm(unit->health, request) ? ANSWER_READMIT : ANSWER_STANDS;
 }
 
 /* ---- The mode ------------------------------------------------------------------------------ */

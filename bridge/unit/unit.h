@@ -47,6 +47,7 @@ struct unit {
 };
 
 /* Loops with `layer` at each layer that has that entry, from the bottom. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): a member's name cannot be bracketed */
 #define EACH_LAYER(unit, entry)                                                                    \
     for (const struct layer *layer = (unit)->layers; layer < (unit)->layers + (unit)->layer_count; \
          layer++)                                                                                  \
@@ -54,6 +55,7 @@ struct unit {
 
 /* The same, but only the layers of the mode that is on. */
 #define EACH_ACTIVE_LAYER(unit, entry) EACH_LAYER (unit, entry && layer_is_active(layer, unit))
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 static inline bool layer_is_active(const struct layer *layer, const struct unit *unit)
 {
@@ -101,11 +103,11 @@ bool discovery_is_held_up(const struct discovery *discovery);
 
 struct health *health_new(struct unit *unit);
 
-/* Whether it has answered a long run of commands with unit attentions. Nothing is then sent again
- * in the hope of an end to them. */
-bool health_is_in_storm(const struct health *health);
+/* Whether a long run of commands with this one's opcode has met nothing but unit attentions. It is
+ * then not sent again in the hope of an end to them. */
+bool health_is_in_storm(const struct health *health, const struct request *request);
 
-/* Whether it has answered a run of commands with one error, or is in a storm. */
+/* Whether it has failed a long run of commands, or its probes are in a storm. */
 bool health_is_failing(const struct health *health);
 
 /* Work of the gateway's own that is tried again after each failure. Start from {0}. */

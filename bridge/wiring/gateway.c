@@ -155,6 +155,7 @@ void gateway_configure(struct gateway *gateway, const struct config *config)
         nexus_reroute(nexus);
     }
     EACH_BRIDGE (bridge, gateway) {
+        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it misses that a freed one left the list */
         unit_settle(&bridge->unit);
     }
 }

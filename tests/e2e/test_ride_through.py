@@ -6,7 +6,7 @@ import stage
 import wire
 
 # After a lost load, the gateway watches the drive for 15 s, or for link_patience if that is less.
-SHORT_PATIENCE = "link_patience = 6s"
+SHORT_PATIENCE = "link_patience = 6s\nstatus_lag = 2s"
 
 
 class Load(stage.Stage):

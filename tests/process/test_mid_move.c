@@ -42,7 +42,8 @@ static void test_gateway_stopped(void)
 
 static void test_library_killed(void)
 {
-    struct rig *rig = rig_start(&(struct rig_options){.library = "link_patience = 1s"});
+    struct rig *rig =
+        rig_start(&(struct rig_options){.library = "link_patience = 1s\nstatus_lag = 1s"});
     struct host *host = rig_host(rig, "a");
     struct reply *move = start_held_move(rig->library, host);
     process_kill(rig->library->process);

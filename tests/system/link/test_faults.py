@@ -49,7 +49,7 @@ class Faults(rig.Case):
         self.expect_service(bench, 1)
 
     def test_a_cable_pulled_in_mid_move_ends_the_move_and_does_not_repeat_it(self):
-        bench = self.start_rig(["--rate-noise"], library="link_patience = 2s")
+        bench = self.start_rig(["--rate-noise"], library="link_patience = 2s\nstatus_lag = 2s")
         bench.library.do("robot hold")
         move = self.start("adtgw", "move", bench.url, "1001", "1020")
         bench.library.wait_for("motion")

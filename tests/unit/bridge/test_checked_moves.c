@@ -234,7 +234,7 @@ static void a_move_outlasts_its_link(void **state)
 static void a_lost_move_that_left_another_tape_there_is_unknown(void **state)
 {
     (void)state;
-    struct reply *move = begin("verify_moves = auto\nlink_patience = 2s", TAPE);
+    struct reply *move = begin("verify_moves = auto\nlink_patience = 2s\nstatus_lag = 2s", TAPE);
     unplug();
     plug();
     show_for(4 * SECOND, EMPTY, "ABC002L8");
@@ -283,6 +283,49 @@ static void another_library_cannot_settle_a_lost_move(void **state)
     assert_ends(move, 0x0B0800);
 }
 
+static void a_stop_during_the_reads_lets_the_librarys_answer_stand(void **state)
+{
+    (void)state;
+    struct reply *move = get_good_for(TAPE);
+    show_both(TAPE, EMPTY);
+    gateway_shut_down(fixture.gateway);
+    assert_int_equal(move->result, GOOD);
+}
+
+static void a_reset_during_the_reads_lets_the_librarys_answer_stand(void **state)
+{
+    (void)state;
+    struct reply *move = get_good_for(TAPE);
+    show_both(TAPE, EMPTY);
+    manage(log_in("iqn.b"), TMF_LOGICAL_UNIT_RESET, NULL);
+    assert_int_equal(move->result, GOOD);
+}
+
+static void an_abort_during_the_reads_comes_too_late_and_the_check_goes_on(void **state)
+{
+    (void)state;
+    struct reply *move = get_good_for(TAPE);
+    show_both(TAPE, EMPTY);
+    assert_int_equal(manage(host, TMF_ABORT_TASK, move)->result, TMF_COMPLETE);
+    assert_int_equal(move->result, GOOD);
+    show_for(65 * SECOND, TAPE, EMPTY);
+    assert_int_equal(submit(host, MOVE)->result, 0x062800);
+}
+
+/* libiscsi makes GOOD of a "target failure", for the move and for the reads alike. */
+static void reads_that_are_good_but_have_no_data_count_against_a_move(void **state)
+{
+    (void)state;
+    struct reply *move = get_good_for(TAPE);
+    for (int second = 0; second < 65; second++) {
+        while (!link_is_quiet()) {
+            answer_good(expect(0xB8));
+        }
+        pass_time(SECOND);
+    }
+    assert_ends(move, 0x0B0802);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -306,6 +349,12 @@ int main(void)
         cmocka_unit_test_teardown(no_patience_fails_it_at_once, finish),
         cmocka_unit_test_teardown(an_abort_with_the_cable_out_is_not_confirmed, finish),
         cmocka_unit_test_teardown(another_library_cannot_settle_a_lost_move, finish),
+        cmocka_unit_test_teardown(a_stop_during_the_reads_lets_the_librarys_answer_stand, finish),
+        cmocka_unit_test_teardown(a_reset_during_the_reads_lets_the_librarys_answer_stand, finish),
+        cmocka_unit_test_teardown(an_abort_during_the_reads_comes_too_late_and_the_check_goes_on,
+                                  finish),
+        cmocka_unit_test_teardown(reads_that_are_good_but_have_no_data_count_against_a_move,
+                                  finish),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

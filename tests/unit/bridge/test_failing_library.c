@@ -135,6 +135,59 @@ static void addresses_that_cannot_be_read_are_tried_less_and_less(void **state)
     assert_in_range(fixture.commands_by_opcode[OP_READ_ELEMENT_STATUS], 5, 200);
 }
 
+static void one_command_that_always_fails_costs_little(void **state)
+{
+    (void)state;
+    static const uint8_t opcodes[] = {OP_TEST_UNIT_READY, OP_INQUIRY, OP_MODE_SENSE_6,
+                                      OP_READ_ELEMENT_STATUS};
+    for (size_t i = 0; i < 2 * ARRAY_LENGTH(opcodes); i++) {
+        finish(NULL);
+        fixture.slot_count = 400;
+        serve(ANY_OPCODE);
+        start(settings[0]);
+        pass_time(100 * SECOND);
+        refuse(opcodes[i / 2], i % 2 ? 0x062900 : 0x044400);
+        unsigned before = fixture.commands;
+        library_attention(SENSE_POWER_ON_OR_RESET);
+        pass_time(600 * SECOND);
+        /* 300 of these are the probes of a library that answers them. */
+        assert_in_range(fixture.commands - before, 1, 700);
+        /* Without MODE SENSE(6) it uses MODE SENSE(10), and nothing is amiss. */
+        bool has_fallback = opcodes[i / 2] == OP_MODE_SENSE_6 && i % 2 == 0;
+        assert_int_equal(problems_with("") > 0, !has_fallback);
+    }
+}
+
+static void a_hosts_reservation_in_passthrough_is_no_problem(void **state)
+{
+    (void)state;
+    serve(ANY_OPCODE);
+    start("mode = passthrough");
+    refuse(OP_MODE_SENSE_6, CONFLICT);
+    library_changed(CHANGED_MODE_PAGE, 0x1D);
+    pass_time(3600 * SECOND);
+    assert_int_equal(problems_with(""), 0);
+}
+
+static void a_motion_gives_failed_discovery_one_more_try(void **state)
+{
+    (void)state;
+    fixture.elements[FIRST_SLOT].full = true;
+    serve(ANY_OPCODE);
+    refuse(OP_MODE_SENSE_6, 0x020400);
+    start("verify_moves = auto");
+    assert_int_equal(problems_with("moves cannot be checked"), 1);
+    hold(OP_MODE_SENSE_6);
+    hold(OP_READ_ELEMENT_STATUS);
+    submit(log_in("iqn.b"), CDB(0xB8, 0x12, 0x03, 0xE8, 0, 4, 0, 0, 1, 0));
+    struct crossing *inventory = expect(0xB8);
+    struct reply *move = submit(log_in("iqn.a"), MOVE);
+    answer_sense(expect(0x1A), SENSE_NOT_READY);
+    pass_time(5 * SECOND);
+    answer_normally(inventory);
+    assert_int_equal(move->result, GOOD);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -145,6 +198,9 @@ int main(void)
         cmocka_unit_test_teardown(a_lock_that_cannot_be_opened_is_tried_less_and_less, finish),
         cmocka_unit_test_teardown(a_lock_is_opened_soon_after_a_long_time_of_busy, finish),
         cmocka_unit_test_teardown(addresses_that_cannot_be_read_are_tried_less_and_less, finish),
+        cmocka_unit_test_teardown(one_command_that_always_fails_costs_little, finish),
+        cmocka_unit_test_teardown(a_hosts_reservation_in_passthrough_is_no_problem, finish),
+        cmocka_unit_test_teardown(a_motion_gives_failed_discovery_one_more_try, finish),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

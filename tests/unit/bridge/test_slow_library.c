@@ -199,13 +199,13 @@ static void a_lost_move_whose_tape_never_arrives_ends_at_its_time_limit(void **s
     assert_int_equal(move->result, 0x0B0801);
 }
 
-static void a_lost_move_that_never_began_fails_after_the_patience(void **state)
+static void a_lost_move_that_never_shows_fails_after_status_lag(void **state)
 {
     (void)state;
     struct reply *move = lose_link_in_load();
     fixture.elements[FIRST_SLOT] = tape;
     plug();
-    pass_time(29 * SECOND);
+    pass_time(59 * SECOND);
     assert_int_equal(move->result, PENDING);
     pass_time(4 * SECOND);
     assert_int_equal(move->result, 0x0B0800);
@@ -221,8 +221,60 @@ static void a_lost_load_that_fails_to_thread_and_goes_home_is_no_success(void **
     fixture.elements[FIRST_DRIVE] = empty;
     pass_time(10 * SECOND);
     fixture.elements[FIRST_SLOT] = tape;
-    pass_time(35 * SECOND);
+    pass_time(65 * SECOND);
     assert_int_equal(move->result, 0x0B0800);
+}
+
+static void a_lost_load_with_no_label_is_known_by_its_source_address(void **state)
+{
+    (void)state;
+    struct nexus *a = start_checking();
+    hold(OP_MOVE_MEDIUM);
+    struct reply *move = submit(a, MOVE);
+    expect(0xA5);
+    unplug();
+    fixture.elements[FIRST_SLOT] = empty;
+    fixture.elements[FIRST_DRIVE] = (struct fake_element){.full = true, .source = FIRST_SLOT};
+    fixture.attentions[0] = SENSE_NEXUS_LOSS;
+    plug();
+    pass_time(20 * SECOND);
+    assert_int_equal(move->result, GOOD);
+}
+
+static void a_read_that_waits_for_the_robot_is_not_aborted_though_polls_are_answered(void **state)
+{
+    (void)state;
+    struct nexus *a = start_checking();
+    hold(OP_READ_ELEMENT_STATUS);
+    struct reply *move = submit(a, MOVE);
+    pass_time(600 * SECOND);
+    serve(OP_READ_ELEMENT_STATUS);
+    answer_all();
+    assert_int_equal(move->result, GOOD);
+    assert_nothing_was_disturbed(a);
+}
+
+static void a_lost_query_is_aborted_even_while_a_host_reads_elements(void **state)
+{
+    (void)state;
+    static const uint8_t opcodes[] = {OP_READ_ELEMENT_STATUS, OP_MODE_SENSE_6};
+    for (size_t i = 0; i < ARRAY_LENGTH(opcodes); i++) {
+        finish(NULL);
+        struct nexus *a = start_checking();
+        struct nexus *b = log_in("iqn.b");
+        serve_functions(TMF_COMPLETE);
+        hold(opcodes[i]);
+        library_changed(CHANGED_MODE_PAGE, opcodes[i] == OP_MODE_SENSE_6 ? 0x1D : 0x1F);
+        pass_time(SECOND);
+        struct reply *move = submit(a, MOVE);
+        serve(opcodes[i]);
+        for (int polls = 0; polls < 27; polls++) {
+            submit(b, CDB(0xB8, 0x12, 0x03, 0xE8, 0, 4, 0, 0, 1, 0));
+            pass_time(5 * SECOND);
+        }
+        assert_int_equal(move->result, 0x062800);
+        assert_int_equal(submit(a, MOVE)->result, GOOD);
+    }
 }
 
 int main(void)
@@ -244,9 +296,13 @@ int main(void)
                                   finish),
         cmocka_unit_test_teardown(a_lost_move_whose_tape_never_arrives_ends_at_its_time_limit,
                                   finish),
-        cmocka_unit_test_teardown(a_lost_move_that_never_began_fails_after_the_patience, finish),
+        cmocka_unit_test_teardown(a_lost_move_that_never_shows_fails_after_status_lag, finish),
         cmocka_unit_test_teardown(a_lost_load_that_fails_to_thread_and_goes_home_is_no_success,
                                   finish),
+        cmocka_unit_test_teardown(a_lost_load_with_no_label_is_known_by_its_source_address, finish),
+        cmocka_unit_test_teardown(
+            a_read_that_waits_for_the_robot_is_not_aborted_though_polls_are_answered, finish),
+        cmocka_unit_test_teardown(a_lost_query_is_aborted_even_while_a_host_reads_elements, finish),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
