@@ -164,6 +164,7 @@ static void answer_tmfs_about(struct dispatcher *dispatcher, const struct reques
                                     .response = TMF_COMPLETE};
     struct list about; /* a list of their own, since a handler may queue more */
     list_init(&about);
+    /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it misses that a freed one left the list */
     LIST_EACH (request, &dispatcher->tmfs, struct request, node) {
         /* NOLINTNEXTLINE(clang-analyzer-core.Undefined*): it takes a list's head for a node */
         if (request->subject == subject) {
@@ -184,9 +185,10 @@ void dispatch_finish(struct dispatcher *dispatcher, struct request *request,
                      const struct backend_result *result)
 {
     static const struct backend_result withdrawn = {.outcome = BACKEND_ABORTED};
+    bool is_sent_command = request->kind == REQUEST_COMMAND && request->state != REQUEST_QUEUED;
     request_unlink(request);
     enum answer_fate fate = ANSWER_STANDS;
-    if (request->kind == REQUEST_COMMAND && request->state != REQUEST_QUEUED) {
+    if (is_sent_command) {
         dispatcher->heard |= result->outcome != BACKEND_LOST;
         time_limit_end(request);
         fate = dispatcher->events->answered(dispatcher->context, request, result);

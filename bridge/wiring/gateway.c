@@ -154,8 +154,8 @@ void gateway_configure(struct gateway *gateway, const struct config *config)
     LIST_EACH (nexus, &gateway->router.nexuses, struct nexus, node) {
         nexus_reroute(nexus);
     }
+    /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it misses that a freed one left the list */
     EACH_BRIDGE (bridge, gateway) {
-        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it misses that a freed one left the list */
         unit_settle(&bridge->unit);
     }
 }
