@@ -7,16 +7,16 @@ add_library(differential OBJECT test_differential.c)
 target_link_libraries(differential PUBLIC inventory_cache_test_helpers)
 
 function(planted_cache_fault name file text replacement)
-  plant_fault(inventory_cache_catches_${name} bridge/${file} "${text}" "${replacement}"
+  plant_fault(inventory_cache_catches_${name} bridge/changer/${file} "${text}" "${replacement}"
               CAUGHT "an answer that is not the library's" USES differential)
 endfunction()
 
-planted_cache_fault(unfetched_attention hosted/inventory_cache.c
-  "attention_has_probed_for(cache->attention, task)" "true")
-planted_cache_fault(forgotten_abort hosted/robot.c
-  "doubt(robot, request->command.cdb[0]);" "")
-planted_cache_fault(forgotten_crash hosted/robot.c "json_is_true(moving)" "false")
-planted_cache_fault(doubt_ends_offline hosted/robot.c
-  "robot->in_doubt_until = TIME_NEVER;" "")
-planted_cache_fault(second_destination_kept hosted/inventory_cache.c
-  "if (move.exchange)" "if (false)")
+planted_cache_fault(unfetched_attention inventory_cache.c
+  "!attention_park_for_probe(cache->attention, task, PROBE_WAIT_FULLY)" "true")
+planted_cache_fault(forgotten_abort robot.c "lose_move(robot, request->command.cdb[0]);" "")
+planted_cache_fault(forgotten_crash robot.c "json_is_true(moving)" "false")
+planted_cache_fault(lost_move_ends_offline robot.c
+  ": TIME_NEVER" ": runtime_now(robot->runtime) + robot->lost_move_limit")
+planted_cache_fault(second_destination_kept inventory_cache.c "if (move.exchange)" "if (false)")
+planted_cache_fault(blank_label_kept inventory_cache.c
+  "element_is_unscanned(&slot) || element_awaits_label(&slot) ||" "")

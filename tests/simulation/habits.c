@@ -23,7 +23,8 @@ static void mix(struct random *random, struct quirks *quirks)
     quirks->keep_prevent = random_one_in(random, 4);
     quirks->magazine_attention = random_one_in(random, 4);
     quirks->scan_ms = random_one_in(random, 8) ? random_between(random, 100, 10000) : 0;
-    quirks->cleaning_ms = random_one_in(random, 8) ? random_between(random, 1, 5000) : 0;
+    quirks->cleaning_ms =
+        random_one_in(random, 8) ? (uint32_t)random_scale(random, 100, 120000) : 0;
     quirks->cleaning_exception = random_one_in(random, 4);
     quirks->no_attentions = random_one_in(random, 16);
     quirks->unreachable = (struct address_range){1001, random_one_in(random, 12) ? 2 : 0};

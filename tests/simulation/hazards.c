@@ -207,6 +207,7 @@ static void start_panel_job(struct run *run, int unused)
     struct world *world = &run->world;
     /* The inventory cache counts on no motion ending after its time limit. */
     uint64_t longest = world->settings.inventory_cache ? 2 * SECOND : LONGEST_PANEL_JOB;
+    run->model.obstacle_at = ++run->model.order;
     library_start_panel_job(world, random_scale(&world->random, SECOND, longest));
 }
 

@@ -109,6 +109,7 @@ static bool go_deaf(struct run *run)
     quirks->ignore_commands = choice != 0;
     quirks->ignore_functions = choice != 1;
     run->was_deaf = true;
+    run->model.obstacle_at = ++run->model.order;
     return true;
 }
 

@@ -145,6 +145,9 @@ static void on_answer(void *context, uint64_t number, const struct adt_completio
         caches_library_answered(model, request->cdb, completion->data_in,
                                 completion->data_in_length);
     }
+    if (request->cdb[0] == OP_READ_ELEMENT_STATUS && library_is_unscanned(model->world)) {
+        model->obstacle_at = ++model->order;
+    }
     struct command *command = model_command_of(model, request->cdb);
     if (!command) {
         return;

@@ -100,7 +100,9 @@ struct command {
     const struct command *preempted_by; /* likewise, a PREEMPT AND ABORT */
     bool on_link;
     bool names_cleaning_tape;
-    bool cut_off;                      /* the port could not tell how it ended */
+    bool names_empty_source;
+    bool lacks_old_status; /* its destination is full, and the library was not at rest before it */
+    bool cut_off;          /* the port could not tell how it ended */
     char believed[BARCODE_LENGTH + 1]; /* the tape that its host took to be at the source */
     char carried[BARCODE_LENGTH + 1];  /* the tape that the robot found there */
     bool got_good;

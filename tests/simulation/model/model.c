@@ -151,6 +151,7 @@ void model_link_changed(struct model *model, bool up)
         command->cut_off |= command->on_link;
         command->on_link = false;
     }
+    model->at_rest_from = TIME_NEVER;
     model->host_has_reset = false;
     model->echo_due_since = 0;
     caches_notice(model, true, true);
@@ -230,6 +231,7 @@ void model_port_done(struct model *model, const struct adt_command *request, uin
     }
     bool answered = result->outcome == ADT_ANSWERED;
     if (command) {
+        moves_command_ended(model, command, answered && result->status == STATUS_GOOD);
         command->on_link = false;
         command->cut_off = result->outcome == ADT_LINK_LOST || result->outcome == ADT_FAILED;
     } else if (!answered || result->status != STATUS_GOOD) {

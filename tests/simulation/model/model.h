@@ -121,6 +121,8 @@ struct model {
         uint64_t order;
     } journeys[JOURNEY_LIMIT];
     size_t journey_count;
+    uint64_t at_rest_from; /* `status_lag` after the last motion; TIME_NEVER unless that was a GOOD
+                              move */
     uint64_t shows_truly_at[PLACE_LIMIT]; /* once the status has caught up with the last move */
     bool login_refused;
     size_t commands_on_link;
@@ -258,6 +260,7 @@ void beliefs_excuse(struct model *model, uint16_t address);
 /* ---- moves.c: what a move's status says ---------------------------------------------------- */
 
 void moves_sending(struct model *model, struct command *command);
+void moves_command_ended(struct model *model, const struct command *command, bool was_good);
 void moves_record(struct model *model, const struct tape_move *move);
 void moves_check(struct model *model, struct command *command, struct scsi_outcome outcome);
 

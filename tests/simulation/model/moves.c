@@ -10,12 +10,26 @@ void moves_record(struct model *model, const struct tape_move *move)
         (struct journey){move->source, move->destination, ++model->order};
 }
 
+void moves_command_ended(struct model *model, const struct command *command, bool was_good)
+{
+    bool is_move = command->kind == MOVE || command->kind == EXCHANGE;
+    if (is_move && was_good) {
+        model->at_rest_from = model->world->now + model->world->settings.lag_seconds * SECOND;
+    } else if (command_is(command, CHANGES)) {
+        model->at_rest_from = TIME_NEVER;
+    }
+}
+
 void moves_sending(struct model *model, struct command *command)
 {
     struct medium_move move = medium_move_decode(command->cdb);
     const struct inventory *inventory = &model->world->inventory;
     const struct place *first = inventory_find(inventory, move.source);
     const struct place *second = move.exchange ? inventory_find(inventory, move.destination) : NULL;
+    command->names_empty_source = (first && !first->full) || (second && !second->full);
+    const struct place *destination = inventory_find(inventory, move.destination);
+    command->lacks_old_status =
+        destination && destination->full && model->at_rest_from > command->oldest_status;
     command->names_cleaning_tape =
         (first && place_has_cleaning_tape(first)) || (second && place_has_cleaning_tape(second));
 }
@@ -50,11 +64,12 @@ static bool keeps_tapes(const struct model *model, uint16_t address)
 }
 
 /* Whether the move was of an ordinary tape, between elements that keep their tapes, in a library
- * that showed them whenever it was asked. */
+ * that showed them whenever it was asked. A source that looks empty may only be lagging. */
 static bool could_be_seen(const struct model *model, const struct command *command)
 {
     struct medium_move move = medium_move_decode(command->cdb);
-    return !command->names_cleaning_tape &&
+    return !command->names_cleaning_tape && !command->names_empty_source &&
+           !command->lacks_old_status &&
            command->order > MAX(model->obstacle_at, model->link_changed_at) &&
            model->world->now + SECOND < command->deadline && move.source != move.destination &&
            keeps_tapes(model, move.source) && keeps_tapes(model, move.destination) &&
@@ -66,8 +81,7 @@ static bool could_be_seen(const struct model *model, const struct command *comma
 static bool leaves_outcome_open(struct scsi_outcome outcome)
 {
     return outcome.status == STATUS_TASK_ABORTED ||
-           sense_key(outcome.sense) == KEY_ABORTED_COMMAND ||
-           outcome.sense == SENSE_LOAD_FAILED ||
+           sense_key(outcome.sense) == KEY_ABORTED_COMMAND || outcome.sense == SENSE_LOAD_FAILED ||
            sense_key(outcome.sense) == KEY_HARDWARE_ERROR;
 }
 

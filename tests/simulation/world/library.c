@@ -46,6 +46,12 @@ bool library_reads_at_once(const struct world *world)
     return !jobs_must_wait_unread(world->changer);
 }
 
+bool library_is_unscanned(const struct world *world)
+{
+    return world->changer &&
+           shown_is_unscanned(world->changer, world->inventory.places[ELEMENT_SLOT]);
+}
+
 void library_start_panel_job(struct world *world, uint64_t length)
 {
     if (length > 0 && !world->changer->chores.panel_job) {

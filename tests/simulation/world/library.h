@@ -15,6 +15,9 @@ bool library_would_wait(const struct world *world, const uint8_t *cdb);
 /* Whether it would check a new command at once, and not only at its turn. */
 bool library_reads_at_once(const struct world *world);
 
+/* Whether it still marks its slots with 83/03, after the door. */
+bool library_is_unscanned(const struct world *world);
+
 /* It holds every command for that long, from now. A length of 0 does nothing. */
 void library_start_panel_job(struct world *world, uint64_t length);
 

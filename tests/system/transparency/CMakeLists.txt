@@ -10,6 +10,6 @@ endforeach()
 include(${PROJECT_SOURCE_DIR}/tests/simulation/PlantFault.cmake)
 get_target_property(libraries adtgw LINK_LIBRARIES)
 plant_fault(transparency_catches_no_probe bridge/hosted/cached_pages.c
-  "task->cdb[0] != OP_INQUIRY &&" "false &&"
+  "opcode == OP_INQUIRY ||" "true ||"
   CAUGHT "mtx can tell" USES $<TARGET_OBJECTS:adtgw> ${libraries}
   RUNNER python3 ${CMAKE_CURRENT_SOURCE_DIR}/test_scripts.py -k well_behaved --gateway)
