@@ -6,6 +6,7 @@
 
 static void mix(struct random *random, struct quirks *quirks)
 {
+    static const uint32_t cleanings_ms[] = {100, 3000, 120000, 120000};
     quirks->descriptor_sense = random_one_in(random, 8);
     quirks->whole_descriptors = random_one_in(random, 8);
     quirks->padding = random_one_in(random, 8) ? 4 : 0;
@@ -23,8 +24,7 @@ static void mix(struct random *random, struct quirks *quirks)
     quirks->keep_prevent = random_one_in(random, 4);
     quirks->magazine_attention = random_one_in(random, 4);
     quirks->scan_ms = random_one_in(random, 8) ? random_between(random, 100, 10000) : 0;
-    quirks->cleaning_ms =
-        random_one_in(random, 8) ? (uint32_t)random_scale(random, 100, 120000) : 0;
+    quirks->cleaning_ms = random_one_in(random, 6) ? RANDOM_OF(random, cleanings_ms) : 0;
     quirks->cleaning_exception = random_one_in(random, 4);
     quirks->no_attentions = random_one_in(random, 16);
     quirks->unreachable = (struct address_range){1001, random_one_in(random, 12) ? 2 : 0};

@@ -26,10 +26,13 @@ planted_fault(no_wait_for_late_status false-alarm bridge/changer/move_check.c
   "runtime_status_lag(check->runtime)" "2 * SECOND")
 planted_fault(slow_query_aborted transparent bridge/unit/time_limit.c
   "request->sent_at + request->command.time_limit * SECOND" "request->sent_at")
-planted_fault(move_waits_for_a_refused_read transparent bridge/changer/move_check.c
+planted_fault(move_waits_for_a_label transparent bridge/changer/move_check.c
   "move->stage = CHECK_MOVING;"
-  "if (move->refusals > 0) { turn_to(check, 0); pause_reading(check); }
-   else { move->stage = CHECK_MOVING; }")
+  "if (move->evidence.elements[0].before.full && !move->evidence.elements[0].before.label[0]) {
+       turn_to(check, 0); pause_reading(check);
+   } else {
+       move->stage = CHECK_MOVING;
+   }")
 planted_fault(move_passes_a_poll belief bridge/unit/order.c
   "motion && !dispatch_find_sent(dispatcher, request_takes_attention)" "motion")
 planted_fault(lost_attention_not_made_good belief bridge/hosted/attention.c
