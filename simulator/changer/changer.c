@@ -128,6 +128,7 @@ struct changer_state changer_state(const struct changer *changer)
         .door_open = changer->door_open,
         .removal_prevented = initiators_prevent_removal(changer),
         .moving = changer->robot.moving,
+        .cleaning = changer->chores.drive,
         .panel_job = changer->chores.panel_job,
     };
     for (int id = 1; id <= ADT_NEXUS_ID_LIMIT; id++) {

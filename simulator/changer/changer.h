@@ -83,6 +83,7 @@ struct changer_state {
     bool removal_prevented;
     bool moving;
     bool panel_job;
+    bool cleaning;
     size_t bridging_logins;
     size_t open_commands;
 };

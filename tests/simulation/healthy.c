@@ -67,10 +67,13 @@ static struct step *add_step(struct author *author, size_t host, enum command_ki
     return step;
 }
 
-/* An element that no other move of this round uses; 0 if none turns up. */
+/* An element that no other move of this round uses, nor the library for cleaning; or else 0. */
 static uint16_t claim(struct author *author, bool full)
 {
     uint16_t address = library_pick_element(&author->run->world, full);
+    if (place_has_cleaning_tape(inventory_find(&author->run->world.inventory, address))) {
+        return 0;
+    }
     for (size_t i = 0; i < author->claimed_count; i++) {
         if (author->claimed[i] == address) {
             return 0;
@@ -197,10 +200,14 @@ static void prepare(struct run *run, const struct round *round)
     }
 }
 
-/* What a host sends again by itself. The model checks each unit attention's cause. */
-static bool is_transient(const struct command *command)
+/* What a host sends again by itself, as a load into a drive that is being cleaned. The model checks
+ * each unit attention's cause. */
+static bool is_transient(const struct world *world, const struct command *command)
 {
     struct scsi_outcome ending = command->ending;
+    if (ending.sense == SENSE_DESTINATION_FULL) {
+        return world->library_options.quirks.cleaning_ms > 0;
+    }
     bool from_library = command->answered && outcomes_equal(ending, command->answer.outcome);
     return ending.status == STATUS_BUSY || sense_key(ending.sense) == KEY_UNIT_ATTENTION ||
            (from_library && sense_key(ending.sense) == KEY_NOT_READY &&
@@ -234,7 +241,7 @@ static void play_host(struct run *run, struct round *round, size_t host, struct 
     }
     if (command->open) {
         hosts_reconnect(run, host);
-    } else if (is_transient(command) && ++player->tries < TRY_LIMIT) {
+    } else if (is_transient(&run->world, command) && ++player->tries < TRY_LIMIT) {
         player->command = NULL;
         player->due = now + MIN((10 * MILLISECOND) << player->tries, LONGEST_BACK_OFF);
         return;
@@ -256,7 +263,7 @@ static void play(struct run *run, struct round *round)
     }
     for (bool busy = true; busy && !run_is_broken(run);) {
         uint64_t due = world->now + SECOND;
-        busy = world->now < job_ends;
+        busy = world->now < job_ends || changer_state(world->changer).cleaning;
         for (size_t host = 0; host < HOST_COUNT; host++) {
             struct player *player = &players[host];
             if (player->next < round->step_count[host]) {

@@ -13,13 +13,13 @@ planted_fault(repeated_frame once adt/link_receive.c
   "if (behind > 0) {
        if (frame->kind == ADT_REQUEST && frame->payload[4] == OP_MOVE_MEDIUM) pass_up(port, frame);")
 planted_fault(lost_link_as_success outcome bridge/unit/task.c
-  "result->outcome != BACKEND_ANSWERED" "result->outcome == BACKEND_FAILED")
+  "result->outcome == BACKEND_ANSWERED" "result->outcome != BACKEND_FAILED")
 planted_fault(lost_link_as_refusal outcome bridge/unit/task.c
   "request->state == REQUEST_QUEUED ? SENSE_OFFLINE" "true ? SENSE_OFFLINE")
 planted_fault(any_lost_move_has_arrived outcome bridge/changer/move_check.c
   "move_has_arrived(&move->evidence, undisturbed)" "true")
 planted_fault(move_not_checked phantom bridge/changer/move_evidence.c
-  "wrong |= stayed" "wrong &= stayed" --deliver-unseen)
+  "wrong |= " "wrong &= " --deliver-unseen)
 planted_fault(cleaning_tape_as_evidence false-alarm bridge/changer/move_evidence.c
   "return same_tape(&from->before, &from->after);" "return true;")
 planted_fault(no_wait_for_late_status false-alarm bridge/changer/move_check.c

@@ -65,8 +65,8 @@ static void choose_settings(struct run *run)
     run->keeps_mode = random_one_in(random, 2);
 }
 
-/* Takes away all that would keep passthrough mode from serving, or make an outcome a matter of
- * timing: short time limits, and a library that puts its cleaning tape in a drive unasked. */
+/* Takes away all that would keep passthrough mode from serving, and the short time limits that
+ * would make an outcome a matter of timing. */
 static void make_healthy(struct world *world, enum config_mode mode)
 {
     struct settings *settings = &world->settings;
@@ -74,7 +74,6 @@ static void make_healthy(struct world *world, enum config_mode mode)
     settings->command_seconds = 120;
     settings->motion_seconds = 1800;
     settings->inventory_seconds = 3600;
-    world->library_options.quirks.cleaning_ms = 0;
     struct adt_parameters *offers[] = {&settings->offer, &world->library_offer};
     for (size_t i = 0; i < ARRAY_LENGTH(offers); i++) {
         offers[i]->payload_limit = MAX(offers[i]->payload_limit, ADT_BRIDGING_PAYLOAD);
