@@ -38,8 +38,7 @@ struct checked_move {
     size_t refusals;
     struct backoff pause;
 
-    /* In CHECK_AFTER, evidence against the move must outlast this. In CHECK_LOST, evidence for it.
-     */
+    /* Evidence must outlast this: against the move in CHECK_AFTER, and for it in CHECK_LOST. */
     struct timer lasting;
     bool has_evidence; /* the last pass showed it */
     bool has_lasted;   /* and the timer had ended when this pass began */
@@ -58,7 +57,7 @@ struct move_check {
     const struct robot *robot;
 
     struct element_form forms[ELEMENT_TYPE_COUNT];
-    bool is_refused; /* the library would show none of the last move's elements */
+    bool is_refused; /* the library would show no element of the last move that it made */
     struct checked_move move;
 };
 
@@ -234,7 +233,6 @@ static bool follow_evidence(struct move_check *check, bool is_shown, uint64_t en
 static void judge_before(struct move_check *check)
 {
     struct checked_move *move = &check->move;
-    check->is_refused |= move->refusals == move->evidence.count;
     for (size_t i = 0; i < move->evidence.count; i++) {
         struct move_element *element = &move->evidence.elements[i];
         element->before = element->after;
@@ -341,6 +339,7 @@ static void on_moved(void *context, struct task *task, const struct request *req
     bool was_checked = task == move->task && request->state != REQUEST_QUEUED;
     if (was_checked && backend_result_is_success(result)) {
         move->stage = CHECK_AFTER;
+        check->is_refused |= move->refusals == move->evidence.count;
         task_defer_answer(task, result);
         timer_start(&move->give_up, check->runtime, READ_LIMIT);
         turn_to(check, 0);

@@ -29,6 +29,7 @@ struct health {
 
     enum scsi_sense not_ready; /* the library's last word on that; SENSE_NONE if it is ready */
     uint8_t not_ready_for;     /* the opcode that met it */
+    bool was_ready;            /* TEST UNIT READY has succeeded since the link came up */
 
     uint8_t attentions[UINT8_MAX + 1]; /* by opcode: how many it has met in a row */
     enum scsi_sense storm;             /* the last attention of a storm; SENSE_NONE without one */
@@ -67,12 +68,24 @@ bool health_is_failing(const struct health *health)
     return has_errors(health) || health->attentions[OP_TEST_UNIT_READY] == STORM_COUNT;
 }
 
-/* A refusal of one command says nothing of the device, and nor does a busy robot's BUSY. Where the
- * library knows each host, conflicts are that host's own business. */
+/* Hosts ask for things that a device does not have, so most refusals say nothing of its health. But
+ * TEST UNIT READY has no field to get wrong, and is refused only by a device that lacks it. */
+static bool is_ordinary_refusal(const struct health *health, const struct request *request,
+                                enum scsi_sense sense)
+{
+    if (sense_key(sense) != KEY_ILLEGAL_REQUEST || sense == SENSE_LUN_NOT_SUPPORTED ||
+        sense == health->run.outcome.sense) {
+        return false;
+    }
+    return request->command.cdb[0] != OP_TEST_UNIT_READY ||
+           (sense == SENSE_INVALID_OPCODE && !health->was_ready);
+}
+
+/* BUSY is no trouble while the robot is at work. Where the library knows each host, conflicts are
+ * that host's own business. */
 static bool is_trouble(const struct health *health, const struct request *request,
                        const struct backend_result *result)
 {
-    enum scsi_sense sense = backend_result_sense(result);
     if (backend_result_is_busy(result)) {
         return !dispatch_find_sent(health->dispatcher, request_is_slow);
     }
@@ -80,7 +93,7 @@ static bool is_trouble(const struct health *health, const struct request *reques
         return request->command.nexus == 0 && health->unit->mode == MODE_HOSTED;
     }
     return !backend_result_is_success(result) &&
-           (sense_key(sense) != KEY_ILLEGAL_REQUEST || sense == SENSE_LUN_NOT_SUPPORTED);
+           !is_ordinary_refusal(health, request, backend_result_sense(result));
 }
 
 static void forget_trouble(struct health *health)
@@ -138,6 +151,7 @@ static void answered(void *self, const struct request *request, const struct bac
                (opcode == OP_TEST_UNIT_READY || opcode == health->not_ready_for ||
                 request_has(request, CDB_MOVES_MEDIA))) {
         health->not_ready = SENSE_NONE;
+        health->was_ready |= opcode == OP_TEST_UNIT_READY;
     }
     if (result->outcome == BACKEND_ANSWERED) {
         follow_answer(health, request, result);
@@ -147,7 +161,9 @@ static void answered(void *self, const struct request *request, const struct bac
 static void link_changed(void *self, bool up)
 {
     (void)up;
-    forget_trouble(self);
+    struct health *health = self;
+    forget_trouble(health);
+    health->was_ready = false;
 }
 
 static void sending(void *self, struct request *request)

@@ -70,6 +70,7 @@ static void one_error_for_ever(void **state)
     (void)state;
     assert_always_bounded(0x044400);
     assert_always_bounded(0x0B4700);
+    assert_always_bounded(0x052400);
     assert_always_bounded(0x052500);
     assert_always_bounded(0x020403);
 }
@@ -78,6 +79,52 @@ static void busy_for_ever(void **state)
 {
     (void)state;
     assert_always_bounded(STATUS_BUSY);
+}
+
+/* As a library might while it waits for new firmware. */
+static void a_library_that_stops_knowing_any_command_is_a_problem(void **state)
+{
+    (void)state;
+    serve(ANY_OPCODE);
+    start("");
+    pass_time(10 * SECOND);
+    refuse(ANY_OPCODE, SENSE_INVALID_OPCODE);
+    unsigned before = fixture.commands;
+    pass_time(3600 * SECOND);
+    assert_in_range(fixture.commands - before, 3, 150);
+    assert_int_equal(problems_with("05/20/00"), 1);
+    serve(ANY_OPCODE);
+    pass_time(30 * SECOND);
+    assert_int_equal(problems_with(""), 0);
+}
+
+static void refusals_of_what_a_library_never_had_are_no_problem(void **state)
+{
+    (void)state;
+    serve(ANY_OPCODE);
+    refuse(OP_TEST_UNIT_READY, SENSE_INVALID_OPCODE);
+    refuse(OP_LOG_SENSE, SENSE_INVALID_FIELD_IN_CDB);
+    start("");
+    struct nexus *a = log_in("iqn.a");
+    for (int i = 0; i < 20; i++) {
+        assert_int_equal(submit(a, CDB(0x4D, 0, 0x6E))->result, 0x052400);
+        pass_time(i < 10 ? SECOND : 10 * SECOND);
+        assert_int_equal(problems_with(""), 0);
+    }
+}
+
+/* The remedy for moves that cannot be checked is to stop checking them, which would not help. */
+static void a_failing_library_is_not_blamed_on_the_checks(void **state)
+{
+    (void)state;
+    serve(ANY_OPCODE);
+    start("verify_moves = auto");
+    struct nexus *a = log_in("iqn.a");
+    refuse(ANY_OPCODE, 0x044000);
+    assert_int_equal(submit(a, MOVE)->result, 0x044000);
+    pass_time(60 * SECOND);
+    assert_int_equal(problems_with("04/40/00"), 1);
+    assert_int_equal(problems_with("verify_moves"), 0);
 }
 
 static void a_few_errors_and_attentions_are_no_problem(void **state)
@@ -194,6 +241,9 @@ int main(void)
         cmocka_unit_test_teardown(one_unit_attention_for_ever, finish),
         cmocka_unit_test_teardown(one_error_for_ever, finish),
         cmocka_unit_test_teardown(busy_for_ever, finish),
+        cmocka_unit_test_teardown(a_library_that_stops_knowing_any_command_is_a_problem, finish),
+        cmocka_unit_test_teardown(refusals_of_what_a_library_never_had_are_no_problem, finish),
+        cmocka_unit_test_teardown(a_failing_library_is_not_blamed_on_the_checks, finish),
         cmocka_unit_test_teardown(a_few_errors_and_attentions_are_no_problem, finish),
         cmocka_unit_test_teardown(a_lock_that_cannot_be_opened_is_tried_less_and_less, finish),
         cmocka_unit_test_teardown(a_lock_is_opened_soon_after_a_long_time_of_busy, finish),
