@@ -54,7 +54,7 @@ class Hosted(Passthrough):
     mode = "hosted"
 
     def test_a_move_that_becomes_another_is_an_error_and_every_host_is_told(self):
-        self.open()
+        self.open("status_lag = 1s")
         self.wire.harm(REQUEST, move(1000, 500),
                        lambda payload, at: flip(payload, 1, at + 5, at + 7))
         self.assertEqual((self.a.run(move(1000, 500)), self.moves()), ("0B/08/02", [(1001, 501)]))
