@@ -65,7 +65,7 @@ size_t crossed(const struct scene *scene, const char *pattern);
 /* The commands that crossed, without the gateway's probes and its reads round each move. */
 size_t commands_crossed(const struct scene *scene);
 
-/* Until the gateway has ended its survey and its second reads of pages. */
+/* Until the gateway has ended its discovery and its second reads of pages. */
 void wait_for_quiet(const struct scene *scene);
 
 /* Holds the robot, and returns once it has set off on the host's move. */

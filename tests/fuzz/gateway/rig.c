@@ -132,15 +132,15 @@ size_t rig_check_reports(const struct rig *rig)
     const struct bridge *bridge =
         gateway_find(rig->world.gateway, rig->world.config->libraries->name);
     json_t *status = bridge_status(bridge);
-    json_t *picture = bridge_elements(bridge);
+    json_t *elements = bridge_elements(bridge);
     require_printable(status);
-    require_printable(picture);
+    require_printable(elements);
     const json_t *listed = json_object_get(status, "problems");
     size_t problems = 0;
     for (size_t i = 0; i < json_array_size(listed); i++) {
         problems += strstr(json_string_value(json_array_get(listed, i)), "is damaged") != NULL;
     }
     json_decref(status);
-    json_decref(picture);
+    json_decref(elements);
     return problems;
 }

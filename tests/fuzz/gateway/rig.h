@@ -37,5 +37,6 @@ void rig_log_out(struct rig *rig, size_t host);
 /* Sets the command's tag. NULL past RIG_COMMAND_LIMIT. */
 struct rig_command *rig_submit(struct rig *rig, size_t host, struct nexus_command command);
 
-/* Requires that the status and the picture are printable. Returns how many files are damaged. */
+/* Requires that the status and the element map are printable. Returns how many files are damaged.
+ */
 size_t rig_check_reports(const struct rig *rig);

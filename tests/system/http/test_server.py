@@ -54,8 +54,8 @@ class Server(rig.Case):
         requests = self.bench.library.count("command*cdb=[!0]")
         for path in "/", "/status.json", "/metrics":
             self.request(path)
-        picture = json.loads(self.request("/elements.json?library=main").text)
-        self.assertEqual(len(picture["elements"]), 29)
+        element_map = json.loads(self.request("/elements.json?library=main").text)
+        self.assertEqual(len(element_map["elements"]), 29)
         self.assertEqual(self.bench.library.count("command*cdb=[!0]"), requests)
 
     def test_metrics_count_moves(self):

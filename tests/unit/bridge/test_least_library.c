@@ -81,17 +81,17 @@ static void no_tape_goes_to_the_bay_in_passthrough(void **state)
     no_tape_goes_to_the_bay("bay = 500\nmode = passthrough");
 }
 
-static bool picture_has(const char *text)
+static bool map_has(const char *text)
 {
-    json_t *picture = bridge_elements(gateway_find(fixture.gateway, "main"));
-    char *dump = json_dumps(picture, JSON_COMPACT);
+    json_t *map = bridge_elements(gateway_find(fixture.gateway, "main"));
+    char *dump = json_dumps(map, JSON_COMPACT);
     bool found = strstr(dump, text);
     free(dump);
-    json_decref(picture);
+    json_decref(map);
     return found;
 }
 
-static void the_picture_doubts_a_failed_move_and_trusts_no_address_outside_the_page(void **state)
+static void the_element_map_is_stale_after_a_failed_move_and_keeps_to_page_1dh(void **state)
 {
     (void)state;
     start("");
@@ -99,14 +99,14 @@ static void the_picture_doubts_a_failed_move_and_trusts_no_address_outside_the_p
     submit(a, CDB(0xB8, 0x02, 0x03, 0xEB, 0, 2, 0, 0, 1, 0));
     answer(expect(0xB8), BYTES(0x03, 0xEB, 0, 2, 0, 0, 0, 32, 2, 0, 0, 12, 0, 0, 0, 24, 0x03, 0xEB,
                                0x0D, 0, 0x30, 0x03, [28] = 0x03, 0xEC, 0x09, [39] = 0));
-    assert_true(picture_has("\"condition\":\"cleaning tape\",\"doubted\":false"));
-    assert_false(picture_has("1004"));
+    assert_true(map_has("\"condition\":\"cleaning tape\",\"doubted\":false"));
+    assert_false(map_has("1004"));
     submit(a, MOVE);
     answer_sense(expect(0xA5), SENSE_SOURCE_EMPTY);
-    assert_true(picture_has("\"stale\":false"));
+    assert_true(map_has("\"stale\":false"));
     submit(a, MOVE);
     answer_sense(expect(0xA5), (enum scsi_sense)0x041501);
-    assert_true(picture_has("\"stale\":true"));
+    assert_true(map_has("\"stale\":true"));
 }
 
 int main(void)
@@ -117,7 +117,7 @@ int main(void)
         cmocka_unit_test_teardown(no_tape_goes_to_the_bay_when_hosted, finish),
         cmocka_unit_test_teardown(no_tape_goes_to_the_bay_in_passthrough, finish),
         cmocka_unit_test_teardown(
-            the_picture_doubts_a_failed_move_and_trusts_no_address_outside_the_page, finish),
+            the_element_map_is_stale_after_a_failed_move_and_keeps_to_page_1dh, finish),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
