@@ -49,8 +49,7 @@ void lun_table_update(struct list *entries, const struct config *config,
  * stands for the drive that it first led to. */
 bool drive_path_is_unstable(const char *path);
 
-/* ---- lun_table_file.c ---------------------------------------------------------------------------
- */
+/* ---- lun_table_file.c ------------------------------------------------------------------------ */
 
 /* Fills the empty list. A missing file has no entries; so has a damaged one, but that is false. */
 bool lun_table_load(struct list *entries, const char *path, struct error *error);
