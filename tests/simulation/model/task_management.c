@@ -92,7 +92,7 @@ void tmfs_begin(struct model *model, struct host_tmf *function)
 }
 
 void tmfs_port_done(struct model *model, enum scsi_tmf tmf, uint8_t nexus_id,
-                   const struct adt_result *result)
+                    const struct adt_result *result)
 {
     if (result->outcome != ADT_ANSWERED || result->response != TMF_COMPLETE ||
         (tmf != TMF_LOGICAL_UNIT_RESET && tmf != TMF_TARGET_RESET)) {
