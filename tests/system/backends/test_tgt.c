@@ -45,6 +45,22 @@ static void test_mtx_lists_loads_and_unloads(void)
     assert_string_equal(listing(through), listing(straight));
 }
 
+/* tgt's reports are 8 bytes short, which must neither fail a move nor stop its check. */
+static void test_tgts_moves_are_checked_by_default(void)
+{
+    struct tgt *tgt = tgt_start(24, 3);
+    tgt_add_drive();
+    struct rig *rig = tgt_rig(tgt, NULL);
+    struct host *a = ready(rig_host(rig, "a"));
+    static const uint16_t places[] = {1000, 500, 10, 1023};
+    for (size_t i = 1; i < ARRAY_LENGTH(places); i++) {
+        assert_good(host_run(a, MOVE(places[i - 1], places[i])));
+        json_t *status = rig_library_status(rig);
+        assert_string_equal(json_text_at(status, "verify_moves"), "true");
+        assert_string_equal(json_text_at(status, "problems"), "[]");
+    }
+}
+
 static long compare(struct host *through, struct host *straight, const uint8_t *cdb, size_t size)
 {
     const struct reply *ours = host_read(through, cdb, size);
@@ -222,6 +238,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         IN_BOTH_MODES(test_mtx_lists_loads_and_unloads),
+        SYSTEM_TEST(test_tgts_moves_are_checked_by_default),
         IN_BOTH_MODES(test_the_answers_equal_tgts_byte_for_byte),
         SYSTEM_TEST(test_a_second_host_meets_a_reserve_that_tgt_does_not_offer),
         IN_BOTH_MODES(test_a_target_that_vanishes_is_not_ready_and_returns),
