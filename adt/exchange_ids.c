@@ -152,12 +152,22 @@ static uint64_t debt_deadline(const struct exchange *exchange)
     return exchange->debt.awaited_until ? exchange->debt.awaited_until : TIME_NEVER;
 }
 
+/* When the abort that keeps this id from use was sent; 0 if there is none, or a move may be
+ * running. In the ratified dialect, an abort keeps its command's id even after that command has
+ * ended. */
+static uint64_t aborted_at(const struct exchange *exchange)
+{
+    if (exchange->kind == EXCHANGE_RESTING && exchange->partner) {
+        return exchange->partner->opened_at;
+    }
+    return cdb_has_flag(exchange->command.cdb, CDB_READ_ONLY) ? exchange->abort_tried_at : 0;
+}
+
 static bool has_stuck_query(const struct adt_port *port)
 {
     for (size_t id = FIRST_ID; id < ADT_EXCHANGE_COUNT; id++) {
-        const struct exchange *exchange = &port->exchanges[id];
-        if (exchange->abort_tried_at && port->now >= exchange->abort_tried_at + ABORT_LIMIT &&
-            cdb_has_flag(exchange->command.cdb, CDB_READ_ONLY)) {
+        uint64_t since = aborted_at(&port->exchanges[id]);
+        if (since != 0 && port->now >= since + ABORT_LIMIT) {
             return true;
         }
     }

@@ -328,6 +328,33 @@ static void a_new_login_frees_a_probe_whose_abort_is_ignored_too(void **state)
     assert_int_equal(await("02 80" OFFER), SECOND);
 }
 
+static void a_new_login_frees_an_ignored_abort_whose_probe_has_been_answered(void **state)
+{
+    (void)state;
+    start(ADT_ROLE_GATEWAY, ADT_DIALECT_AUTO);
+    say("10 1x" COMMAND); /* so that the next login begins in the ratified dialect */
+    adt_port_restart(script.port, "a test");
+    log_in_again();
+    send_test("a");
+    hear("10 9x" COMMAND);
+    stay_quiet(SECOND);
+    say("05 1x");
+    await("10 A2" PROBE_24);
+    put("00 A2");
+    say("11 9x" GOOD);
+    check_dialect(ADT_DIALECT_RATIFIED, true);
+    stay_quiet(SECOND);
+    say("05 1x");
+    await("14 B3 0000 01 A0");
+    put("00 B3");
+    say("11 Ax" GOOD);
+    for (int i = 0; i < 15; i++) {
+        stay_quiet(4 * SECOND);
+        say("05 1x");
+    }
+    assert_int_equal(await("02 80" OFFER), SECOND);
+}
+
 static void a_slow_move_draws_no_probe_and_is_never_given_up(void **state)
 {
     (void)state;
@@ -405,6 +432,7 @@ int main(void)
         TEST(a_query_that_is_ignored_is_a_refusal),
         TEST(a_probe_that_the_peer_may_hold_keeps_its_id_until_it_is_aborted),
         TEST(a_new_login_frees_a_probe_whose_abort_is_ignored_too),
+        TEST(a_new_login_frees_an_ignored_abort_whose_probe_has_been_answered),
         TEST(a_slow_move_draws_no_probe_and_is_never_given_up),
         TEST(the_peers_own_frame_outweighs_its_answer),
         TEST(another_peer_after_a_login_turns_it_back),
