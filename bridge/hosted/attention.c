@@ -84,6 +84,7 @@ static void settle(void *self)
     if (unit->mode != MODE_HOSTED || !unit->enabled || !dispatch_is_up(attention->dispatcher)) {
         attention->drain_round = 0;
         attention->may_have_missed = false;
+        attention->sense = SENSE_NONE;
         return;
     }
     if (attention->rounds >= attention->drain_round || !attention->drain_limit.running) {

@@ -10,6 +10,21 @@ static int sense_told_to(struct nexus *host)
     return (int)sense_parse(reply->data.data, reply->data.length);
 }
 
+static void request_sense_forgets_a_probe_from_before_a_change_of_mode(void **state)
+{
+    (void)state;
+    start("");
+    refuse(OP_TEST_UNIT_READY, 0x020418);
+    pass_time(5 * SECOND);
+    reload("mode = passthrough");
+    hold(OP_TEST_UNIT_READY);
+    reload("");
+    struct reply *reply = submit(log_in("iqn.a"), REQUEST_SENSE);
+    pass_time(SECOND);
+    assert_int_equal(reply->result, GOOD);
+    assert_int_equal(sense_parse(reply->data.data, reply->data.length), SENSE_NONE);
+}
+
 static void a_cached_mode_sense_does_not_overtake_an_attention(void **state)
 {
     (void)state;
@@ -269,6 +284,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_teardown(a_first_command_that_is_sent_behind_a_probe_gets_its_attention,
+                                  finish),
+        cmocka_unit_test_teardown(request_sense_forgets_a_probe_from_before_a_change_of_mode,
                                   finish),
         cmocka_unit_test_teardown(a_cached_mode_sense_does_not_overtake_an_attention, finish),
         cmocka_unit_test_teardown(
