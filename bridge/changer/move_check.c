@@ -20,7 +20,7 @@ enum check_stage {
     CHECK_BEFORE,
     CHECK_MOVING,
     CHECK_AFTER, /* the library has said that it is done */
-    CHECK_LOST,  /* no answer came */
+    CHECK_LOST,  /* no answer came, or the link went while the elements contradicted it */
 };
 
 struct checked_move {
@@ -102,8 +102,11 @@ static struct task *finish(struct move_check *check)
 /* Ends the task with what the library said, or with the lack of it. */
 static void let_stand(struct move_check *check)
 {
+    bool has_answer = check->move.stage == CHECK_AFTER;
     struct task *task = finish(check);
-    if (task && !task_deliver_answer(task)) {
+    if (task && has_answer) {
+        task_deliver_answer(task);
+    } else if (task) {
         task_fail(task, SENSE_LINK_FAILURE);
     }
 }
@@ -245,11 +248,16 @@ static void judge_before(struct move_check *check)
 
 static void judge_after(struct move_check *check, bool undisturbed)
 {
+    struct task *task = task_in(check);
     if (!undisturbed || !move_went_wrong(&check->move.evidence)) {
         let_stand(check);
     } else if (follow_evidence(check, true,
                                runtime_now(check->runtime) + runtime_status_lag(check->runtime))) {
         raise_alarm(check);
+    } else if (task) {
+        /* Until the elements agree, the outcome is as unknown as that of a move under way. So
+         * whatever ends the task meanwhile must not deliver the library's GOOD. */
+        task->state = TASK_HELD;
     }
 }
 
@@ -307,7 +315,8 @@ static bool must_end(const struct move_check *check)
         return false;
     case CHECK_AFTER:
         /* Other hosts need to hear of a false success, even if the move's own host has gone. */
-        return !move->give_up.running || (!task_in(check) && !is_on(check));
+        return (!move->give_up.running && !move->lasting.running) ||
+               (!task_in(check) && !is_on(check));
     case CHECK_LOST:
         return !task_in(check) || (!move->give_up.running && !dispatch_is_up(check->dispatcher));
     default:
@@ -324,12 +333,28 @@ static void settle(void *self)
     }
     while (move->stage != CHECK_IDLE && move->stage != CHECK_MOVING && !move->read &&
            !move->pause.timer.running && dispatch_is_up(check->dispatcher) &&
-           discovery_is_done(check->discovery)) {
+           (move->stage == CHECK_AFTER || discovery_is_done(check->discovery))) {
         advance(check);
     }
 }
 
 /* ---- The move ------------------------------------------------------------------------------ */
+
+/* Lets the elements settle a move whose outcome is unknown. False if they cannot. */
+static bool follow_lost_move(struct move_check *check, struct task *task)
+{
+    struct checked_move *move = &check->move;
+    if (full_patience(check) == 0 || !move->evidence.elements[0].before.full) {
+        return false;
+    }
+    move->stage = CHECK_LOST;
+    task->state = TASK_CUT_OFF;
+    move->has_evidence = false;
+    move->patience = full_patience(check);
+    note_robot_at_work(check);
+    turn_to(check, 0);
+    return true;
+}
 
 static void on_moved(void *context, struct task *task, const struct request *request,
                      const struct backend_result *result)
@@ -343,14 +368,8 @@ static void on_moved(void *context, struct task *task, const struct request *req
         task_defer_answer(task, result);
         timer_start(&move->give_up, check->runtime, READ_LIMIT);
         turn_to(check, 0);
-    } else if (was_checked && result->outcome != BACKEND_ANSWERED && full_patience(check) > 0 &&
-               move->evidence.elements[0].before.full) {
-        move->stage = CHECK_LOST;
-        task->state = TASK_CUT_OFF;
-        move->patience = full_patience(check);
-        note_robot_at_work(check);
-        turn_to(check, 0);
-    } else {
+    } else if (!was_checked || result->outcome == BACKEND_ANSWERED ||
+               !follow_lost_move(check, task)) {
         task_relay(task, request, result);
     }
 }
@@ -412,8 +431,13 @@ static void task_ended(void *self, const struct task *task,
 {
     (void)completion;
     struct move_check *check = self;
-    if (task == check->move.task) {
-        check->move.task = NULL;
+    if (task != check->move.task) {
+        return;
+    }
+    check->move.task = NULL;
+    if (check->move.stage == CHECK_AFTER && check->move.has_evidence) {
+        /* As for any motion that has run though its host was not told so, and may send it again. */
+        paths_raise(check->unit, SENSE_MEDIUM_MAY_HAVE_CHANGED, NULL);
     }
 }
 
@@ -422,9 +446,11 @@ static void link_changed(void *self, bool up)
     struct move_check *check = self;
     struct checked_move *move = &check->move;
     struct task *task = task_in(check);
-    if (move->stage == CHECK_AFTER) {
+    if (move->stage == CHECK_AFTER && (!task || !move->has_evidence)) {
         /* Whatever the elements show later may have happened since. */
         let_stand(check);
+    } else if (move->stage == CHECK_AFTER && !follow_lost_move(check, task)) {
+        task_fail(finish(check), SENSE_LINK_FAILURE);
     }
     if (move->stage != CHECK_LOST || !task) {
         return;

@@ -128,7 +128,7 @@ enum task_state {
     TASK_RUNNING,  /* the checks or a layer are at work on it, within this call */
     TASK_PARKED,   /* it is executed again, from the start, whenever anything has changed */
     TASK_ASKING,   /* `request` is queued or on the link for it */
-    TASK_ANSWERED, /* the library has said that it succeeded, and a layer is checking that */
+    TASK_ANSWERED, /* the library has said that it succeeded, and no check has said otherwise yet */
     TASK_HELD,     /* a layer keeps it, and will end it */
     TASK_CUT_OFF,  /* the same, but its link went, and the library may yet begin it */
     TASK_STOPPED,  /* it will never run, and awaits the answer to its host's TMF */
@@ -215,11 +215,11 @@ void task_answer_data(struct task *task, const uint8_t *data, size_t length);
 /* Keeps the library's GOOD or RECOVERED ERROR for later, and makes it TASK_ANSWERED. */
 void task_defer_answer(struct task *task, const struct backend_result *result);
 
-/* Ends it with that answer. False if it has none. */
-bool task_deliver_answer(struct task *task);
+/* Ends it with that answer. */
+void task_deliver_answer(struct task *task);
 
-/* Ends it with CHECK CONDITION. But nothing that only cuts a check short, such as a reset or a stop
- * of the gateway, fails a command that has run: a deferred answer is delivered instead. */
+/* Ends it with CHECK CONDITION. But a task that is TASK_ANSWERED gets its deferred answer: cutting
+ * a check short, as a reset or a stop of the gateway does, is no evidence against it. */
 void task_fail(struct task *task, enum scsi_sense sense);
 
 /* Ends it with the library's answer to `request`, or with the error for the lack of one. */

@@ -147,7 +147,8 @@ static json_t *in_flight(const struct unit *unit)
     uint64_t now = runtime_now(&unit->runtime);
     LIST_EACH (path, &unit->paths, struct path, in_unit) {
         LIST_EACH (task, &path->tasks, struct task, node) {
-            bool sent = task_is_on_link(task) || task->state == TASK_ANSWERED;
+            bool sent =
+                task_has(task, CDB_MOVES_MEDIA) ? task_reached_link(task) : task_is_on_link(task);
             json_array_append_new(list,
                                   OBJECT({"initiator", json_text(path->nexus->name.initiator)},
                                          {"command", json_text(task->traits.name)},

@@ -10,7 +10,8 @@
 static void on_time_limit(struct timer *timer)
 {
     struct task *task = CONTAINER_OF(timer, struct task, time_limit);
-    if (task_deliver_answer(task)) {
+    if (task->state == TASK_ANSWERED) {
+        task_deliver_answer(task);
         return;
     }
     log_warning("library %s: %s from %s got no answer in %" PRIu64 " s, and is not sent again; "
@@ -288,21 +289,19 @@ void task_defer_answer(struct task *task, const struct backend_result *result)
                   result->status == STATUS_GOOD ? 0 : result->sense_length);
 }
 
-bool task_deliver_answer(struct task *task)
+void task_deliver_answer(struct task *task)
 {
-    bool has_answer = task->state == TASK_ANSWERED;
-    if (has_answer) {
-        relay(task, &(struct backend_result){
-                        .status = task->sense.length > 0 ? STATUS_CHECK_CONDITION : STATUS_GOOD,
-                        .sense = task->sense.data,
-                        .sense_length = task->sense.length});
-    }
-    return has_answer;
+    relay(task, &(struct backend_result){.status = task->sense.length > 0 ? STATUS_CHECK_CONDITION
+                                                                          : STATUS_GOOD,
+                                         .sense = task->sense.data,
+                                         .sense_length = task->sense.length});
 }
 
 void task_fail(struct task *task, enum scsi_sense sense)
 {
-    if (!task_deliver_answer(task)) {
+    if (task->state == TASK_ANSWERED) {
+        task_deliver_answer(task);
+    } else {
         task_answer(task, OUTCOME_CHECK(sense), NULL);
     }
 }

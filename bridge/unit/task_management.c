@@ -74,14 +74,17 @@ static void release(struct tmf *tmf)
     }
 }
 
-/* A command that the library turned away before the TMF came is back in the queue. */
+/* A command that the library refused with a unit attention, just before the TMF came, is back in
+ * the queue. A later command of its host could take the attention, and it would then run. */
 static void clear_returned_tasks(const struct tmf *tmf, struct unit *unit)
 {
     LIST_EACH (path, &unit->paths, struct path, in_unit) {
         LIST_EACH (task, &path->tasks, struct task, node) {
             if (names(tmf, task) && task->state == TASK_ASKING && !task_is_on_link(task) &&
                 task->tmfs_open == 0) {
-                unit_attention_raise(&path->attentions, SENSE_COMMANDS_CLEARED);
+                if (!tmf_is_reset(tmf)) {
+                    unit_attention_raise(&path->attentions, SENSE_COMMANDS_CLEARED);
+                }
                 task_fail(task, SENSE_ABORTED_BY_ANOTHER_HOST);
             }
         }
@@ -96,7 +99,8 @@ static void on_library_answer(struct request *request, const struct backend_resu
     if (wait->step) {
         response = wait->step(wait->unit, wait->tmf, request, response);
     }
-    if (response == TMF_COMPLETE && request->tmf == TMF_CLEAR_TASK_SET) {
+    if (response == TMF_COMPLETE && request->kind == REQUEST_UNIT_TMF &&
+        (request->tmf == TMF_CLEAR_TASK_SET || tmf_is_reset(wait->tmf))) {
         clear_returned_tasks(wait->tmf, wait->unit);
     }
     tmf_record(wait->tmf, response);
@@ -138,22 +142,28 @@ static bool library_has(const struct task *task)
     return task->state == TASK_ASKING && request_needs_abort(task->request);
 }
 
-/* With the link down, nothing can stop a command that the library may have. */
-static bool fail_if_cut_off(struct tmf *tmf, struct task *task)
+/* Gives a status to a task that the TMF cannot stop: one that has run, or one that the library may
+ * have while the link is down. */
+static bool end_if_out_of_reach(struct tmf *tmf, struct task *task)
 {
-    bool cut_off = task->state == TASK_CUT_OFF;
-    if (cut_off) {
+    switch (task->state) {
+    case TASK_ANSWERED:
+        task_deliver_answer(task);
+        return true;
+    case TASK_CUT_OFF:
         tmf_record(tmf, TMF_REJECTED);
         task_fail(task, SENSE_LINK_FAILURE);
+        return true;
+    default:
+        return false;
     }
-    return cut_off;
 }
 
 void tmf_stop_tasks(struct tmf *tmf, struct path *path, bool forwarded)
 {
     tmf->stops[path->lun] = true;
     LIST_EACH (task, &path->tasks, struct task, node) {
-        if (!names(tmf, task) || task_deliver_answer(task) || fail_if_cut_off(tmf, task)) {
+        if (!names(tmf, task) || end_if_out_of_reach(tmf, task)) {
             continue;
         }
         task->tmfs++;
@@ -171,7 +181,7 @@ bool tmf_clear_tasks(struct tmf *tmf, struct path *victim)
 {
     bool any = false;
     LIST_EACH (task, &victim->tasks, struct task, node) {
-        if (!library_has(task) && !task_deliver_answer(task) && !fail_if_cut_off(tmf, task)) {
+        if (!library_has(task) && !end_if_out_of_reach(tmf, task)) {
             task_fail(task, SENSE_ABORTED_BY_ANOTHER_HOST);
             any = true;
         }

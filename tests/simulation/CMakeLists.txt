@@ -16,6 +16,7 @@ target_link_libraries(simulate PRIVATE simulation)
 foreach(first 1 61 121 181)
   adtgw_test(simulation_from_seed_${first} simulation COMMAND simulate --seed ${first} --seeds 60)
 endforeach()
+adtgw_test(simulation_with_unseen_damage simulation COMMAND simulate --seeds 120 --deliver-unseen)
 adtgw_test(simulation_replay simulation
            COMMAND python3 ${CMAKE_CURRENT_SOURCE_DIR}/test_replay.py $<TARGET_FILE:simulate>)
 include(planted_faults.cmake)

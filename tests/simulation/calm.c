@@ -7,9 +7,9 @@
 /* For the link to come back and stay: at 9600 baud, with the largest payload, two ack time-outs
  * alone take 17 s. */
 #define LINK_GRACE (45 * SECOND)
-/* The gateway gives its own command two minutes and the abort another, and then restarts the link.
- */
+/* For a library that ignored requests: two minutes for a command, and another for its abort. */
 #define DEAFNESS_GRACE (190 * SECOND)
+#define LONGEST_CHECK_PAUSE (3 * SECOND) /* between two reads of a moved tape */
 #define STALL_LIMIT (30 * SECOND)
 
 enum {
@@ -103,7 +103,13 @@ static void demand(struct run *run, size_t host, enum command_kind kind)
     }
     struct scsi_outcome ending = command->ending;
     bool from_library = command->answered && outcomes_equal(ending, command->answer.outcome);
-    if (!from_library && ending.status != STATUS_RESERVATION_CONFLICT) {
+    /* Some runs have a motion_timeout that is shorter than their library's lag. */
+    struct medium_move move = medium_move_decode(command->cdb);
+    uint64_t last_read = run->world.now - LONGEST_CHECK_PAUSE;
+    bool outlagged = command->read_back && ending.sense == SENSE_LINK_TIMEOUT &&
+                     (beliefs_status_lagged(&run->model, move.source, last_read) ||
+                      beliefs_status_lagged(&run->model, move.destination, last_read));
+    if (!from_library && !outlagged && ending.status != STATUS_RESERVATION_CONFLICT) {
         model_blame(&run->model, CHECK_SERVICE, command, "got %06x after the faults had stopped",
                     outcome_code(ending));
     }

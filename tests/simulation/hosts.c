@@ -11,7 +11,11 @@ enum {
 
 static void on_completed(void *context, void *tag, const struct nexus_completion *completion)
 {
-    endings_complete(context, tag, completion);
+    struct model *model = context;
+    /* A gateway that has crashed answers nobody, whatever it does while it is freed. */
+    if (model->world->gateway) {
+        endings_complete(model, tag, completion);
+    }
 }
 
 static void on_aborted(void *context, void *tag)

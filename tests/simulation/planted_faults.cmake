@@ -20,6 +20,9 @@ planted_fault(any_lost_move_has_arrived outcome bridge/changer/move_check.c
   "move_has_arrived(&move->evidence, undisturbed)" "true")
 planted_fault(move_not_checked phantom bridge/changer/move_evidence.c
   "wrong |= " "wrong &= " --deliver-unseen)
+planted_fault(contradicted_move_is_good phantom bridge/changer/move_check.c
+  "must not deliver the library's GOOD. */
+        task->state = TASK_HELD;" "*/" --deliver-unseen)
 planted_fault(cleaning_tape_as_evidence false-alarm bridge/changer/move_evidence.c
   "return same_tape(&from->before, &from->after);" "return true;")
 planted_fault(no_wait_for_late_status false-alarm bridge/changer/move_check.c

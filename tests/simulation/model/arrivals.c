@@ -146,6 +146,7 @@ static void on_answer(void *context, uint64_t number, const struct adt_completio
                                 completion->data_in_length);
     }
     if (request->cdb[0] == OP_READ_ELEMENT_STATUS && library_is_unscanned(model->world)) {
+        model->unscanned_time = model->world->now;
         model->obstacle_at = ++model->order;
     }
     struct command *command = model_command_of(model, request->cdb);

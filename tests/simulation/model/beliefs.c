@@ -116,6 +116,9 @@ void beliefs_tape_moved(struct model *model, const struct command *mover,
         uint64_t *destination = &model->shows_truly_at[place_of(model, move->destination)];
         *source = MAX(*source, model->world->now + lag);
         *destination = MAX(*destination, model->world->now + lag);
+        if (mover->order < model->stopped_at) {
+            beliefs_hold_lags(model, true);
+        }
     }
     for (size_t host = 0; host < HOST_COUNT; host++) {
         uint64_t reserved_at = model->hosts[host].beliefs.reserved_at;

@@ -1,7 +1,9 @@
 /* An answer from the page cache must be one that the library has given since the last notice about
  * that page reached the gateway. One from the inventory cache must be what the library would have
  * said at a moment between the command's submission and its end. A slot whose status lags its robot
- * is left out while it does: the cache may be ahead of the library there. */
+ * is left out while it does: the cache may be ahead of the library there. So is one that the
+ * library showed as unscanned since the submission, since a scan may end between two of the cache's
+ * reads. */
 #include "tests/simulation/model/model.h"
 
 #include "scsi/cdb.h"
@@ -14,6 +16,8 @@ enum {
     KEY_SIZE = 3, /* the opcode, EVPD or DBD, and the page */
     LONGEST_PAGE = 128,
     EVPD = 0x01,
+    EXCEPTION_CODE_OFFSET = 4, /* in an element descriptor */
+    UNSCANNED = 0x8303,
 };
 
 struct page {
@@ -146,6 +150,13 @@ void caches_check_page(struct model *model, const struct command *command,
                 "got an answer that the library has not given since its last notice");
 }
 
+static bool shows_unscanned(const uint8_t *descriptor, size_t length)
+{
+    struct reader in = reader_of(descriptor, length);
+    read_skip(&in, EXCEPTION_CODE_OFFSET);
+    return read_u16(&in) == UNSCANNED;
+}
+
 static bool differs_only_where_status_lags(struct model *model, const struct command *command,
                                            const uint8_t *data, const struct answer *answer)
 {
@@ -158,7 +169,10 @@ static bool differs_only_where_status_lags(struct model *model, const struct com
     size_t length = MIN(truth->length, answer->length);
     for (size_t at = 2 * ELEMENT_HEADER_SIZE; size > 0 && at < length; at += size) {
         struct reader descriptor = read_part(&in, size);
-        if (beliefs_status_lagged(model, read_u16(&descriptor), command->oldest_status)) {
+        bool was_scanning = model->unscanned_time >= command->oldest_status &&
+                            shows_unscanned(data + at, length - at);
+        if (was_scanning ||
+            beliefs_status_lagged(model, read_u16(&descriptor), command->oldest_status)) {
             memcpy(truth->data + at, data + at, MIN(size, length - at));
             lagged = true;
         }

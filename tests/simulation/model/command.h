@@ -101,7 +101,9 @@ struct command {
     bool on_link;
     bool names_cleaning_tape;
     bool names_empty_source;
-    bool lacks_old_status; /* its destination is full, and the library was not at rest before it */
+    bool lacks_old_status; /* the status before it lagged at its source, or may have at a full
+                              destination */
+    bool read_back;        /* the gateway has read its elements since the library answered it */
     bool cut_off;          /* the port could not tell how it ended */
     char believed[BARCODE_LENGTH + 1]; /* the tape that its host took to be at the source */
     char carried[BARCODE_LENGTH + 1];  /* the tape that the robot found there */

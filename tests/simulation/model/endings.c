@@ -46,6 +46,9 @@ bool endings_close(struct model *model, struct command *command)
         return false;
     }
     command->open = false;
+    if (command->read_back && !command->got_good) {
+        attentions_allow(model, ALL_HOSTS, SENSE_MEDIUM_MAY_HAVE_CHANGED);
+    }
     list_remove(&command->node);
     model->hosts[command->host].open_commands--;
     return true;
@@ -80,6 +83,12 @@ static bool preempt_is_open(const struct model *model)
         }
     }
     return false;
+}
+
+bool endings_may_cut_short(const struct model *model, const struct command *command)
+{
+    return command->named_by || command->order < MAX(model->tasks_cleared_at, model->switched_at) ||
+           is_offline(model) || preempt_is_open(model);
 }
 
 static bool cannot_bridge(const struct model *model)
@@ -235,11 +244,11 @@ void endings_complete(struct model *model, struct command *command,
     struct scsi_outcome outcome = answer.outcome;
     STORY(model->world->now, "host %zu: #%u ends %06x, %u bytes %s", command->host, command->serial,
           outcome_code(outcome), answer.length, story_bytes(completion->data_in, answer.length));
+    command->got_good = outcome.status == STATUS_GOOD;
     if (!endings_close(model, command)) {
         return;
     }
     command->ending = outcome;
-    command->got_good = outcome.status == STATUS_GOOD;
     model->tally->good += outcome.status == STATUS_GOOD;
     model->tally->conflicts += outcome.status == STATUS_RESERVATION_CONFLICT;
     if (model->world->now > command->deadline) {

@@ -120,6 +120,7 @@ void model_switch(struct model *model, bool enabled, bool hosted)
 void model_gateway_stopped(struct model *model)
 {
     model->tally->gateway_stops++;
+    model->stopped_at = ++model->order;
     beliefs_hold_lags(model, true);
     attentions_waive(model);
     for (size_t host = 0; host < HOST_COUNT; host++) {
@@ -148,7 +149,7 @@ void model_link_changed(struct model *model, bool up)
     model->link_changed_at = ++model->order;
     model->commands_on_link = 0;
     LIST_EACH (command, &model->open_commands, struct command, node) {
-        command->cut_off |= command->on_link;
+        command->cut_off |= command->on_link || command->read_back;
         command->on_link = false;
     }
     model->at_rest_from = TIME_NEVER;
@@ -234,11 +235,17 @@ void model_port_done(struct model *model, const struct adt_command *request, uin
         moves_command_ended(model, command, answered && result->status == STATUS_GOOD);
         command->on_link = false;
         command->cut_off = result->outcome == ADT_LINK_LOST || result->outcome == ADT_FAILED;
+        /* Its answer may have been a unit attention. */
+        model->obstacle_at = answered ? model->obstacle_at : ++model->order;
     } else if (!answered || result->status != STATUS_GOOD) {
         model->obstacle_at = ++model->order;
         model->busy_at = result->status == STATUS_BUSY || result->status == STATUS_TASK_SET_FULL
                              ? model->order
                              : model->busy_at;
+    }
+    if (!command && answered && request->cdb[0] == OP_READ_ELEMENT_STATUS &&
+        result->data_in_length != ELEMENT_HEADER_SIZE) {
+        moves_element_read(model, element_request_decode(request->cdb));
     }
     bool ran = answered && sense_key(sense) != KEY_UNIT_ATTENTION &&
                (result->status == STATUS_GOOD || result->status == STATUS_CHECK_CONDITION);

@@ -107,6 +107,7 @@ struct model {
     uint64_t tasks_cleared_at;
     uint64_t link_up_time; /* not counting a login that only changes the link's values */
     bool changing_rate;
+    uint64_t stopped_at;  /* the gateway last stopped or crashed */
     uint64_t obstacle_at; /* the library did not show the gateway an element that it asked for */
     uint64_t silent_change_at; /* the operator changed an element, and it told nobody */
     uint64_t busy_at;          /* it turned such a read away with BUSY or TASK SET FULL */
@@ -121,6 +122,7 @@ struct model {
         uint64_t order;
     } journeys[JOURNEY_LIMIT];
     size_t journey_count;
+    uint64_t unscanned_time; /* when the library last showed slots that it had yet to scan */
     uint64_t at_rest_from; /* `status_lag` after the last motion; TIME_NEVER unless that was a GOOD
                               move */
     uint64_t shows_truly_at[PLACE_LIMIT]; /* once the status has caught up with the last move */
@@ -187,6 +189,8 @@ void endings_complete(struct model *model, struct command *command,
                       const struct nexus_completion *completion);
 /* With no status. False if it had ended already. */
 bool endings_close(struct model *model, struct command *command);
+/* Whether a TMF, a preemption, a change of mode or a stop may be what has ended it. */
+bool endings_may_cut_short(const struct model *model, const struct command *command);
 void endings_check_deadlines(struct model *model);
 
 /* ---- task_management.c --------------------------------------------------------------------- */
@@ -261,6 +265,8 @@ void beliefs_excuse(struct model *model, uint16_t address);
 
 void moves_sending(struct model *model, struct command *command);
 void moves_command_ended(struct model *model, const struct command *command, bool was_good);
+/* The gateway has the answer to an element read of its own. */
+void moves_element_read(struct model *model, struct element_request read);
 void moves_record(struct model *model, const struct tape_move *move);
 void moves_check(struct model *model, struct command *command, struct scsi_outcome outcome);
 

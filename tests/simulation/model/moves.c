@@ -29,9 +29,21 @@ void moves_sending(struct model *model, struct command *command)
     command->names_empty_source = (first && !first->full) || (second && !second->full);
     const struct place *destination = inventory_find(inventory, move.destination);
     command->lacks_old_status =
-        destination && destination->full && model->at_rest_from > command->oldest_status;
+        (destination && destination->full && model->at_rest_from > command->oldest_status) ||
+        beliefs_status_lagged(model, move.source, command->oldest_status);
     command->names_cleaning_tape =
         (first && place_has_cleaning_tape(first)) || (second && place_has_cleaning_tape(second));
+}
+
+void moves_element_read(struct model *model, struct element_request read)
+{
+    LIST_EACH (command, &model->open_commands, struct command, node) {
+        if ((command->kind == MOVE || command->kind == EXCHANGE) && command->answered) {
+            struct medium_move move = medium_move_decode(command->cdb);
+            uint16_t last = move.exchange ? move.second_destination : move.destination;
+            command->read_back |= !command->on_link && read.count == 1 && read.start == last;
+        }
+    }
 }
 
 static bool has_gone(const struct model *model, uint16_t from, uint16_t to, uint64_t since)
@@ -68,7 +80,8 @@ static bool keeps_tapes(const struct model *model, uint16_t address)
 static bool could_be_seen(const struct model *model, const struct command *command)
 {
     struct medium_move move = medium_move_decode(command->cdb);
-    return !command->names_cleaning_tape && !command->names_empty_source &&
+    bool was_cut_short = !command->read_back && endings_may_cut_short(model, command);
+    return !was_cut_short && !command->names_cleaning_tape && !command->names_empty_source &&
            !command->lacks_old_status &&
            command->order > MAX(model->obstacle_at, model->link_changed_at) &&
            model->world->now + SECOND < command->deadline && move.source != move.destination &&

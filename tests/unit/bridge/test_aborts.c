@@ -136,6 +136,25 @@ static void commands_wait_for_a_slow_reset(void **state)
     assert_int_equal(move->result, 0x062903);
 }
 
+static void a_move_that_met_an_attention_just_before_a_reset_never_runs(void **state)
+{
+    (void)state;
+    start("");
+    struct nexus *a = log_in("iqn.a");
+    struct reply *move = submit(a, MOVE);
+    struct crossing *moving = expect(0xA5);
+    struct reply *reset = manage(log_in("iqn.b"), TMF_LOGICAL_UNIT_RESET, NULL);
+    struct crossing *resetting = expect_function(TMF_LOGICAL_UNIT_RESET);
+    answer_sense(moving, SENSE_MEDIUM_MAY_HAVE_CHANGED);
+    struct reply *polls[] = {submit(a, TEST_UNIT_READY), submit(a, TEST_UNIT_READY)};
+    answer_function(resetting, TMF_COMPLETE);
+    assert_int_equal(reset->result, TMF_COMPLETE);
+    assert_int_equal(move->result, 0x0B2F00);
+    assert_int_equal(polls[0]->result, 0x062903);
+    assert_int_equal(polls[1]->result, 0x062800);
+    assert_int_equal(fixture.commands_by_opcode[OP_MOVE_MEDIUM], 1);
+}
+
 static void a_refused_reset_breaks_no_reserve(void **state)
 {
     (void)state;
@@ -265,6 +284,8 @@ int main(void)
         cmocka_unit_test_teardown(an_aborted_poll_costs_a_long_move_nothing_when_hosted, finish),
         cmocka_unit_test_teardown(an_aborted_poll_costs_a_long_move_nothing_in_passthrough, finish),
         cmocka_unit_test_teardown(commands_wait_for_a_slow_reset, finish),
+        cmocka_unit_test_teardown(a_move_that_met_an_attention_just_before_a_reset_never_runs,
+                                  finish),
         cmocka_unit_test_teardown(a_refused_reset_breaks_no_reserve, finish),
         cmocka_unit_test_teardown(
             a_library_with_no_reset_is_reset_in_the_gateway_once_it_has_no_move, finish),

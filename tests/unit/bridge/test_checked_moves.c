@@ -201,9 +201,43 @@ static void the_status_stands_when_the_link_goes_during_the_reads(void **state)
 {
     (void)state;
     struct reply *move = get_good_for(TAPE);
-    show_both(TAPE, EMPTY);
+    show(1000, EMPTY);
+    expect(0xB8);
     unplug();
     assert_ends(move, GOOD);
+}
+
+/* The line that damaged a move may well fail next. So may that of a library whose status lags. */
+static void a_link_that_goes_while_the_elements_disagree_is_waited_for(void **state)
+{
+    (void)state;
+    for (int lags = 0; lags < 2; lags++) {
+        finish(NULL);
+        struct reply *move = get_good_for(TAPE);
+        show_both(TAPE, EMPTY);
+        unplug();
+        pass_time(10 * SECOND);
+        plug();
+        show_for(65 * SECOND, lags ? EMPTY : TAPE, lags ? TAPE : EMPTY);
+        assert_ends(move, lags ? GOOD : 0x0B0800);
+    }
+    finish(NULL);
+    struct reply *move = begin("verify_moves = auto\nlink_patience = 0", TAPE);
+    answer_good(moving);
+    show_both(TAPE, EMPTY);
+    unplug();
+    assert_ends(move, 0x0B0800);
+}
+
+static void evidence_outlasts_a_silence_until_status_lag_ends(void **state)
+{
+    (void)state;
+    struct reply *move = get_good_for(TAPE);
+    show_both(TAPE, EMPTY);
+    pass_time(59 * SECOND);
+    assert_int_equal(move->result, PENDING);
+    pass_time(SECOND);
+    assert_int_equal(move->result, GOOD);
 }
 
 static void a_recovered_error_is_checked_and_kept(void **state)
@@ -283,31 +317,78 @@ static void another_library_cannot_settle_a_lost_move(void **state)
     assert_ends(move, 0x0B0800);
 }
 
-static void a_stop_during_the_reads_lets_the_librarys_answer_stand(void **state)
+static void stop(struct reply *move)
 {
-    (void)state;
-    struct reply *move = get_good_for(TAPE);
-    show_both(TAPE, EMPTY);
+    (void)move;
     gateway_shut_down(fixture.gateway);
-    assert_int_equal(move->result, GOOD);
 }
 
-static void a_reset_during_the_reads_lets_the_librarys_answer_stand(void **state)
+static void reset_by_another_host(struct reply *move)
 {
-    (void)state;
-    struct reply *move = get_good_for(TAPE);
-    show_both(TAPE, EMPTY);
+    (void)move;
     manage(log_in("iqn.b"), TMF_LOGICAL_UNIT_RESET, NULL);
-    assert_int_equal(move->result, GOOD);
 }
 
-static void an_abort_during_the_reads_comes_too_late_and_the_check_goes_on(void **state)
+static void abort_it(struct reply *move)
+{
+    assert_int_equal(manage(host, TMF_ABORT_TASK, move)->result, TMF_COMPLETE);
+}
+
+static void change_mode(struct reply *move)
+{
+    (void)move;
+    reload("mode = passthrough");
+}
+
+static const struct {
+    void (*strike)(struct reply *move);
+    int result; /* once the elements have contradicted the library */
+} interruptions[] = {
+    {stop, 0x0B0800},
+    {reset_by_another_host, 0x0B2F00},
+    {abort_it, ABORTED},
+    {change_mode, 0x0B2907},
+};
+
+static void a_check_that_is_cut_short_with_no_evidence_lets_the_answer_stand(void **state)
+{
+    (void)state;
+    for (size_t i = 0; i < ARRAY_LENGTH(interruptions); i++) {
+        finish(NULL);
+        struct reply *move = get_good_for(TAPE);
+        show(1000, EMPTY);
+        interruptions[i].strike(move);
+        assert_int_equal(move->result, GOOD);
+    }
+}
+
+static void a_check_that_is_cut_short_while_the_elements_disagree_is_no_success(void **state)
+{
+    (void)state;
+    for (size_t i = 0; i < ARRAY_LENGTH(interruptions); i++) {
+        finish(NULL);
+        struct reply *move = get_good_for(TAPE);
+        show_both(TAPE, EMPTY);
+        interruptions[i].strike(move);
+        assert_int_equal(move->result, interruptions[i].result);
+    }
+}
+
+static void a_move_that_is_aborted_while_the_elements_disagree_is_not_sent_again(void **state)
 {
     (void)state;
     struct reply *move = get_good_for(TAPE);
     show_both(TAPE, EMPTY);
-    assert_int_equal(manage(host, TMF_ABORT_TASK, move)->result, TMF_COMPLETE);
-    assert_int_equal(move->result, GOOD);
+    assert_true(status_has("\"state\":\"sent\""));
+    abort_it(move);
+    assert_int_equal(submit(host, MOVE)->result, 0x062800);
+}
+
+static void the_check_goes_on_after_an_abort_that_came_too_late(void **state)
+{
+    (void)state;
+    struct reply *move = get_good_for(TAPE);
+    abort_it(move);
     show_for(65 * SECOND, TAPE, EMPTY);
     assert_int_equal(submit(host, MOVE)->result, 0x062800);
 }
@@ -349,10 +430,16 @@ int main(void)
         cmocka_unit_test_teardown(no_patience_fails_it_at_once, finish),
         cmocka_unit_test_teardown(an_abort_with_the_cable_out_is_not_confirmed, finish),
         cmocka_unit_test_teardown(another_library_cannot_settle_a_lost_move, finish),
-        cmocka_unit_test_teardown(a_stop_during_the_reads_lets_the_librarys_answer_stand, finish),
-        cmocka_unit_test_teardown(a_reset_during_the_reads_lets_the_librarys_answer_stand, finish),
-        cmocka_unit_test_teardown(an_abort_during_the_reads_comes_too_late_and_the_check_goes_on,
+        cmocka_unit_test_teardown(a_check_that_is_cut_short_with_no_evidence_lets_the_answer_stand,
                                   finish),
+        cmocka_unit_test_teardown(
+            a_check_that_is_cut_short_while_the_elements_disagree_is_no_success, finish),
+        cmocka_unit_test_teardown(
+            a_move_that_is_aborted_while_the_elements_disagree_is_not_sent_again, finish),
+        cmocka_unit_test_teardown(the_check_goes_on_after_an_abort_that_came_too_late, finish),
+        cmocka_unit_test_teardown(a_link_that_goes_while_the_elements_disagree_is_waited_for,
+                                  finish),
+        cmocka_unit_test_teardown(evidence_outlasts_a_silence_until_status_lag_ends, finish),
         cmocka_unit_test_teardown(reads_that_are_good_but_have_no_data_count_against_a_move,
                                   finish),
     };
