@@ -49,6 +49,11 @@ static bool other_tape(const struct element_state *a, const struct element_state
     return labelled(a, b) && !same_tape(a, b);
 }
 
+static bool same_origin(const struct element_state *a, const struct element_state *b)
+{
+    return a->has_origin && b->has_origin && a->origin == b->origin;
+}
+
 /* A tape may come and go through a mail slot at any time, and the picker may put one down. */
 static bool keeps_tapes(const struct move_element *element)
 {
@@ -79,12 +84,13 @@ static bool stayed(const struct move_evidence *evidence, const struct move_eleme
         return same_tape(&from->before, &from->after);
     }
     /* A library may put its cleaning tape in a drive as soon as that is empty. Without labels, only
-     * the slot that a tape came from tells the two apart. */
-    bool same_origin = from->before.has_origin && from->after.has_origin &&
-                       from->before.origin == from->after.origin;
+     * the place that a tape came from tells the two apart. A library gives either the drive or the
+     * earlier slot as that of an unloaded tape. */
+    bool has_arrived = same_origin(&from->before, &to->after) ||
+                       (to->after.has_origin && to->after.origin == from->address);
     return from->after.full && keeps_tapes(from) &&
            (from->type == ELEMENT_SLOT || to->after.empty ||
-            (same_origin && !from->after.cleaning));
+            (same_origin(&from->before, &from->after) && !from->after.cleaning && !has_arrived));
 }
 
 static bool did_not_reach(const struct move_evidence *evidence, const struct move_element *from,

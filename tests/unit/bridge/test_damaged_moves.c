@@ -132,6 +132,25 @@ static void a_cleaning_tape_that_follows_an_unload_is_no_evidence_without_labels
     assert_int_equal(move->result, GOOD);
 }
 
+/* The cleaning tape has been put in the slot that the drive's tape had left. */
+static void nor_is_one_from_the_same_slot_if_the_right_tape_has_arrived(void **state)
+{
+    (void)state;
+    for (int names_drive = 0; names_drive < 2; names_drive++) {
+        finish(NULL);
+        fixture.elements[FIRST_DRIVE] =
+            (struct fake_element){.full = true, .source = FIRST_SLOT + 3};
+        serve(ANY_OPCODE);
+        start("verify_moves = auto");
+        hold(OP_MOVE_MEDIUM);
+        struct reply *move = submit(log_in("iqn.a"), UNLOAD);
+        fixture.elements[FIRST_SLOT] = (struct fake_element){
+            .full = true, .source = names_drive ? FIRST_DRIVE : FIRST_SLOT + 3};
+        answer_good(expect(0xA5));
+        assert_int_equal(move->result, GOOD);
+    }
+}
+
 static void a_tape_from_another_slot_than_the_empty_source_is_caught(void **state)
 {
     (void)state;
@@ -181,6 +200,8 @@ int main(void)
         cmocka_unit_test_teardown(an_unload_from_the_wrong_drive_is_caught_without_labels, finish),
         cmocka_unit_test_teardown(
             a_cleaning_tape_that_follows_an_unload_is_no_evidence_without_labels, finish),
+        cmocka_unit_test_teardown(nor_is_one_from_the_same_slot_if_the_right_tape_has_arrived,
+                                  finish),
         cmocka_unit_test_teardown(a_tape_from_another_slot_than_the_empty_source_is_caught, finish),
         cmocka_unit_test_teardown(a_library_on_scsi_generic_is_not_checked_by_default, finish),
         cmocka_unit_test_teardown(the_status_says_why_moves_cannot_be_checked, finish),
