@@ -14,7 +14,8 @@
  * are small, and count as late after command_timeout, since hosts' moves wait for them.
  *
  * Many libraries do one thing at a time. So no limit is enforced on a command that may be waiting
- * behind a slow one, and the link is never restarted under a command that a host waits for. */
+ * behind a slow one, and the link is never restarted under a command that a host waits for,
+ * whether it is the host's own or one that the gateway needs answered first. */
 #include "bridge/unit/dispatch.h"
 
 /* Long, because some libraries answer an abort only once the robot has stopped. */
@@ -42,6 +43,13 @@ static bool restarts_link(const struct request *request)
     return request->kind != REQUEST_COMMAND || request->state == REQUEST_OVERDUE;
 }
 
+/* Whether a host's queued command may be waiting for this one, as a move does for discovery. */
+static bool may_keep_host_waiting(const struct request *request)
+{
+    return request->kind == REQUEST_COMMAND && !request->lane && !request_is_unwanted(request) &&
+           request->dispatcher->queued_changes > 0;
+}
+
 static bool is_excused(const struct dispatcher *dispatcher, const struct request *request)
 {
     if (runtime_now(dispatcher->runtime) < request->excused_until) {
@@ -50,7 +58,8 @@ static bool is_excused(const struct dispatcher *dispatcher, const struct request
     LIST_EACH (other, &dispatcher->sent, struct request, node) {
         bool holds_it_up = request->kind == REQUEST_COMMAND && request_is_slow(other) &&
                            other->serial < request->serial && !request_is_late(other);
-        if (holds_it_up || (restarts_link(request) && is_awaited_by_host(other))) {
+        bool is_awaited = is_awaited_by_host(other) || may_keep_host_waiting(other);
+        if (holds_it_up || (restarts_link(request) && is_awaited)) {
             return true;
         }
     }

@@ -1,5 +1,6 @@
 /* The other half of the promise: on a healthy library and line, whatever succeeds in passthrough
- * mode also succeeds in hosted mode.
+ * mode also succeeds in hosted mode. Passthrough mode stands in for a direct cable, so there every
+ * motion must get the library's own answer.
  *
  * The passthrough run writes a script as it goes, and the hosted run plays it again. A script is
  * made of rounds. In a round the hosts work at once, each on elements of its own, so that the order
@@ -200,6 +201,11 @@ static void prepare(struct run *run, const struct round *round)
     }
 }
 
+static bool is_from_library(const struct command *command)
+{
+    return command->answered && outcomes_equal(command->ending, command->answer.outcome);
+}
+
 /* What a host sends again by itself, as a load into a drive that is being cleaned. The model checks
  * each unit attention's cause. */
 static bool is_transient(const struct world *world, const struct command *command)
@@ -208,9 +214,8 @@ static bool is_transient(const struct world *world, const struct command *comman
     if (ending.sense == SENSE_DESTINATION_FULL) {
         return world->library_options.quirks.cleaning_ms > 0;
     }
-    bool from_library = command->answered && outcomes_equal(ending, command->answer.outcome);
     return ending.status == STATUS_BUSY || sense_key(ending.sense) == KEY_UNIT_ATTENTION ||
-           (from_library && sense_key(ending.sense) == KEY_NOT_READY &&
+           (is_from_library(command) && sense_key(ending.sense) == KEY_NOT_READY &&
             sense_asc(ending.sense) == sense_asc(SENSE_BECOMING_READY));
 }
 
@@ -218,6 +223,12 @@ static void judge(struct run *run, struct step *step, const struct command *comm
 {
     if (!run->model.hosted) {
         step->succeeded = command->got_good;
+        if (command_is(command, MOTION_LIMIT) && command->host != READ_ONLY_HOST &&
+            !is_from_library(command)) {
+            model_blame(&run->model, CHECK_TRANSPARENT, command,
+                        "got %06x from the gateway in passthrough mode",
+                        outcome_code(command->ending));
+        }
     } else if (step->succeeded && !command->got_good) {
         model_blame(&run->model, CHECK_TRANSPARENT, command,
                     "got %06x, but succeeded in passthrough mode", outcome_code(command->ending));

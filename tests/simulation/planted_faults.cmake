@@ -41,7 +41,7 @@ planted_fault(move_passes_a_poll belief bridge/unit/order.c
 planted_fault(lost_attention_not_made_good belief bridge/hosted/attention.c
   "may_have_missed = attention->was_up;" "may_have_missed = false;")
 planted_fault(link_restarted_under_a_move patience bridge/unit/time_limit.c
-  "restarts_link(request) && is_awaited_by_host(other)" "false")
+  "restarts_link(request) && is_awaited" "false")
 planted_fault(no_time_limit ending bridge/unit/task.c
   "task_fail(task, SENSE_LINK_TIMEOUT);"
   "if (!task_reached_link(task)) task_fail(task, SENSE_LINK_TIMEOUT);")

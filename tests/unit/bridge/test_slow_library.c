@@ -115,6 +115,50 @@ static void a_poll_that_times_out_behind_a_job_costs_other_hosts_nothing(void **
     assert_nothing_was_disturbed(a);
 }
 
+/* The move waits in the gateway for its discovery, where a restart of the link would fail it. */
+static struct reply *wait_behind_an_unanswered_abort(const char *settings, const uint8_t *cdb)
+{
+    finish(NULL);
+    fixture.elements[FIRST_SLOT] = tape;
+    serve(ANY_OPCODE);
+    start(settings);
+    struct nexus *a = log_in("iqn.a");
+    struct nexus *b = log_in("iqn.b");
+    assert_int_equal(submit(a, TEST_UNIT_READY)->result, GOOD);
+    hold(ANY_OPCODE);
+    struct reply *late = submit(b, cdb);
+    library_changed(CHANGED_MODE_PAGE, 0x1D);
+    pass_time(SECOND);
+    struct reply *move = submit(a, MOVE);
+    pass_time(600 * SECOND);
+    assert_int_equal(late->result, 0x0B0801);
+    assert_int_equal(fixture.restarts, 0);
+    return move;
+}
+
+static void an_abort_that_waits_behind_a_job_fails_no_waiting_move(void **state)
+{
+    (void)state;
+    for (int hosted = 0; hosted < 2; hosted++) {
+        struct reply *move =
+            wait_behind_an_unanswered_abort(hosted ? "verify_moves = auto" : "mode = passthrough",
+                                            hosted ? PREVENT : TEST_UNIT_READY);
+        serve(ANY_OPCODE);
+        answer_all();
+        pass_time(SECOND);
+        assert_int_equal(move->result, GOOD);
+    }
+}
+
+static void an_abort_that_is_never_answered_restarts_the_link_once_no_move_waits(void **state)
+{
+    (void)state;
+    struct reply *move = wait_behind_an_unanswered_abort("mode = passthrough", TEST_UNIT_READY);
+    pass_time(1205 * SECOND);
+    assert_int_not_equal(move->result, PENDING);
+    assert_int_equal(fixture.restarts, 1);
+}
+
 static void a_probe_that_the_library_has_lost_is_aborted(void **state)
 {
     (void)state;
@@ -284,6 +328,9 @@ int main(void)
         cmocka_unit_test_teardown(a_job_that_holds_every_command_only_delays_a_move, finish),
         cmocka_unit_test_teardown(a_poll_that_times_out_behind_a_job_costs_other_hosts_nothing,
                                   finish),
+        cmocka_unit_test_teardown(an_abort_that_waits_behind_a_job_fails_no_waiting_move, finish),
+        cmocka_unit_test_teardown(
+            an_abort_that_is_never_answered_restarts_the_link_once_no_move_waits, finish),
         cmocka_unit_test_teardown(a_probe_that_the_library_has_lost_is_aborted, finish),
         cmocka_unit_test_teardown(
             a_library_that_answers_nothing_is_restarted_after_the_motion_time_limit, finish),
