@@ -187,13 +187,12 @@ static bool decode_exactly(const uint8_t *cdb, struct element_request *request)
 }
 
 static void mark_interim(struct inventory_cache *cache, const struct element_request *asked,
-                         const struct backend_result *result)
+                         const struct backend_result *result, uint64_t read_at)
 {
-    uint64_t now = runtime_now(cache->runtime);
     struct element_walk walk = element_walk_begin(result->data_in, result->data_in_length);
     for (struct element slot; element_walk_next(&walk, &slot);) {
         if (element_is_unscanned(&slot) || element_awaits_label(&slot) ||
-            element_map_lags(&cache->expected, slot.address, now)) {
+            element_map_lags(&cache->expected, slot.address, read_at)) {
             slot_store_mark_interim(&cache->slots, asked, slot.address);
             cache->has_interim = true;
             cache->has_unscanned |= element_is_unscanned(&slot);
@@ -213,15 +212,16 @@ static void learn(struct inventory_cache *cache, const struct request *request,
     }
     bool was_empty = cache->slots.bytes == 0;
     enum slot_lesson lesson = SLOTS_IGNORED;
-    if (element_map_observe(&cache->expected, result->data_in, result->data_in_length,
-                            runtime_now(cache->runtime))) {
+    /* The answer may be long on the line, and shows the status from when it was asked for. */
+    uint64_t read_at = request->sent_at;
+    if (element_map_observe(&cache->expected, result->data_in, result->data_in_length, read_at)) {
         lesson = SLOTS_CHANGED;
     } else if (result->data_in_overflow == 0) {
         lesson = slot_store_learn(&cache->slots, &asked, result->data_in, result->data_in_length);
     }
     if (lesson == SLOTS_LEARNED) {
         cache->taught_by = request->serial;
-        mark_interim(cache, &asked, result);
+        mark_interim(cache, &asked, result, read_at);
         if (was_empty && runtime_status_lag(cache->runtime) > 0) {
             timer_start(&cache->recheck, cache->runtime, runtime_status_lag(cache->runtime));
         }

@@ -65,7 +65,7 @@ planted_fault(aer_ignored page backends/adt/backend.c
 planted_fault(moved_slot_kept inventory bridge/changer/inventory_cache.c
   "slot_store_forget(&cache->slots, move.destination);" "")
 planted_fault(late_status_kept inventory bridge/changer/inventory_cache.c
-  "element_map_lags(&cache->expected, slot.address, now)" "false")
+  "element_map_lags(&cache->expected, slot.address, read_at)" "false")
 planted_fault(attention_for_one_host attention-lost bridge/hosted/attention.c
   "paths_pass_on(unit, sense);"
   "if (task_of(request)) unit_attention_raise(&path_of(request)->attentions, sense);")

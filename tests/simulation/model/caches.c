@@ -171,11 +171,13 @@ static bool differs_only_where_status_lags(struct model *model, const struct com
         struct reader descriptor = read_part(&in, size);
         bool was_scanning = model->unscanned_time >= command->oldest_status &&
                             shows_unscanned(data + at, length - at);
-        if (was_scanning ||
-            beliefs_status_lagged(model, read_u16(&descriptor), command->oldest_status)) {
+        bool lags = was_scanning ||
+                    beliefs_status_lagged(model, read_u16(&descriptor), command->oldest_status);
+        /* This truth is newer than the gateway's probe, and the door may have closed in between. */
+        if (lags || shows_unscanned(truth->data + at, length - at)) {
             memcpy(truth->data + at, data + at, MIN(size, length - at));
-            lagged = true;
         }
+        lagged |= lags;
     }
     struct answer patched = answer_to(command, OUTCOME_GOOD, truth->data, truth->length);
     return lagged && answers_equal(answer, &patched);

@@ -119,6 +119,25 @@ static void a_status_that_lags_a_move_is_not_kept_and_drops_nothing(void **state
     assert_true(status_has("\"drops\":0"));
 }
 
+/* The library takes its status within status_lag, but the answer is long on the line. */
+static void a_status_is_as_old_as_its_read(void **state)
+{
+    (void)state;
+    struct nexus *a = start_warm();
+    hold(OP_MOVE_MEDIUM);
+    assert_forwarded(a, MOVE_TO_NEXT_SLOT);
+    pass_time(50 * SECOND);
+    hold(OP_READ_ELEMENT_STATUS);
+    submit(a, READ_SLOTS);
+    pass_time(20 * SECOND);
+    serve(OP_READ_ELEMENT_STATUS);
+    answer_all();
+    slots[1] = tape;
+    slots[0] = (struct fake_element){0};
+    assert_int_equal(slot_of_label(a), 1);
+    assert_true(status_has("\"drops\":0"));
+}
+
 static void a_status_that_is_two_moves_behind_is_not_kept(void **state)
 {
     (void)state;
@@ -185,6 +204,7 @@ int main(void)
         cmocka_unit_test_teardown(unscanned_slots_are_read_again_with_no_host, finish),
         cmocka_unit_test_teardown(a_moved_tapes_label_may_be_read_late, finish),
         cmocka_unit_test_teardown(a_status_that_lags_a_move_is_not_kept_and_drops_nothing, finish),
+        cmocka_unit_test_teardown(a_status_is_as_old_as_its_read, finish),
         cmocka_unit_test_teardown(a_status_that_is_two_moves_behind_is_not_kept, finish),
         cmocka_unit_test_teardown(a_status_that_lags_an_attention_is_mended_after_status_lag,
                                   finish),
