@@ -40,6 +40,15 @@ bool element_layout_parse(uint8_t opcode, const uint8_t *answer, size_t length,
     return false;
 }
 
+uint32_t element_layout_count(const struct element_layout *layout)
+{
+    uint32_t count = 0;
+    for (enum element_type type = ELEMENT_PICKER; type < ELEMENT_TYPE_COUNT; type++) {
+        count += layout->ranges[type].count;
+    }
+    return count;
+}
+
 bool element_range_has(struct element_range range, uint16_t address)
 {
     return address >= range.first && address - range.first < range.count;

@@ -18,6 +18,9 @@ struct element_layout {
 bool element_layout_parse(uint8_t opcode, const uint8_t *answer, size_t length,
                           struct element_layout *layout);
 
+/* Its elements of all types. */
+uint32_t element_layout_count(const struct element_layout *layout);
+
 bool element_range_has(struct element_range range, uint16_t address);
 
 /* Takes `count` addresses, which it must have, off the front of a range. */

@@ -103,6 +103,16 @@ size_t element_barcode_length(const uint8_t *barcode);
 /* False for a slot or drive that the library lists but does not have. mtx gives those no number. */
 bool element_is_fitted(const struct element *element);
 
+/* Whether the library says that it has yet to look at the element, with 83/03. */
+bool element_is_unscanned(const struct element *element);
+
+/* Whether it holds a tape whose label is blank, and the library does not say that there is none. */
+bool element_awaits_label(const struct element *element);
+
+/* Whether it has no exception, or only one about its tape. With any other, even FULL may be wrong.
+ */
+bool element_is_plain(const struct element *element);
+
 /* What is unusual about an element, such as "cleaning tape" or "no magazine"; NULL if nothing is.
  * The text is static. */
 const char *element_condition(const struct element *element);

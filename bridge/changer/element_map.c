@@ -6,30 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum {
-    ASC_LABEL = 0x83,
-    ASCQ_NO_LABEL = 0x01,
-    ASCQ_UNSCANNED = 0x03,
-};
-
-static bool has_label_exception(const struct element *element, uint8_t ascq)
-{
-    return (element->flags & ELEMENT_EXCEPTION) && element->asc == ASC_LABEL &&
-           element->ascq == ascq;
-}
-
-bool element_is_unscanned(const struct element *element)
-{
-    return has_label_exception(element, ASCQ_UNSCANNED);
-}
-
-bool element_awaits_label(const struct element *element)
-{
-    return (element->flags & ELEMENT_FULL) && element->barcode &&
-           element_barcode_length(element->barcode) == 0 &&
-           !has_label_exception(element, ASCQ_NO_LABEL);
-}
-
 void element_map_clear(struct element_map *map)
 {
     free(map->elements);

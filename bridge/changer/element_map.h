@@ -52,12 +52,6 @@ void element_map_expect_lag(struct element_map *map, struct medium_move move, ui
 
 bool element_map_lags(const struct element_map *map, uint16_t address, uint64_t now);
 
-/* Whether the library says that it has yet to look at the element, with 83/03. */
-bool element_is_unscanned(const struct element *element);
-
-/* Whether it holds a tape whose label is blank, and the library does not say that there is none. */
-bool element_awaits_label(const struct element *element);
-
 enum {
     BARCODE_TEXT_SIZE = 4 * BARCODE_LENGTH + 1
 };

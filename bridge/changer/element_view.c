@@ -15,11 +15,8 @@ struct element_map *element_view_map(struct element_view *view)
 /* Elements outside the library's own page of addresses have gone, or never were. */
 static bool exists(const struct element_layout *layout, const struct mapped_element *element)
 {
-    bool is_known = false;
-    for (size_t type = 0; type < ELEMENT_TYPE_COUNT; type++) {
-        is_known |= layout->ranges[type].count > 0;
-    }
-    return !is_known || element_layout_type(layout, element->address) == element->type;
+    return element_layout_count(layout) == 0 ||
+           element_layout_type(layout, element->address) == element->type;
 }
 
 json_t *element_view_json(const struct element_view *view)

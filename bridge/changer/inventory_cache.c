@@ -97,10 +97,8 @@ bool inventory_wants_second_reads(const struct inventory_cache *cache)
 struct element_request inventory_usual_read(const struct inventory_cache *cache)
 {
     struct element_request read = cache->last_read;
-    uint32_t allocation = MTX_ALLOCATION;
-    for (size_t type = 0; type < ELEMENT_TYPE_COUNT; type++) {
-        allocation += MTX_ELEMENT_ALLOCATION * layout_ranges(cache->layout)->ranges[type].count;
-    }
+    uint32_t allocation = MTX_ALLOCATION + MTX_ELEMENT_ALLOCATION *
+                                               element_layout_count(layout_ranges(cache->layout));
     read.voltag |= read.type != ELEMENT_SLOT;
     read.type = ELEMENT_SLOT;
     read.start = cache->slots.range.first;

@@ -2,25 +2,10 @@
 
 #include <string.h>
 
-enum {
-    ASC_CLEANING_TAPE = 0x30,
-    ASC_LABEL = 0x83,
-    ASCQ_NO_LABEL = 0x01,
-};
-
-/* Any other exception may mean that even FULL cannot be trusted. */
-static bool is_plain(const struct element *element)
-{
-    bool about_tape = element->asc == ASC_CLEANING_TAPE ||
-                      (element->asc == ASC_LABEL && element->ascq == ASCQ_NO_LABEL);
-    return !element->disabled && (!(element->flags & ELEMENT_EXCEPTION) ||
-                                  ((element->flags & ELEMENT_FULL) && about_tape));
-}
-
 struct element_state element_state_of(const struct element *element)
 {
     struct element_state state = {0};
-    if (!is_plain(element)) {
+    if (!element_is_plain(element)) {
         return state;
     }
     state.full = element->flags & ELEMENT_FULL;

@@ -109,15 +109,6 @@ enum {
     RESTART_LIMIT = 3
 };
 
-static size_t count_elements(const struct element_layout *page)
-{
-    size_t total = 0;
-    for (enum element_type type = ELEMENT_PICKER; type < ELEMENT_TYPE_COUNT; type++) {
-        total += page->ranges[type].count;
-    }
-    return total;
-}
-
 /* Reads `wanted`, or as much of it as holds `needed` fitted elements. */
 static bool read_range(struct client *client, enum element_type type, struct element_range wanted,
                        uint16_t needed, struct client_inventory *inventory)
@@ -126,7 +117,7 @@ static bool read_range(struct client *client, enum element_type type, struct ele
     const uint16_t *fitted = &inventory->layout.fitted[type];
     while (query.wanted.count > 0 && *fitted < needed) {
         progress_begin("Reading the inventory: %zu of %zu elements", inventory->count,
-                       count_elements(&inventory->layout.page));
+                       (size_t)element_layout_count(&inventory->layout.page));
         query.batch = (uint16_t)(needed - *fitted);
         if (client_read_elements(client, &query) != QUERY_OK) {
             return false;

@@ -102,14 +102,14 @@ static void demand(struct run *run, size_t host, enum command_kind kind)
         }
     }
     struct scsi_outcome ending = command->ending;
-    bool from_library = command->answered && outcomes_equal(ending, command->answer.outcome);
     /* Some runs have a motion_timeout that is shorter than their library's lag. */
     struct medium_move move = medium_move_decode(command->cdb);
     uint64_t last_read = run->world.now - LONGEST_CHECK_PAUSE;
     bool outlagged = command->read_back && ending.sense == SENSE_LINK_TIMEOUT &&
                      (beliefs_status_lagged(&run->model, move.source, last_read) ||
                       beliefs_status_lagged(&run->model, move.destination, last_read));
-    if (!from_library && !outlagged && ending.status != STATUS_RESERVATION_CONFLICT) {
+    if (!command_ended_as_answered(command) && !outlagged &&
+        ending.status != STATUS_RESERVATION_CONFLICT) {
         model_blame(&run->model, CHECK_SERVICE, command, "got %06x after the faults had stopped",
                     outcome_code(ending));
     }

@@ -201,11 +201,6 @@ static void prepare(struct run *run, const struct round *round)
     }
 }
 
-static bool is_from_library(const struct command *command)
-{
-    return command->answered && outcomes_equal(command->ending, command->answer.outcome);
-}
-
 /* What a host sends again by itself, as a load into a drive that is being cleaned. The model checks
  * each unit attention's cause. */
 static bool is_transient(const struct world *world, const struct command *command)
@@ -215,7 +210,7 @@ static bool is_transient(const struct world *world, const struct command *comman
         return world->library_options.quirks.cleaning_ms > 0;
     }
     return ending.status == STATUS_BUSY || sense_key(ending.sense) == KEY_UNIT_ATTENTION ||
-           (is_from_library(command) && sense_key(ending.sense) == KEY_NOT_READY &&
+           (command_ended_as_answered(command) && sense_key(ending.sense) == KEY_NOT_READY &&
             sense_asc(ending.sense) == sense_asc(SENSE_BECOMING_READY));
 }
 
@@ -224,7 +219,7 @@ static void judge(struct run *run, struct step *step, const struct command *comm
     if (!run->model.hosted) {
         step->succeeded = command->got_good;
         if (command_is(command, MOTION_LIMIT) && command->host != READ_ONLY_HOST &&
-            !is_from_library(command)) {
+            !command_ended_as_answered(command)) {
             model_blame(&run->model, CHECK_TRANSPARENT, command,
                         "got %06x from the gateway in passthrough mode",
                         outcome_code(command->ending));

@@ -151,3 +151,9 @@ bool outcomes_equal(struct scsi_outcome a, struct scsi_outcome b);
 
 /* For messages: the sense as 0xKKAAQQ, or else the status. */
 unsigned outcome_code(struct scsi_outcome outcome);
+
+/* Whether it has ended with the status and sense that the library gave it. */
+static inline bool command_ended_as_answered(const struct command *command)
+{
+    return command->answered && outcomes_equal(command->ending, command->answer.outcome);
+}

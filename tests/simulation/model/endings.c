@@ -268,7 +268,7 @@ void endings_complete(struct model *model, struct command *command,
 
     if (sense_key(outcome.sense) == KEY_UNIT_ATTENTION) {
         attentions_reported(model, command, outcome.sense);
-    } else if (!command->answered || !outcomes_equal(outcome, command->answer.outcome)) {
+    } else if (!command_ended_as_answered(command)) {
         check_own_answer(model, command, completion, &answer);
     } else if (answers_equal(&answer, &command->answer)) {
         model->tally->relayed++;
